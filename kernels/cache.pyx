@@ -1,0 +1,209 @@
+"""The set of points seen so far."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.pythread cimport (
+    WAIT_LOCK,
+    PyThread_acquire_lock,
+    PyThread_allocate_lock,
+    PyThread_free_lock,
+    PyThread_release_lock,
+)
+from libc.string cimport memset
+
+from madscore.kernels.arrays cimport (
+    as_points,
+    data,
+    new_matrix,
+    new_vector,
+    require_finite,
+    row_length,
+)
+from madscore.kernels.hashing cimport hash_points
+from madscore.kernels.memory cimport empty_rows, reserve_rows, row_at
+from madscore.kernels.vectors cimport copy
+
+from madscore.kernels.arrays import require_memory
+
+cnp.import_array()
+
+cdef enum:
+    GROUP = 32  # points hashed and prefetched together
+    SMALL_BITS = 18  # a table under 2 MiB is kept sparse, for speed; a larger one dense, for memory
+    MAX_COUNT = 0x7FFFFFFF
+
+cdef uint64_t INDEX_BITS = 0xFFFFFFFFULL
+
+MAX_POINTS = MAX_COUNT
+
+
+cdef int overflow() except -1 with gil:
+    raise MemoryError(f"a cache holds at most {MAX_POINTS} points")
+
+
+@cython.final
+cdef class Cache:
+    """A set of points of `n` coordinates, numbered from 0 in order of arrival.
+
+    Points are equal if their coordinates are, with -0.0 equal to 0.0. Threads may share a cache.
+    """
+
+    def __cinit__(self, Py_ssize_t n):
+        if n < 1:
+            raise ValueError(f"n must be at least 1, not {n}")
+        require_memory(8.0 * n, "a point of n coordinates")
+        self.n = n
+        self.pool = Pool()
+        self.rows = empty_rows(n * sizeof(double))
+        self.resize_table(8)
+        self.lock = PyThread_allocate_lock()
+        if self.lock == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        if self.lock != NULL:
+            PyThread_free_lock(self.lock)
+
+    cdef int resize_table(self, int bits) except -1 nogil:
+        cdef uint64_t mask = (1ULL << bits) - 1, slot, i, j
+        cdef uint64_t* slots = <uint64_t*> self.pool.take_bulk(mask + 1, sizeof(uint64_t))
+        memset(slots, 0, (mask + 1) * sizeof(uint64_t))
+        if self.slots != NULL:
+            # Packing first saves a branch per slot that no predictor could learn.
+            j = 0
+            for i in range(self.mask + 1):
+                slot = self.slots[i]
+                self.slots[j] = slot
+                j += slot != 0
+            for i in range(<uint64_t> self.count):
+                j = self.slots[i] >> (64 - bits)
+                while slots[j]:
+                    j = (j + 1) & mask
+                slots[j] = self.slots[i]
+            self.pool.drop(self.slots)
+        self.slots, self.mask, self.shift = slots, mask, 64 - bits
+        return 0
+
+    cdef inline uint64_t* probe(self, const double* x, uint64_t tag) noexcept nogil:
+        """The slot that holds x, or the empty one where it belongs."""
+        cdef uint64_t j = tag >> self.shift
+        cdef const double* stored
+        cdef Py_ssize_t i
+        while self.slots[j]:
+            if self.slots[j] ^ tag <= INDEX_BITS:
+                stored = <double*> row_at(&self.rows, (self.slots[j] & INDEX_BITS) - 1)
+                for i in range(self.n):
+                    if stored[i] != x[i]:
+                        break
+                else:
+                    break
+            j = (j + 1) & self.mask
+        return self.slots + j
+
+    cdef Py_ssize_t lookup(self, const double* x, uint64_t hash) noexcept nogil:
+        return <Py_ssize_t> (self.probe(x, spread(hash) & ~INDEX_BITS)[0] & INDEX_BITS) - 1
+
+    cdef Py_ssize_t insert(self, const double* x, uint64_t hash) except -1 nogil:
+        cdef uint64_t tag = spread(hash) & ~INDEX_BITS
+        cdef int bits = 64 - self.shift
+        if bits < SMALL_BITS:
+            if 3 * <uint64_t> self.count > self.mask:
+                self.resize_table(bits + 2)
+        elif 3 * <uint64_t> self.count > 2 * self.mask:
+            self.resize_table(bits + 1)
+        cdef uint64_t* slot = self.probe(x, tag)
+        if slot[0]:
+            return (slot[0] & INDEX_BITS) - 1
+        if self.count == MAX_COUNT:
+            overflow()
+        reserve_rows(&self.rows, self.count + 1, self.pool)
+        copy(self.n, x, <double*> row_at(&self.rows, self.count))
+        self.count += 1
+        slot[0] = tag | <uint64_t> self.count
+        return self.count - 1
+
+    cdef void read(self, Py_ssize_t index, double* out) noexcept nogil:
+        copy(self.n, <double*> row_at(&self.rows, index), out)
+
+    cdef object indices(self, object points, bint add):
+        cdef cnp.ndarray array = as_points(points, "points")
+        if row_length(array) != self.n:
+            raise ValueError(f"points must have {self.n} coordinates, not {row_length(array)}")
+        if add:
+            require_finite(array, "points")
+        cdef Py_ssize_t count = cnp.PyArray_SIZE(array) // self.n
+        cdef cnp.ndarray result = new_vector(count, cnp.NPY_INT64)
+        cdef int64_t* out = <int64_t*> cnp.PyArray_DATA(result)
+        cdef const double* x = data(array)
+        with nogil:
+            index_points(self, count, x, add, out)
+        return result if cnp.PyArray_NDIM(array) == 2 else out[0]
+
+    def add(self, points):
+        """Add a point, or the rows of an array, unless present; return their indices."""
+        return self.indices(points, True)
+
+    def find(self, points):
+        """The index of a point, or of each row of an array; -1 for one that is absent."""
+        return self.indices(points, False)
+
+    @property
+    def points(self):
+        """A copy of all the points, a row each."""
+        cdef Py_ssize_t index, count
+        with nogil:
+            PyThread_acquire_lock(self.lock, WAIT_LOCK)
+            count = self.count
+            PyThread_release_lock(self.lock)
+        cdef cnp.ndarray result = new_matrix(count, self.n)
+        for index in range(count):
+            self.read(index, data(result) + index * self.n)
+        return result
+
+    def __contains__(self, point):
+        index = self.find(point)
+        if not isinstance(index, int):
+            raise ValueError("`in` takes one point; use Cache.find for several")
+        return index >= 0
+
+    def __len__(self):
+        return self.count
+
+    def __reduce__(self):
+        return Cache, (self.n,), self.points
+
+    def __setstate__(self, points):
+        self.add(points)
+
+    def __repr__(self):
+        return f"<Cache of {self.count} points in {self.n} dimensions>"
+
+
+cdef int index_points(
+    Cache cache, Py_ssize_t count, const double* points, bint add, int64_t* out
+) except -1 nogil:
+    cdef uint64_t[GROUP] hashes
+    cdef Py_ssize_t k, size
+    PyThread_acquire_lock(cache.lock, WAIT_LOCK)
+    try:
+        while count > 0:
+            size = min(count, <Py_ssize_t> GROUP)
+            hash_points(size, cache.n, points, hashes)
+            for k in range(size):
+                prefetch_slot(cache, hashes[k])
+            for k in range(size):
+                out[k] = cache.insert(points, hashes[k]) if add else cache.lookup(points, hashes[k])
+                points += cache.n
+            out += size
+            count -= size
+    finally:
+        PyThread_release_lock(cache.lock)
+    return 0
+
+
+cdef Py_ssize_t cache_width(Cache cache) noexcept nogil:
+    return cache.n
+
+
+cdef Py_ssize_t cache_length(Cache cache) noexcept nogil:
+    return cache.count

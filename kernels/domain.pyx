@@ -1,0 +1,120 @@
+"""Bounds, grids and fixed variables."""
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_MAX
+from libc.math cimport ceil, fabs, floor
+
+from madscore.kernels.arrays cimport as_doubles, data, new_matrix
+from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.vectors cimport clip, rint
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef vectorized clip_rows(
+    Py_ssize_t count, Py_ssize_t n, const double* lower, const double* upper, unaliased points
+) noexcept nogil:
+    cdef Py_ssize_t k, i
+    for k in range(count):
+        for i in range(n):
+            points[k * n + i] = clip(points[k * n + i], lower[i], upper[i]) + 0.0
+
+
+cdef (double, double) as_fraction(double step) noexcept:
+    """A short decimal as a whole number over a power of ten; anything else over 1."""
+    cdef double denominator = 1
+    while denominator <= 1e22 and step * denominator < 1e6:
+        if rint(step * denominator) / denominator == step:
+            return rint(step * denominator), denominator
+        denominator *= 10
+    return step, 1
+
+
+cdef (double, double) grid_bounds(double lower, double upper, double step) noexcept:
+    """The outermost multiples of `step` within the bounds, give or take a rounding error."""
+    cdef double numerator, denominator
+    numerator, denominator = as_fraction(step)
+    # Past 2**53 steps, the grid is finer than the doubles.
+    cdef double first = max(lower / step, -9e15), last = min(upper / step, 9e15)
+    first = rint(first) if fabs(first - rint(first)) <= 1e-15 * fabs(first) else ceil(first)
+    last = rint(last) if fabs(last - rint(last)) <= 1e-15 * fabs(last) else floor(last)
+    return max(lower, first * numerator / denominator), min(upper, last * numerator / denominator)
+
+
+@cython.final
+cdef class Domain:
+    def __cinit__(self, lower, upper, granularity):
+        """Each argument has a value per variable, and lower <= upper."""
+        cdef Py_ssize_t i, j, size = len(lower)
+        cdef double low, high, step
+        self.pool = Pool()
+        self.n_full = size
+        self.lower, self.upper = self.pool.doubles(size), self.pool.doubles(size)
+        self.numerator, self.denominator = self.pool.doubles(size), self.pool.doubles(size)
+        self.granularity, self.fixed = self.pool.doubles(size), self.pool.doubles(size)
+        self.free = <Py_ssize_t*> self.pool.take(size, sizeof(Py_ssize_t))
+        self.granular = <Py_ssize_t*> self.pool.take(size, sizeof(Py_ssize_t))
+        for j in range(size):
+            low, high, step = max(lower[j], -DBL_MAX), min(upper[j], DBL_MAX), granularity[j]
+            if step:
+                low, high = grid_bounds(low, high, step)
+                if low > high:
+                    raise ValueError(
+                        f"bounds[{j}] = ({lower[j]}, {upper[j]}) must hold a multiple of {step:g}, "
+                        "the variable's granularity"
+                    )
+            self.fixed[j] = low
+            # If all variables are fixed the last one stays, so that no method meets n = 0.
+            if low < high or (j == size - 1 and self.n == 0):
+                i = self.n
+                self.n += 1
+                self.free[i], self.lower[i], self.upper[i], self.granularity[i] = j, low, high, step
+                if step:
+                    self.numerator[i], self.denominator[i] = as_fraction(step)
+                    self.granular[self.n_granular] = i
+                    self.n_granular += 1
+
+    cdef void project(self, Py_ssize_t count, double* points) noexcept nogil:
+        cdef Py_ssize_t g, i, k
+        cdef double* x
+        for g in range(self.n_granular):
+            i = self.granular[g]
+            for k in range(count):
+                x = points + k * self.n + i
+                x[0] = rint(x[0] / self.granularity[i]) * self.numerator[i] / self.denominator[i]
+        clip_rows(count, self.n, self.lower, self.upper, points)
+
+    cdef void expand(self, double* x) noexcept nogil:
+        cdef Py_ssize_t j, i = self.n - 1
+        if self.n < self.n_full:
+            for j in range(self.n_full - 1, -1, -1):
+                if i >= 0 and self.free[i] == j:
+                    x[j] = x[i]
+                    i -= 1
+                else:
+                    x[j] = self.fixed[j]
+
+    cdef void reduce(self, const double* full, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = full[self.free[i]]
+
+    @property
+    def free_variables(self):
+        return np.array([self.free[i] for i in range(self.n)])
+
+    def nearest(self, points):
+        """The admissible full point nearest to each row of `points`."""
+        cdef cnp.ndarray given = as_doubles(points, "points").reshape(-1, self.n_full)
+        cdef cnp.ndarray result = new_matrix(len(given), self.n_full)
+        cdef double* x
+        cdef Py_ssize_t k
+        for k in range(len(given)):
+            x = data(result) + k * self.n_full
+            self.reduce(data(given) + k * self.n_full, x)
+            self.project(1, x)
+            self.expand(x)
+        return result

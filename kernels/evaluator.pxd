@@ -1,0 +1,18 @@
+# An evaluator records the pending points of a run. It knows nothing of methods.
+
+from madscore.kernels.run cimport Run
+
+cdef enum:
+    MAX_OUTPUTS = 100001  # f and the constraints
+
+
+cdef class Evaluator:
+    cdef readonly Run run
+    cdef bint native  # `work` needs no GIL
+
+    # Work until no point is pending or the coarse clock passes `deadline`; in an asynchronous run,
+    # only until a point is recorded. By default this calls the Python method `wait(seconds)`.
+    cdef int work(self, double deadline) except -1 nogil
+
+
+cdef object outputs_of(object value)

@@ -1,0 +1,103 @@
+"""The base of all evaluators, and the one that calls a Python function point by point."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.float cimport PyFloat_AS_DOUBLE
+
+from madscore.kernels.arrays cimport as_doubles, data, new_vector
+from madscore.kernels.machine cimport coarse_clock
+from madscore.kernels.run cimport PENDING, record_of
+from madscore.kernels.vectors cimport copy
+
+import reprlib
+
+cnp.import_array()
+
+
+cdef class Evaluator:
+    def __init__(self, Run run):
+        self.run = run
+
+    cdef int work(self, double deadline) except -1 nogil:
+        with gil:
+            self.wait(max(deadline - coarse_clock(), 0))
+        return 0
+
+    def wait(self, seconds):
+        raise NotImplementedError
+
+    def stop(self):
+        """Drop the pending points that have not been started."""
+        self.run.drop_pending(self.run.pending())
+
+    def close(self):
+        """Release the workers."""
+
+
+cdef object outputs_of(object value):
+    """f and the constraints in one vector, from the `f` or `(f, c)` that a function returned."""
+    cdef cnp.ndarray c = None, outputs, single
+    f = value
+    if isinstance(value, (tuple, list)) and len(value) == 2:
+        f = value[0]
+        if value[1] is not None:
+            c = as_doubles(value[1], "the constraints c that fun returns")
+    if not isinstance(f, float):
+        single = as_doubles(f, "the value f that fun returns")
+        if cnp.PyArray_SIZE(single) != 1:
+            raise ValueError(
+                f"fun must return a number f or a pair (f, c), not {reprlib.repr(value)}"
+            )
+        f = data(single)[0]
+    cdef Py_ssize_t m = 0 if c is None else cnp.PyArray_SIZE(c)
+    outputs = new_vector(1 + m)
+    data(outputs)[0] = f
+    if m:
+        copy(m, data(c), data(outputs) + 1)
+    return outputs
+
+
+def flatten_outputs(value):
+    return outputs_of(value)
+
+
+@cython.final
+cdef class SerialEvaluator(Evaluator):
+    cdef object fun
+    cdef tuple args
+    cdef bint skip_errors
+    cdef Py_ssize_t next
+
+    def __init__(self, Run run, fun, tuple args, bint skip_errors):
+        self.run, self.fun, self.args, self.skip_errors = run, fun, args, skip_errors
+
+    cdef int work(self, double deadline) except -1 nogil:
+        return self.work_with_gil(deadline)
+
+    cdef int work_with_gil(self, double deadline) except -1 with gil:
+        while self.next < self.run.cache.count:
+            self.next += 1
+            if record_of(self.run, self.next - 1).state == PENDING:
+                self.evaluate(self.next - 1)
+                PyErr_CheckSignals()
+                if coarse_clock() > deadline:
+                    break
+        return 0
+
+    cdef int evaluate(self, Py_ssize_t index) except -1:
+        cdef cnp.ndarray outputs, x = new_vector(self.run.domain.n_full)
+        cdef double f
+        self.run.read_full(index, data(x))
+        try:
+            value = self.fun(x, *self.args) if self.args else self.fun(x)
+        except Exception:
+            if not self.skip_errors:
+                self.run.tell_error(index)
+                raise
+            return self.run.record(index, NULL, 0)
+        if isinstance(value, float):
+            f = PyFloat_AS_DOUBLE(value)
+            return self.run.record(index, &f, 1)
+        outputs = outputs_of(value)
+        return self.run.record(index, data(outputs), cnp.PyArray_SIZE(outputs))

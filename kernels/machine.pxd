@@ -1,0 +1,69 @@
+# What depends on the compiler, the processor or the operating system.
+
+cdef extern from * nogil:
+    """
+    #ifndef MADSCORE_MACHINE
+    #define MADSCORE_MACHINE
+    #include <stdlib.h>
+    #include <time.h>
+
+    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__SANITIZE_ADDRESS__)
+    #define MADSCORE_CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
+    #else
+    #define MADSCORE_CLONES
+    #endif
+
+    #ifdef _MSC_VER
+    #include <intrin.h>
+    #define madscore_prefetch(address) ((void) 0)
+    #define madscore_fetch_add(counter, step) _InterlockedExchangeAdd64(counter, step)
+    #else
+    #define madscore_prefetch(address) __builtin_prefetch(address, 1)
+    #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_RELAXED)
+    #endif
+
+    #ifdef _WIN32
+    static inline double madscore_clock(void) {
+        struct timespec t;
+        timespec_get(&t, TIME_UTC);
+        return t.tv_sec + 1e-9 * t.tv_nsec;
+    }
+    #else
+    static inline double madscore_read_clock(clockid_t which) {
+        struct timespec t;
+        clock_gettime(which, &t);
+        return t.tv_sec + 1e-9 * t.tv_nsec;
+    }
+    #define madscore_clock() madscore_read_clock(CLOCK_MONOTONIC)
+    #endif
+
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #define madscore_coarse_clock() madscore_read_clock(CLOCK_MONOTONIC_COARSE)
+    static inline void *madscore_allocate_huge(size_t size) {
+        void *block;
+        if (posix_memalign(&block, 1 << 21, size)) return NULL;
+        madvise(block, size, MADV_HUGEPAGE);
+        return block;
+    }
+    #else
+    #define madscore_coarse_clock madscore_clock
+    #define madscore_allocate_huge malloc
+    #endif
+    #endif
+    """
+    # Return type of a function that is compiled once per instruction set and chosen at load time.
+    # Such a function must be private to its module.
+    ctypedef void vectorized "MADSCORE_CLONES void"
+    # An output array that overlaps no input, which spares vector loops their overlap tests.
+    ctypedef double* unaliased "double *__restrict"
+
+    void prefetch "madscore_prefetch" (const void* address)
+    Py_ssize_t fetch_add "madscore_fetch_add" (Py_ssize_t* counter, Py_ssize_t step)
+
+    # Seconds. The coarse clock ticks every few milliseconds and is cheap enough to read per point.
+    double clock "madscore_clock" ()
+    double coarse_clock "madscore_coarse_clock" ()
+
+    # Like malloc, on 2 MiB pages where the system has them: a third of the page-fault time.
+    void* allocate_huge "madscore_allocate_huge" (size_t size)

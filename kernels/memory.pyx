@@ -1,0 +1,110 @@
+"""Ownership of C memory, and rows that never move."""
+
+cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.stdlib cimport calloc, free, malloc, realloc
+from libc.string cimport memcpy
+
+from madscore.kernels.machine cimport allocate_huge
+
+cdef enum:
+    PAGE = 1 << 14
+    HUGE_PAGE = 1 << 21
+    MAX_SLAB = 1 << 24
+
+
+cdef int out_of_memory() except -1 with gil:
+    raise MemoryError("madscore could not allocate memory")
+
+
+cdef inline Py_ssize_t byte_count(Py_ssize_t count, size_t size) except -1 nogil:
+    if count < 0 or <size_t> count > PY_SSIZE_T_MAX // size:
+        out_of_memory()
+    return max(count * <Py_ssize_t> size, 1)
+
+
+@cython.final
+cdef class Pool:
+    def __dealloc__(self):
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            free(self.blocks[i])
+        free(self.blocks)
+
+    cdef void* own(self, void* block) except NULL nogil:
+        cdef void* grown
+        if block != NULL and self.count == self.capacity:
+            grown = realloc(self.blocks, (2 * self.capacity + 16) * sizeof(void*))
+            if grown == NULL:
+                free(block)
+                out_of_memory()
+            self.blocks = <void**> grown
+            self.capacity = 2 * self.capacity + 16
+        if block == NULL:
+            out_of_memory()
+        self.blocks[self.count] = block
+        self.count += 1
+        return block
+
+    cdef void* take(self, Py_ssize_t count, size_t size) except NULL nogil:
+        return self.own(calloc(byte_count(count, size), 1))
+
+    cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil:
+        cdef Py_ssize_t total = byte_count(count, size)
+        return self.own(allocate_huge(total) if total >= HUGE_PAGE else malloc(total))
+
+    cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
+        return <double*> self.take(count, sizeof(double))
+
+    cdef void* resize(self, void* block, Py_ssize_t count, size_t size) except NULL nogil:
+        cdef Py_ssize_t i = 0
+        if block == NULL:
+            return self.own(malloc(byte_count(count, size)))
+        while self.blocks[i] != block:
+            i += 1
+        block = realloc(block, byte_count(count, size))
+        if block == NULL:
+            out_of_memory()
+        self.blocks[i] = block
+        return block
+
+    cdef void drop(self, void* block) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            if self.blocks[i] == block:
+                self.count -= 1
+                self.blocks[i] = self.blocks[self.count]
+                free(block)
+                return
+
+
+cdef Rows empty_rows(Py_ssize_t width) noexcept nogil:
+    cdef Rows rows
+    rows.pages, rows.slab = NULL, NULL
+    rows.capacity = rows.max_pages = rows.slab_left = rows.slab_size = 0
+    rows.width = max(width, 8)
+    rows.shift = 0
+    while rows.width << (rows.shift + 1) <= PAGE:
+        rows.shift += 1
+    return rows
+
+
+cdef int add_page(Rows* rows, Pool pool) except -1 nogil:
+    cdef Py_ssize_t size = rows.width << rows.shift, used = rows.capacity >> rows.shift
+    cdef char** pages
+    if used == rows.max_pages:
+        # The old directory stays valid, for a thread that is reading rows meanwhile.
+        pages = <char**> pool.take(4 * used + 16, sizeof(char*))
+        if used:
+            memcpy(pages, rows.pages, used * sizeof(char*))
+        rows.pages, rows.max_pages = pages, 4 * used + 16
+    if rows.slab_left < size:
+        # Slabs grow fast, so that a short run stays small and a long one is soon on huge pages.
+        rows.slab_size = max(size, min(max(8 * rows.slab_size, 2 * PAGE), <Py_ssize_t> MAX_SLAB))
+        rows.slab = <char*> pool.take_bulk(rows.slab_size, 1)
+        rows.slab_left = rows.slab_size
+    rows.pages[used] = rows.slab
+    rows.slab += size
+    rows.slab_left -= size
+    rows.capacity += 1 << rows.shift
+    return 0

@@ -1,0 +1,57 @@
+# The mesh: per variable, a frame size that bounds the poll and a mesh size that shrinks faster.
+
+cimport cython
+from libc.math cimport floor
+
+from madscore.kernels.domain cimport Domain
+from madscore.kernels.memory cimport Pool
+
+# out = center + mesh_size * round((points - center) / mesh_size), ties to even; out may be points.
+cdef void round_to_mesh(
+    Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
+    const double* mesh_size, double* out,
+) noexcept nogil
+
+# Turn directions into points, in place: anchor + mesh_size * (offset + direction).
+cdef void place(
+    Py_ssize_t count, Py_ssize_t n, const double* anchor, const double* offset,
+    const double* mesh_size, double* directions,
+) noexcept nogil
+
+cdef inline double frame_ratio(double frame_size, double mesh_size) noexcept nogil:
+    """Whole mesh steps in a frame. The factor makes 0.3 / 0.1 count as 3."""
+    return floor(frame_size / mesh_size * (1 + 1e-15))
+
+
+@cython.final
+cdef class Mesh:
+    cdef Pool pool
+    cdef Domain domain
+    cdef Py_ssize_t n
+    cdef double tau  # 0 for the 1-2-5 ladder
+    cdef bint anisotropic
+    cdef double* first_frame
+    cdef double* min_frame  # 0 for the default rule
+    cdef double* max_frame
+    cdef double* unit  # the coarsest mesh size
+    cdef int* level  # notches from `unit` up to the frame size
+    cdef int* first_level
+
+    cdef double* frame_size
+    cdef double* mesh_size
+    cdef double* ratio
+
+    # The center is exactly anchor + mesh_size * offset. The anchor stays put while the center moves
+    # on one mesh, so two paths to a mesh point give the same doubles, and the cache sees it.
+    cdef double* anchor
+    cdef double* offset
+
+    cdef void reset(self) noexcept nogil
+    cdef void center_on(self, const double* center) noexcept nogil
+    cdef void enlarge(self, const double* step) noexcept nogil
+    # One notch down. False, with nothing changed, if every variable is as fine as it can be.
+    cdef bint refine(self, const double* center) noexcept nogil
+    cdef bint has_diverged(self, const double* center) noexcept nogil
+
+    cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
+    cdef bint is_finest(self, Py_ssize_t i, double x) noexcept nogil

@@ -1,0 +1,195 @@
+"""The 1-2-5 mesh (Audet, Le Digabel and Tribes 2019) and the τ mesh (Audet and Dennis 2006)."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, fabs, log10, pow
+
+from madscore.kernels.domain cimport is_bound, is_boxed
+from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.vectors cimport clip, rint
+
+cdef enum:
+    DECADES = 100  # a frame stays within this many decades of the first
+
+cdef double ANISOTROPY = 0.1  # a step enlarges the frames of which it crossed this share
+cdef double DIVERGENCE = 1e50  # in first frames
+
+cdef double[3] MANTISSAS = [1, 2, 5]
+cdef double[2 * DECADES + 1] POWERS = [float(f"1e{k}") for k in range(-DECADES, DECADES + 1)]
+
+
+cdef vectorized round_rows(
+    Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
+    const double* mesh_size, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t k, i
+    for k in range(count):
+        for i in range(n):
+            out[k * n + i] = (
+                center[i] + mesh_size[i] * rint((points[k * n + i] - center[i]) / mesh_size[i])
+            )
+
+
+cdef void round_to_mesh(
+    Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
+    const double* mesh_size, double* out,
+) noexcept nogil:
+    round_rows(count, n, points, center, mesh_size, out)
+
+
+cdef vectorized place_rows(
+    Py_ssize_t count, Py_ssize_t n, const double* anchor, const double* offset,
+    const double* mesh_size, unaliased rows,
+) noexcept nogil:
+    cdef Py_ssize_t k, i
+    for k in range(count):
+        for i in range(n):
+            rows[k * n + i] = anchor[i] + mesh_size[i] * (offset[i] + rows[k * n + i])
+
+
+cdef void place(
+    Py_ssize_t count, Py_ssize_t n, const double* anchor, const double* offset,
+    const double* mesh_size, double* directions,
+) noexcept nogil:
+    place_rows(count, n, anchor, offset, mesh_size, directions)
+
+
+cdef vectorized move_offsets(
+    Py_ssize_t n, const double* center, const double* mesh_size, unaliased anchor, unaliased offset
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double steps
+    cdef bint on_mesh
+    for i in range(n):
+        steps = rint((center[i] - anchor[i]) / mesh_size[i])
+        on_mesh = (anchor[i] + mesh_size[i] * steps == center[i]) & (fabs(steps) < 1e9)
+        anchor[i] = anchor[i] if on_mesh else center[i]
+        offset[i] = steps if on_mesh else 0
+
+
+cdef double natural_frame(Domain domain, Py_ssize_t i, double x) noexcept:
+    """A tenth of the range, else of the distance to the one bound, else of the start; else 1."""
+    cdef double lower = domain.lower[i], upper = domain.upper[i]
+    if is_boxed(domain, i) or upper - lower < fabs(x):
+        return (upper - lower) / 10
+    if is_bound(lower) and x != lower:
+        return (x - lower) / 10
+    if is_bound(upper) and x != upper:
+        return (upper - x) / 10
+    return fabs(x) / 10 if x else 1
+
+
+cdef (double, int) nearest_notch(double size) noexcept:
+    """The power of ten and the notch above it that come nearest to `size`."""
+    cdef double power = pow(10, floor(log10(size / 0.75)))
+    return power, (size >= 1.5 * power) + (size >= 3.5 * power)
+
+
+@cython.final
+cdef class Mesh:
+    def __cinit__(self, Domain domain, start, first_frame, min_frame, double tau, bint anisotropic):
+        """The three vectors are full; a frame size of 0 asks for the default."""
+        cdef Py_ssize_t i, j, n = domain.n
+        cdef double size, step
+        self.pool, self.domain, self.n = Pool(), domain, n
+        self.tau, self.anisotropic = tau, anisotropic
+        self.first_frame, self.unit = self.pool.doubles(n), self.pool.doubles(n)
+        self.min_frame, self.max_frame = self.pool.doubles(n), self.pool.doubles(n)
+        self.frame_size, self.mesh_size = self.pool.doubles(n), self.pool.doubles(n)
+        self.anchor, self.offset = self.pool.doubles(n), self.pool.doubles(n)
+        self.ratio = self.pool.doubles(n)
+        self.level = <int*> self.pool.take(n, sizeof(int))
+        self.first_level = <int*> self.pool.take(n, sizeof(int))
+        for i in range(n):
+            j, step = domain.free[i], domain.granularity[i]
+            size = clip(first_frame[j] or natural_frame(domain, i, start[j]), 1e-300, 1e300)
+            if step:
+                size = max(size / step, 1.0)
+            if tau:
+                self.unit[i] = rint(size) if step else size
+            else:
+                self.unit[i], self.first_level[i] = nearest_notch(size)
+            self.unit[i] *= step or 1
+            self.set_level(i, self.first_level[i])
+            self.first_frame[i], self.min_frame[i] = self.frame_size[i], min_frame[j]
+            self.max_frame[i] = min(
+                domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
+            )
+
+    cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil:
+        cdef double step = self.domain.granularity[i], scale, frame, mesh
+        cdef int notch
+        self.level[i] = level
+        if self.tau:
+            scale = clip(pow(self.tau, -level), POWERS[0], POWERS[2 * DECADES])
+            frame, mesh = scale, min(scale, scale * scale)
+        else:
+            notch = min(max(level + 3 * DECADES, 0), 6 * DECADES)
+            scale = POWERS[notch // 3]
+            frame, mesh = MANTISSAS[notch % 3] * scale, min(1.0, scale * scale)
+        frame = clip(frame * self.unit[i], DBL_MIN, 1e305)
+        mesh = clip(mesh * self.unit[i], DBL_MIN, frame)
+        if step:
+            mesh = step * max(frame_ratio(mesh, step), 1.0)
+        self.ratio[i] = max(frame_ratio(frame, mesh), 1.0)
+        self.frame_size[i] = self.ratio[i] * mesh if step else frame
+        self.mesh_size[i] = mesh
+
+    cdef void reset(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.set_level(i, self.first_level[i])
+
+    cdef void center_on(self, const double* center) noexcept nogil:
+        move_offsets(self.n, center, self.mesh_size, self.anchor, self.offset)
+
+    cdef void enlarge(self, const double* step) noexcept nogil:
+        cdef double least_ratio = INFINITY
+        cdef bint room = False, grows
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            room |= self.frame_size[i] < self.max_frame[i]
+            if not self.domain.granularity[i]:
+                least_ratio = min(least_ratio, self.ratio[i])
+        for i in range(self.n):
+            grows = room
+            if self.anisotropic:
+                # A variable left far finer than the others follows them up, or it would freeze.
+                grows = self.frame_size[i] < self.max_frame[i] and (
+                    fabs(step[i]) > ANISOTROPY * self.frame_size[i]
+                    or self.level[i] < 0 and not self.domain.granularity[i]
+                    and self.ratio[i] > least_ratio * least_ratio
+                )
+            if grows:
+                self.set_level(i, self.level[i] + 1)
+
+    cdef inline bint is_finest(self, Py_ssize_t i, double x) noexcept nogil:
+        cdef double first = self.first_frame[i]
+        cdef double least = self.min_frame[i] or 1e-12 * clip(fabs(x), 1e-4 * first, first)
+        return self.frame_size[i] <= (1 + 1e-9) * max(
+            least, self.domain.granularity[i], 2 * DBL_EPSILON * fabs(x),
+            POWERS[0] * self.unit[i], DBL_MIN,
+        )
+
+    cdef bint refine(self, const double* center) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if not self.is_finest(i, center[i]):
+                break
+        else:
+            return False
+        for i in range(self.n):
+            if not (self.anisotropic and self.is_finest(i, center[i])):
+                self.set_level(i, self.level[i] - 1)
+        return True
+
+    cdef bint has_diverged(self, const double* center) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if (
+                self.frame_size[i] >= self.max_frame[i]
+                and self.domain.upper[i] - self.domain.lower[i] > 1e308
+                and fabs(center[i]) >= self.max_frame[i]
+            ):
+                return True
+        return False

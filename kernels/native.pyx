@@ -1,0 +1,326 @@
+"""Compiled functions, and their evaluation on OpenMP threads."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_Occurred
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from cpython.ref cimport PyObject
+from cython.parallel cimport parallel, threadid
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport uintptr_t
+
+from madscore.kernels.arrays cimport as_doubles, data, new_vector
+from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator
+from madscore.kernels.machine cimport clock, coarse_clock, fetch_add
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.run cimport PENDING, Run, record_of
+from madscore.kernels.vectors cimport dot
+
+import os
+
+import numpy as np
+
+cnp.import_array()
+
+cdef extern from * nogil:
+    """
+    #ifdef _OPENMP
+    #include <omp.h>
+    #define MADSCORE_HAS_OPENMP 1
+    #else
+    #define MADSCORE_HAS_OPENMP 0
+    #endif
+    #if defined(_OPENMP) && !defined(_MSC_VER)
+    #define madscore_release_threads() ((void) omp_pause_resource_all(omp_pause_soft))
+    #else
+    #define madscore_release_threads() ((void) 0)
+    #endif
+    """
+    const bint MADSCORE_HAS_OPENMP
+    void madscore_release_threads()
+
+OPENMP = MADSCORE_HAS_OPENMP
+
+# Returns how many values it wrote to `out`, or a negative number if the point failed.
+ctypedef int (*Function)(int n, double* x, double* out, void* data) noexcept nogil
+
+cdef enum:
+    RAISED = -0x7FFFFFFF  # an exception waits in the function's `error`
+
+cdef double FORK_TIME = 4e-6  # seconds of work below which a batch is faster on one thread
+
+
+def _release_threads():
+    madscore_release_threads()
+
+
+if hasattr(os, "register_at_fork"):  # GCC's thread pool would hang a forked child
+    os.register_at_fork(before=_release_threads)
+
+
+cdef void park_error(void* owner) noexcept:
+    """Move the exception in flight into a NativeFunction. Numba code calls this, with the GIL."""
+    try:
+        raise_if_set()
+        raise RuntimeError("the compiled function raised an exception")
+    except BaseException as error:
+        (<NativeFunction> owner).error = error
+
+
+cdef int raise_if_set() except -1:
+    return -1 if PyErr_Occurred() else 0
+
+
+PARK_ERROR = <uintptr_t> &park_error
+RAISED_CODE = RAISED
+OUTPUT_LIMIT = MAX_OUTPUTS
+
+
+cdef class NativeFunction:
+    """A C function and its data. Calling it from Python gives the vector of its values."""
+
+    cdef Function function
+    cdef void* data
+    cdef public object owner  # keeps the code and the data alive
+    cdef object error
+    cdef object __weakref__
+
+    def bind(self, uintptr_t function, uintptr_t data):
+        self.function, self.data = <Function> function, <void*> data
+
+    def bind_capsule(self, capsule):
+        self.function = <Function> PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+        self.data = PyCapsule_GetContext(capsule)
+
+    cdef inline int call(self, int n, double* x, double* out) noexcept nogil:
+        cdef int count = self.function(n, x, out, self.data)
+        if count == 0 or count > MAX_OUTPUTS:
+            self.reject(count)
+            return RAISED
+        return count
+
+    cdef void reject(self, int count) noexcept with gil:
+        self.error = RuntimeError(
+            f"the compiled function returned {count}: it must return how many values it wrote, "
+            f"from 1 to {MAX_OUTPUTS}, or a negative number for a failed point"
+        )
+
+    def __call__(self, x):
+        cdef cnp.ndarray point = np.array(as_doubles(x, "x")), out = new_vector(MAX_OUTPUTS)
+        cdef int count, n = cnp.PyArray_SIZE(point)
+        cdef double* values = data(out)
+        cdef double* coordinates = data(point)
+        with nogil:
+            count = self.call(n, coordinates, values)
+        if count == RAISED:
+            raise self.error
+        return out[:count].copy() if count > 0 else np.full(1, NAN)
+
+
+cdef struct Matrix:
+    Py_ssize_t rows, columns
+    const double* values
+
+
+cdef int multiply(int n, double* x, double* out, void* context) noexcept nogil:
+    cdef Matrix* matrix = <Matrix*> context
+    cdef Py_ssize_t j
+    for j in range(matrix.rows):
+        out[j] = dot(matrix.columns, matrix.values + j * matrix.columns, x)
+    return matrix.rows
+
+
+@cython.final
+cdef class LinearFunction(NativeFunction):
+    """x -> A x, rounded alike whether Python or a compiled loop asks for it."""
+
+    cdef Matrix matrix
+
+    def __cinit__(self, matrix):
+        cdef cnp.ndarray values = np.array(as_doubles(matrix, "A"))
+        self.matrix = Matrix(values.shape[0], values.shape[1], data(values))
+        self.owner, self.function, self.data = values, multiply, &self.matrix
+
+    def __reduce__(self):
+        return LinearFunction, (self.owner,)
+
+
+@cython.final
+cdef class Sides:
+    """Turns lower <= g <= upper into values c <= 0: for each entry, its finite sides in order."""
+
+    cdef cnp.ndarray lower_array, upper_array
+    cdef const double* lower
+    cdef const double* upper
+    cdef Py_ssize_t size  # 1 if the same sides hold for every entry
+    cdef str name
+
+    def __cinit__(self, lower, upper, str name):
+        self.lower_array, self.upper_array = as_doubles(lower, name), as_doubles(upper, name)
+        self.lower, self.upper = data(self.lower_array), data(self.upper_array)
+        self.size, self.name = len(lower), name
+
+    def __reduce__(self):
+        return Sides, (self.lower_array, self.upper_array, self.name)
+
+    cdef inline bint fits(self, Py_ssize_t count) noexcept nogil:
+        return self.size == 1 or count == self.size
+
+    cdef object misfit(self, Py_ssize_t count):
+        return ValueError(f"{self.name} gave {count} values but has {self.size} pairs of bounds")
+
+    cdef Py_ssize_t apply(self, Py_ssize_t count, const double* g, double* out) noexcept nogil:
+        cdef Py_ssize_t j, side, written = 0
+        for j in range(count):
+            side = j if self.size > 1 else 0
+            if self.lower[side] > -INFINITY:
+                out[written] = self.lower[side] - g[j]
+                written += 1
+            if self.upper[side] < INFINITY:
+                out[written] = g[j] - self.upper[side]
+                written += 1
+        return written
+
+    def __call__(self, values):
+        cdef cnp.ndarray g = as_doubles(values, f"the value of {self.name}")
+        cdef cnp.ndarray out = new_vector(2 * cnp.PyArray_SIZE(g))
+        if not self.fits(cnp.PyArray_SIZE(g)):
+            raise self.misfit(cnp.PyArray_SIZE(g))
+        return out[: self.apply(cnp.PyArray_SIZE(g), data(g), data(out))]
+
+
+@cython.final
+cdef class NativeEvaluator(Evaluator):
+    cdef Pool pool
+    cdef list parts  # the objective, then a function and its Sides for each constraint
+    cdef PyObject** part
+    cdef Py_ssize_t n_parts
+    cdef bint skip_errors
+    cdef int threads
+    cdef double** scratch  # per thread: a point, the outputs and a constraint's raw values
+    cdef Py_ssize_t next
+    cdef double cost  # recent seconds per evaluation, which decides only who evaluates
+    cdef Py_ssize_t untimed  # batches to go before `cost` is measured again
+    cdef object error
+    cdef Py_ssize_t halted
+
+    def __init__(self, Run run, list parts, int threads, bint skip_errors):
+        cdef Py_ssize_t k, size = run.domain.n_full + 4 * MAX_OUTPUTS
+        self.run, self.native, self.pool, self.skip_errors = run, True, Pool(), skip_errors
+        self.parts, self.n_parts = parts, len(parts)
+        self.part = <PyObject**> self.pool.take(len(parts), sizeof(PyObject*))
+        for k in range(len(parts)):
+            self.part[k] = <PyObject*> parts[k]
+        self.threads, self.cost = threads if MADSCORE_HAS_OPENMP else 1, FORK_TIME
+        self.scratch = <double**> self.pool.take(threads, sizeof(double*))
+        for k in range(threads):
+            self.scratch[k] = <double*> self.pool.resize(NULL, size, sizeof(double))
+
+    cdef int work(self, double deadline) except -1 nogil:
+        cdef Py_ssize_t first = self.next, count = self.run.cache.count - self.next
+        cdef bint shared = self.threads > 1 and count > 1 and self.run.m >= 0
+        cdef double began
+        if shared and count * self.cost >= FORK_TIME:
+            self.work_on_threads(min(self.threads, count), deadline)
+        elif shared and self.untimed == 0:
+            began = clock()
+            self.work_alone(deadline)
+            self.cost, self.untimed = (clock() - began) / (self.next - first), 16
+        else:
+            self.untimed -= shared
+            self.work_alone(deadline)
+        if self.halted:
+            self.raise_error()
+        return 0
+
+    cdef int work_alone(self, double deadline) except -1 nogil:
+        cdef bint sizing = self.run.m < 0  # threads can join once the outputs have been counted
+        while self.next < self.run.cache.count and not self.halted:
+            self.next += 1
+            if record_of(self.run, self.next - 1).state == PENDING:
+                self.evaluate(self.next - 1, self.scratch[0])
+                self.run.tally(self.next - 1)
+                if coarse_clock() > deadline or sizing:
+                    break
+        return 0
+
+    cdef int work_on_threads(self, int threads, double deadline) except -1 nogil:
+        cdef Py_ssize_t index, first = self.next, last = self.run.cache.count
+        cdef Py_ssize_t chunk = <Py_ssize_t> min(1 + FORK_TIME / self.cost, 64.0)
+        chunk = max(min(chunk, (last - first) // (2 * threads)), 1)
+        with parallel(num_threads=threads):
+            self.share(threadid(), chunk, deadline)
+        self.next = last
+        for index in range(last - 1, first - 1, -1):
+            if record_of(self.run, index).state == PENDING:
+                self.next = index
+            elif not record_of(self.run, index).tallied:
+                self.run.tally(index)
+        return 0
+
+    cdef void share(self, int thread, Py_ssize_t chunk, double deadline) noexcept nogil:
+        """One thread's part of a batch. The first thread also times its evaluations."""
+        cdef Py_ssize_t index = 0, end = 0, done = 0, last = self.run.cache.count
+        cdef double began = clock() if thread == 0 else 0
+        while not self.halted and (done == 0 or coarse_clock() <= deadline):
+            if index == end:
+                index = fetch_add(&self.next, chunk)
+                end = index + chunk
+            if index >= last:
+                break
+            if record_of(self.run, index).state == PENDING:
+                self.evaluate(index, self.scratch[thread])
+                done += 1
+            index += 1
+        if thread == 0 and done:
+            self.cost = max((clock() - began) / done, 1e-9)
+
+    cdef inline void evaluate(self, Py_ssize_t index, double* x) noexcept nogil:
+        cdef double* outputs = x + self.run.domain.n_full
+        cdef double* values = outputs + 3 * MAX_OUTPUTS
+        cdef Py_ssize_t k = 1, size, count = self.call(0, index, x, outputs)
+        while k < self.n_parts and count > 0:
+            size = self.call(k, index, x, values)
+            if size < 0:
+                count = size
+            elif count > MAX_OUTPUTS or not (<Sides> self.part[k + 1]).fits(size):
+                self.reject(k + 1, size)
+                count = RAISED
+            else:
+                count += (<Sides> self.part[k + 1]).apply(size, values, outputs + count)
+            k += 2
+        if count == RAISED and self.halted:
+            self.run.store_error(index)
+        elif count < 0 or count == self.run.m + 1:
+            self.run.store(index, outputs, max(count, 0))
+        else:
+            self.store_with_gil(index, outputs, count)
+
+    cdef inline int call(self, Py_ssize_t k, Py_ssize_t index, double* x, double* out) noexcept nogil:
+        self.run.read_full(index, x)  # each time, since a function may overwrite its argument
+        cdef int count = (<NativeFunction> self.part[k]).call(self.run.domain.n_full, x, out)
+        if count == RAISED and not self.skip_errors:
+            self.halt((<NativeFunction> self.part[k]).error)
+        return count
+
+    cdef void store_with_gil(
+        self, Py_ssize_t index, const double* outputs, Py_ssize_t count
+    ) noexcept with gil:
+        """Store outputs that are the first of the run, or whose number is wrong."""
+        try:
+            self.run.store(index, outputs, count)
+        except BaseException as error:
+            self.run.store_error(index)
+            self.halt(error)
+
+    cdef void reject(self, Py_ssize_t k, Py_ssize_t size) noexcept with gil:
+        cdef Sides sides = self.parts[k]
+        too_many = ValueError(f"compiled functions may give {MAX_OUTPUTS - 1} constraints at most")
+        self.halt(too_many if sides.fits(size) else sides.misfit(size))
+
+    cdef void halt(self, object error) noexcept with gil:
+        if self.error is None:
+            self.error, self.halted = error, True
+
+    cdef int raise_error(self) except -1 with gil:
+        raise self.error

@@ -1,0 +1,25 @@
+# Resuming a run. Methods are deterministic, so answering their requests from a record rebuilds
+# their state. If they ask for something else, all that is left of the record is given to them.
+
+cimport cython
+
+from madscore.kernels.cache cimport Cache
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.run cimport Run
+
+
+@cython.final
+cdef class Replay:
+    cdef Pool pool
+    cdef Run run
+    cdef Cache points
+    cdef double* outputs  # a row per point
+    cdef Py_ssize_t width
+    cdef char* states
+    cdef readonly Py_ssize_t left
+    cdef double* x
+
+    # Answer the points claimed from index `first` on.
+    cdef int serve(self, Py_ssize_t first) except -1 nogil
+
+    cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil

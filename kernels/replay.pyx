@@ -1,0 +1,61 @@
+"""Answers from the record of an earlier run."""
+
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport uint64_t
+
+from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.hashing cimport hash_points
+from madscore.kernels.run cimport PENDING, RUNNING, budget_left, record_of
+from madscore.kernels.vectors cimport copy
+
+cnp.import_array()
+
+cdef enum:
+    USED
+    FINISHED
+    UNFINISHED  # was out for evaluation, and its result may still come
+
+
+@cython.final
+cdef class Replay:
+    def __cinit__(self, Run run, points, outputs, unfinished):
+        """Full points; f and the constraints of each; and a flag for each that has no result."""
+        cdef cnp.ndarray y = as_doubles(outputs, "outputs")
+        cdef Py_ssize_t k, entry
+        self.pool, self.run, self.points = Pool(), run, Cache(run.domain.n)
+        self.x, self.width = self.pool.doubles(run.domain.n), y.shape[1]
+        self.outputs = self.pool.doubles(len(y) * self.width)
+        self.states = <char*> self.pool.take(len(y), 1)
+        for k, entry in enumerate(self.points.add(points[:, run.domain.free_variables])):
+            copy(self.width, data(y) + k * self.width, self.outputs + entry * self.width)
+            self.states[entry] = UNFINISHED if unfinished[k] else FINISHED
+        self.left = self.points.count
+
+    cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil:
+        if self.states[entry] == FINISHED and record_of(self.run, index).state == PENDING:
+            self.run.record(index, self.outputs + entry * self.width, self.width)
+        self.states[entry] = USED
+        self.left -= 1
+        return 0
+
+    cdef int serve(self, Py_ssize_t first) except -1 nogil:
+        cdef Py_ssize_t index, entry, last = self.run.cache.count
+        cdef uint64_t hash
+        for index in range(first, last):
+            self.run.cache.read(index, self.x)
+            hash_points(1, self.points.n, self.x, &hash)
+            entry = self.points.lookup(self.x, hash)
+            if entry >= 0:
+                self.use(entry, index)
+        if self.run.npending == 0 and self.run.status == RUNNING:
+            return 0
+        for entry in range(self.points.count):
+            if self.states[entry] != USED:
+                self.points.read(entry, self.x)
+                self.use(entry, self.run.claim_point(self.x))
+        # The budget that this batch counted on may have been spent in the earlier run.
+        for index in range(last - 1, first - 1, -1):
+            if budget_left(self.run) < 0 and record_of(self.run, index).state == PENDING:
+                self.run.drop(index)
+        return 0

@@ -1,0 +1,62 @@
+# The solver's random numbers: xoshiro256++ (Blackman and Vigna 2021), seeded by SplitMix64.
+
+from libc.math cimport log, sqrt
+from libc.stdint cimport uint64_t
+
+
+cdef struct Rng:
+    uint64_t a, b, c, d
+
+
+cdef inline uint64_t scramble(uint64_t z) noexcept nogil:
+    """A bijection in which each input bit flips half the output bits (Stafford 2011)."""
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+    return z ^ (z >> 31)
+
+
+cdef inline Rng seeded(uint64_t seed) noexcept nogil:
+    cdef uint64_t golden = 0x9E3779B97F4A7C15ULL
+    cdef Rng rng
+    rng.a = scramble(seed + golden)
+    rng.b = scramble(seed + 2 * golden)
+    rng.c = scramble(seed + 3 * golden)
+    rng.d = scramble(seed + 4 * golden)
+    return rng
+
+
+cdef inline uint64_t random_bits(Rng* rng) noexcept nogil:
+    cdef uint64_t total = rng.a + rng.d, shifted = rng.b << 17
+    cdef uint64_t bits = ((total << 23) | (total >> 41)) + rng.a
+    rng.c ^= rng.a
+    rng.d ^= rng.b
+    rng.b ^= rng.c
+    rng.a ^= rng.d
+    rng.c ^= shifted
+    rng.d = (rng.d << 45) | (rng.d >> 19)
+    return bits
+
+
+cdef inline double uniform(Rng* rng) noexcept nogil:
+    """Uniform on [0, 1)."""
+    return <long long> (random_bits(rng) >> 11) * (1.0 / 9007199254740992.0)
+
+
+cdef inline Py_ssize_t below(Rng* rng, Py_ssize_t count) noexcept nogil:
+    return <Py_ssize_t> (uniform(rng) * count)
+
+
+cdef inline void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil:
+    """Standard normal values by the polar method (Marsaglia and Bray 1964); none is zero."""
+    cdef Py_ssize_t i = 0
+    cdef double u, v, square
+    while i < n:
+        u = 2 * uniform(rng) - 1
+        v = 2 * uniform(rng) - 1
+        square = u * u + v * v
+        if square < 1 and u * v != 0:
+            square = sqrt(-2 * log(square) / square)
+            out[i] = u * square
+            if i + 1 < n:
+                out[i + 1] = v * square
+            i += 2

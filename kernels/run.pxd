@@ -1,0 +1,95 @@
+# What all methods of one run share: the points with their outputs, the budget and the best point.
+# A point is claimed (it enters the cache, pending), evaluated elsewhere, and recorded.
+
+cimport cython
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+from madscore.kernels.cache cimport Cache
+from madscore.kernels.domain cimport Domain
+from madscore.kernels.memory cimport Pool, Rows, row_at
+
+
+cpdef enum Status:
+    CONVERGED
+    TARGET
+    EXHAUSTED
+    MAX_EVALS
+    MAX_ITERS
+    MAX_TIME
+    CALLBACK
+    DIVERGED
+    ALL_FAILED
+    OUT_OF_MEMORY
+    INTERRUPTED
+    RUNNING
+
+cpdef enum PointState:
+    PENDING
+    EVALUATED
+    FAILED
+    RAISED  # failed with an exception that ends the run; a resumed run tries it again
+    DROPPED  # claimed, but never to be evaluated
+
+cdef struct Record:
+    double f
+    uint32_t iteration
+    uint8_t state
+    uint8_t known  # given by the user: no part of the budget or the history
+    uint8_t tallied
+
+cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
+    double extreme, progressive
+
+
+@cython.final
+cdef class Run:
+    cdef Pool pool
+    cdef readonly Domain domain
+    cdef readonly Cache cache
+    cdef Rows records, constraints
+    cdef double* scratch  # a full point
+
+    cdef readonly Py_ssize_t m  # constraints; -1 until an evaluation succeeds
+    cdef double tolerance
+    cdef object choose_barriers  # m -> which constraints are extreme
+    cdef uint8_t* extreme
+
+    cdef readonly Py_ssize_t max_evals, max_iters, max_points
+    cdef readonly bint has_budget
+    cdef double target
+    cdef public object on_iteration  # None, or called after each iteration
+    cdef public Status status
+    cdef public bint has_converged  # at least once, if the method restarts
+
+    cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches
+    cdef Py_ssize_t iteration  # the one in progress; 0 for the starts
+    cdef Py_ssize_t batch_end, oldest_pending
+    cdef readonly Py_ssize_t best  # -1 while there is none
+    cdef double best_f, best_violation
+
+    # The index of x. If x is new, it is now pending and `cache.count` has grown.
+    cdef Py_ssize_t claim(self, const double* x, uint64_t hash) except -1 nogil
+    cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil
+    cdef void read_full(self, Py_ssize_t index, double* out) noexcept nogil
+
+    # Outputs are f then the constraints; a count of 0 means that the evaluation failed.
+    cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
+    # The two halves of `record`. Once m is known, threads may `store` different points at once.
+    cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
+    cdef void store_error(self, Py_ssize_t index) noexcept nogil
+    cdef void tally(self, Py_ssize_t index) noexcept nogil
+    cdef void drop(self, Py_ssize_t index) noexcept nogil
+
+    cdef Violation violation(self, Py_ssize_t index) noexcept nogil
+    cdef int end_iteration(self) except -1 nogil
+    cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil
+
+
+cdef inline Record* record_of(Run run, Py_ssize_t index) noexcept nogil:
+    return <Record*> row_at(&run.records, index)
+
+cdef inline double* constraints_of(Run run, Py_ssize_t index) noexcept nogil:
+    return <double*> row_at(&run.constraints, index)
+
+cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
+    return run.max_evals - run.nfev - run.npending

@@ -1,0 +1,275 @@
+"""The evaluations of a run."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport INFINITY, NAN, isfinite
+
+from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
+from madscore.kernels.hashing cimport hash_points
+from madscore.kernels.memory cimport empty_rows, reserve_rows
+from madscore.kernels.vectors cimport clip, copy
+
+import numpy as np
+
+from madscore.kernels.arrays import MEMORY
+from madscore.kernels.cache import MAX_POINTS
+
+cnp.import_array()
+
+RECORD = np.dtype([("f", "f8"), ("iteration", "u4"), ("state", "u1"), ("known", "?")], align=True)
+
+
+cdef int call(object function) except -1 with gil:
+    function()
+    return 0
+
+
+cdef Py_ssize_t points_that_fit(Py_ssize_t n, Py_ssize_t m):
+    return int(min(0.8 * MEMORY / (8 * (n + m + 1) + 48), 0.99 * MAX_POINTS))
+
+
+@cython.final
+cdef class Run:
+    def __cinit__(
+        self, Domain domain, choose_barriers, double tolerance, max_evals, max_iters, double target,
+        bint has_budget,
+    ):
+        self.pool, self.domain, self.cache = Pool(), domain, Cache(domain.n)
+        self.records = empty_rows(sizeof(Record))
+        self.scratch = self.pool.doubles(domain.n_full)
+        self.m, self.tolerance, self.choose_barriers = -1, tolerance, choose_barriers
+        self.max_evals = min(max_evals, PY_SSIZE_T_MAX)
+        self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
+        self.max_points = points_that_fit(domain.n, 0)
+        self.target, self.has_budget, self.status = target, has_budget, RUNNING
+        self.best, self.best_f, self.best_violation = -1, INFINITY, INFINITY
+
+    cdef Py_ssize_t claim(self, const double* x, uint64_t hash) except -1 nogil:
+        cdef Py_ssize_t count = self.cache.count
+        reserve_rows(&self.records, count + 1, self.pool)
+        if self.m > 0:
+            reserve_rows(&self.constraints, count + 1, self.pool)
+        record_of(self, count)[0] = Record(NAN, self.iteration, PENDING, False, False)
+        cdef Py_ssize_t index = self.cache.insert(x, hash)
+        self.npending += index == count
+        return index
+
+    cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil:
+        cdef uint64_t hash
+        hash_points(1, self.domain.n, x, &hash)
+        return self.claim(x, hash)
+
+    cdef void read_full(self, Py_ssize_t index, double* out) noexcept nogil:
+        self.cache.read(index, out)
+        if self.domain.n < self.domain.n_full:
+            self.domain.expand(out)
+
+    cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil:
+        cdef Py_ssize_t index, j
+        if self.m >= 0:
+            raise ValueError(
+                f"an evaluation gave {m} constraint values, but earlier or known points have "
+                f"{self.m}"
+            )
+        self.extreme = <uint8_t*> self.pool.take(m, 1)
+        for j, is_extreme in enumerate(self.choose_barriers(m)):
+            self.extreme[j] = is_extreme
+        if m:
+            self.constraints = empty_rows(m * sizeof(double))
+            reserve_rows(&self.constraints, self.cache.count, self.pool)
+            for index in range(self.cache.count):
+                for j in range(m):
+                    constraints_of(self, index)[j] = NAN
+        self.m, self.max_points = m, points_that_fit(self.domain.n, m)
+        return 0
+
+    cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:
+        cdef Record* record = record_of(self, index)
+        cdef bint valid = count > 0
+        cdef Py_ssize_t j
+        for j in range(count):
+            valid &= isfinite(outputs[j]) != 0
+        if valid and count != self.m + 1:
+            self.set_constraint_count(count - 1)
+        for j in range(self.m):
+            constraints_of(self, index)[j] = outputs[1 + j] if count == self.m + 1 else NAN
+        # A failed point never shows a finite f.
+        record.f = outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
+        record.state = EVALUATED if valid else FAILED
+        return 0
+
+    cdef void store_error(self, Py_ssize_t index) noexcept nogil:
+        self.store(index, NULL, 0)
+        record_of(self, index).state = RAISED
+
+    cdef void tally(self, Py_ssize_t index) noexcept nogil:
+        cdef Record* record = record_of(self, index)
+        cdef Violation parts
+        cdef double violation = 0
+        self.npending -= 1
+        record.tallied = True
+        if not record.known:
+            self.nfev += 1
+            self.nfailed += record.state != EVALUATED
+            if index >= self.batch_end:
+                self.nbatches += 1
+                self.batch_end = self.cache.count
+        if record.state != EVALUATED:
+            return
+        if self.m:
+            parts = self.violation(index)
+            violation = min(parts.extreme + parts.progressive, DBL_MAX)
+        # Ties go to the earlier point, in whatever order results arrive.
+        if violation < self.best_violation or violation == self.best_violation and (
+            record.f < self.best_f or record.f == self.best_f and index < self.best
+        ):
+            self.best, self.best_f, self.best_violation = index, record.f, violation
+            if violation == 0 and record.f <= self.target:
+                self.status = TARGET
+
+    cdef int record(
+        self, Py_ssize_t index, const double* outputs, Py_ssize_t count
+    ) except -1 nogil:
+        self.store(index, outputs, count)
+        self.tally(index)
+        return 0
+
+    cdef void drop(self, Py_ssize_t index) noexcept nogil:
+        record_of(self, index).state, record_of(self, index).tallied = DROPPED, True
+        self.npending -= 1
+
+    cdef Violation violation(self, Py_ssize_t index) noexcept nogil:
+        cdef Violation total = Violation(0, 0)
+        cdef double excess
+        cdef Py_ssize_t j
+        for j in range(self.m):
+            excess = constraints_of(self, index)[j] - self.tolerance
+            if excess > 0:
+                excess = clip(excess * excess, DBL_MIN, DBL_MAX / self.m)
+                if self.extreme[j]:
+                    total.extreme += excess
+                else:
+                    total.progressive += excess
+        return total
+
+    cdef int end_iteration(self) except -1 nogil:
+        if self.iteration > self.nit:
+            self.nit = self.iteration
+            if self.on_iteration is not None:
+                call(self.on_iteration)
+        if self.status == RUNNING:
+            if self.nit >= self.max_iters:
+                self.status = MAX_ITERS
+            else:
+                self.iteration += 1
+        return 0
+
+    # The rest serves Python. Points are full there, and indices are those of the cache.
+
+    def add_known(self, points, outputs):
+        """Record admissible points that were evaluated before the run."""
+        cdef cnp.ndarray x = as_doubles(points, "known"), y = as_doubles(outputs, "known")
+        cdef Py_ssize_t k, index, width = y.shape[1]
+        for k in range(len(x)):
+            self.domain.reduce(data(x) + k * self.domain.n_full, self.scratch)
+            index = self.claim_point(self.scratch)
+            if record_of(self, index).state == PENDING:
+                record_of(self, index).known = True
+                self.record(index, data(y) + k * width, width)
+
+    def tell(self, Py_ssize_t index, outputs):
+        """Record a pending point's outputs, f then the constraints; none if it failed."""
+        cdef cnp.ndarray y = as_doubles(outputs, "outputs")
+        self.record(require_pending(self, index), data(y), cnp.PyArray_SIZE(y))
+
+    def tell_error(self, Py_ssize_t index):
+        self.store_error(require_pending(self, index))
+        self.tally(index)
+
+    def drop_pending(self, indices):
+        for index in indices:
+            if record_of(self, index).state == PENDING:
+                self.drop(index)
+
+    def pending(self, Py_ssize_t first=0):
+        """The indices of the pending points from `first` on."""
+        cdef Py_ssize_t index
+        while (
+            self.oldest_pending < self.cache.count
+            and record_of(self, self.oldest_pending).state != PENDING
+        ):
+            self.oldest_pending += 1
+        return [
+            index
+            for index in range(max(first, self.oldest_pending), self.cache.count)
+            if record_of(self, index).state == PENDING
+        ]
+
+    def find(self, points):
+        """The index of each row of `points`, or -1."""
+        x = as_doubles(points, "points")
+        indices = self.cache.find(x[:, self.domain.free_variables])
+        return np.where((self.domain.nearest(x) == x).all(axis=1), indices, -1)
+
+    def points(self, indices):
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef cnp.ndarray result = new_matrix(len(chosen), self.domain.n_full)
+        cdef Py_ssize_t k
+        for k in range(len(chosen)):
+            self.read_full(index_at(chosen, k), data(result) + k * self.domain.n_full)
+        return result
+
+    def constraint_values(self, indices):
+        """The constraints of points that have been recorded, a row each."""
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef cnp.ndarray result = new_matrix(len(chosen), max(self.m, 0))
+        cdef Py_ssize_t k
+        if self.m > 0:
+            for k in range(len(chosen)):
+                copy(self.m, constraints_of(self, index_at(chosen, k)), data(result) + k * self.m)
+        return result
+
+    def table(self, indices):
+        """The records of these points, as a structured array."""
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef cnp.ndarray result = np.empty(len(chosen), RECORD)
+        cdef Py_ssize_t k
+        for k in range(len(chosen)):
+            (<Record*> cnp.PyArray_DATA(result))[k] = record_of(self, index_at(chosen, k))[0]
+        return result
+
+    def best_point(self):
+        """x, f and c of the best point; if there is none, the first point with NaN."""
+        cdef cnp.ndarray x = new_vector(self.domain.n_full), c = new_vector(max(self.m, 0))
+        x.fill(NAN)
+        c.fill(NAN)
+        if self.cache.count:
+            self.read_full(max(self.best, 0), data(x))
+        if self.best >= 0 and self.m > 0:
+            copy(self.m, constraints_of(self, self.best), data(c))
+        return x, self.best_f if self.best >= 0 else NAN, c
+
+    @property
+    def feasible(self):
+        return self.best_violation == 0
+
+
+cdef Py_ssize_t require_pending(Run run, Py_ssize_t index) except -1:
+    if not 0 <= index < run.cache.count or record_of(run, index).state != PENDING:
+        raise ValueError(f"point {index} is not pending")
+    return index
+
+
+cdef cnp.ndarray checked(Run run, object indices):
+    cdef cnp.ndarray chosen = np.ascontiguousarray(indices, np.intp)
+    cdef Py_ssize_t k
+    for k in range(len(chosen)):
+        if not 0 <= index_at(chosen, k) < run.cache.count:
+            raise IndexError(f"no point has the index {chosen[k]}")
+    return chosen
+
+
+cdef inline Py_ssize_t index_at(cnp.ndarray indices, Py_ssize_t k) noexcept:
+    return (<Py_ssize_t*> cnp.PyArray_DATA(indices))[k]

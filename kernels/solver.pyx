@@ -1,0 +1,108 @@
+"""The one loop: ask, evaluate, tell."""
+
+cimport cython
+
+from madscore.kernels.evaluator cimport Evaluator
+from madscore.kernels.machine cimport coarse_clock
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.method cimport Method
+from madscore.kernels.replay cimport Replay
+from madscore.kernels.run cimport (
+    MAX_EVALS,
+    OUT_OF_MEMORY,
+    PENDING,
+    RUNNING,
+    Run,
+    budget_left,
+    record_of,
+)
+
+
+@cython.final
+cdef class Solver:
+    cdef Pool pool
+    cdef readonly Run run
+    cdef Method method
+    cdef public Replay replay
+    cdef Py_ssize_t batch_size
+    cdef bint asynchronous
+    # The method has observed the points below `observed`, except for those in `late`.
+    cdef Py_ssize_t observed, n_late, max_late
+    cdef Py_ssize_t* late
+
+    def __cinit__(self, Run run, Method method, Py_ssize_t batch_size, bint asynchronous):
+        self.pool, self.run, self.method = Pool(), run, method
+        self.batch_size, self.asynchronous = batch_size, asynchronous
+
+    cdef int report_results(self) except -1 nogil:
+        cdef Py_ssize_t k, count = self.n_late
+        self.n_late = 0
+        for k in range(count):
+            self.report(self.late[k])
+        while self.observed < self.run.cache.count:
+            self.observed += 1
+            self.report(self.observed - 1)
+        return 0
+
+    cdef inline int report(self, Py_ssize_t index) except -1 nogil:
+        if record_of(self.run, index).state != PENDING:
+            return self.method.observe(index)
+        if self.n_late == self.max_late:
+            self.late = <Py_ssize_t*> self.pool.resize(
+                self.late, 2 * self.max_late + 64, sizeof(Py_ssize_t)
+            )
+            self.max_late = 2 * self.max_late + 64
+        self.late[self.n_late] = index
+        self.n_late += 1
+        return 0
+
+    cdef int request(self, Py_ssize_t width) except -1 nogil:
+        """Have the method claim a batch, unless the run must wait or stop."""
+        cdef Py_ssize_t first = self.run.cache.count
+        cdef Py_ssize_t room = min(budget_left(self.run), self.run.max_points - first)
+        if self.run.npending and not self.asynchronous:
+            return 0
+        self.report_results()
+        if self.run.status == RUNNING:
+            if room > 0 and width > 0:
+                self.method.propose(min(width, room), room)
+            elif room <= 0 and self.run.npending == 0:
+                self.run.status = MAX_EVALS if budget_left(self.run) <= 0 else OUT_OF_MEMORY
+        if self.replay is not None and self.replay.left:
+            self.replay.serve(first)
+        if self.is_done():
+            self.run.end_iteration()
+        return 0
+
+    cdef inline bint is_done(self) noexcept nogil:
+        return self.run.status != RUNNING and self.run.npending == 0
+
+    cdef bint loop(self, Evaluator evaluator, double deadline) except -1 nogil:
+        while True:
+            self.request(self.batch_size - self.run.npending)
+            if self.is_done():
+                return True
+            if self.run.npending:
+                evaluator.work(deadline)
+            if coarse_clock() >= deadline:
+                return False
+
+    def advance(self, Evaluator evaluator not None, double seconds):
+        """Run for about this long, and at least one step. True if the run is over."""
+        cdef double deadline = coarse_clock() + seconds
+        cdef bint done
+        if not evaluator.native:
+            return self.loop(evaluator, deadline)
+        with nogil:
+            done = self.loop(evaluator, deadline)
+        return done
+
+    def request_batch(self):
+        self.request(self.batch_size)
+
+    def ask(self, Py_ssize_t width):
+        """Claim the next batch, for a caller that evaluates it. True if the run is over."""
+        self.request(width)
+        while self.run.npending == 0 and not self.is_done():
+            self.request(width)
+        return self.is_done()

@@ -1,0 +1,58 @@
+"""Recognizing functions that can be called without Python."""
+
+import sys
+from typing import Any
+
+from scipy import LowLevelCallable
+
+from madscore.kernels.arrays import real_array
+from madscore.kernels.native import NativeFunction
+
+SIGNATURE = "int (int, double *, double *, void *)"
+
+
+class Jitted:
+    """A Numba function with its extra arguments, for which one compilation serves all values."""
+
+    def __init__(self, function: Any, *args: Any) -> None:
+        self.function, self.args = function, args
+
+    def __call__(self, x: Any) -> Any:
+        point = real_array(x, "x")
+        if point.ndim != 1:
+            raise ValueError(f"x must be a vector, not of shape {point.shape}")
+        return self.function(point, *self.args)
+
+
+def _is_numba(value: object, module: str, name: str) -> bool:
+    # Whoever holds such an object has imported Numba; nobody else should have to.
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def is_foreign(fun: object) -> bool:
+    """Whether `fun` has the C signature, and so cannot be called from Python as it is."""
+    return isinstance(fun, LowLevelCallable) or _is_numba(fun, "numba.core.ccallback", "CFunc")
+
+
+def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
+    """`fun` as a C function, or None if only Python can call it."""
+    if isinstance(fun, Jitted) and not args:
+        fun, args = fun.function, fun.args
+    if isinstance(fun, NativeFunction):
+        return fun
+    if isinstance(fun, LowLevelCallable):
+        if fun.signature.replace("const ", "").replace(" const", "") != SIGNATURE:
+            raise TypeError(f"fun must have the C signature {SIGNATURE}, not {fun.signature}")
+        native = NativeFunction()
+        native.bind_capsule(tuple.__getitem__(fun, 0))
+        native.owner = fun
+        return native
+    if is_foreign(fun):
+        from madscore._numba.objective import from_cfunc
+
+        return from_cfunc(fun)
+    if _is_numba(fun, "numba.core.registry", "CPUDispatcher"):
+        from madscore._numba.objective import from_dispatcher
+
+        return from_dispatcher(fun, args, objective)
+    return None

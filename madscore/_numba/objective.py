@@ -1,0 +1,208 @@
+"""Numba functions behind the C signature of NativeFunction.
+
+The adapter finds the function's address and its extra arguments in a block of memory, so it is
+compiled once per signature, not per function. It calls by Numba's own convention, in which an
+exception is a return value that can be turned back into the Python exception.
+"""
+
+import inspect
+import weakref
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, overload
+
+from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, NativeFunction
+
+POINT = types.float64[::1]
+DOUBLES = types.CPointer(types.float64)
+C_SIGNATURE = types.intc(types.intc, DOUBLES, DOUBLES, types.voidptr)
+SCALARS = (types.Integer, types.Float, types.Boolean)
+
+# The block, in words: three addresses, then the extra arguments.
+FUNCTION, PARK, OWNER, ARGUMENTS = 0, 1, 2, 4
+
+
+def from_dispatcher(dispatcher: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
+    """None if the function needs Python after all, or returns what only Python can judge."""
+    try:
+        bound = inspect.signature(dispatcher.py_func).bind(None, *args)
+    except TypeError as error:
+        raise TypeError(f"{dispatcher.__name__} cannot be called with x and args: {error}") from None
+    bound.apply_defaults()
+    if any(p.kind != p.POSITIONAL_OR_KEYWORD for p in bound.signature.parameters.values()):
+        return None
+    args = bound.args[1:]
+    given = (POINT, *map(dispatcher.typeof_pyval, args))
+    if given not in dispatcher.overloads:
+        dispatcher.get_call_template(given, {})  # compiles, unless its signatures are fixed
+    compiled = dispatcher.overloads.get(given)
+    if compiled is None:
+        match = cpu_target.typing_context.resolve_overload(
+            dispatcher, dispatcher.nopython_signatures, given, {}
+        )
+        compiled = match and dispatcher.overloads[match.args]
+    if not compiled or compiled.objectmode or not _is_output(compiled.signature.return_type, objective):
+        return None
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    packed = numba.typeof(args)
+    return _bind(_point_adapter(compiled.signature, packed), address, dispatcher, args)
+
+
+def from_cfunc(cfunc: Any) -> NativeFunction:
+    if cfunc._sig != C_SIGNATURE:
+        raise TypeError(
+            "fun must have the signature intc(intc, CPointer(float64), CPointer(float64), voidptr),"
+            f" not {cfunc._sig}"
+        )
+    # The C wrapper would print an exception and drop it, so call what it wraps.
+    address = cfunc._library.get_pointer_to_function(cfunc.native_name.removeprefix("cfunc."))
+    return _bind(_c_adapter(), address, cfunc, ())
+
+
+def _bind(adapter: Any, address: int, owner: object, args: tuple[Any, ...]) -> NativeFunction:
+    context = cpu_target.target_context
+    size = context.get_abi_sizeof(context.get_value_type(numba.typeof(args))) if args else 0
+    native, block = NativeFunction(), np.zeros(ARGUMENTS + size // 8 + 1, np.uintp)
+    block[[FUNCTION, PARK, OWNER]] = address, PARK_ERROR, id(native)
+    if args:
+        _retain(block.ctypes.data, args, True)
+        weakref.finalize(native, lambda: _retain(block.ctypes.data, args, False))
+    native.bind(adapter.address, block.ctypes.data)
+    native.owner = owner, block
+    return native
+
+
+def _word(builder: Any, block: Any, position: int, kind: Any) -> Any:
+    return cgutils.pointer_add(builder, block, 8 * position, kind.as_pointer())
+
+
+@intrinsic
+def _keep_in_block(typing: Any, address: Any, args: Any, keep: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        block = builder.inttoptr(values[0], cgutils.voidptr_t)
+        slot = _word(builder, block, ARGUMENTS, values[1].type)
+        with builder.if_else(values[2]) as (keeping, releasing):
+            with keeping:
+                context.nrt.incref(builder, args, values[1])
+                builder.store(values[1], slot)
+            with releasing:
+                context.nrt.decref(builder, args, builder.load(slot))
+        return context.get_dummy_value()
+
+    return types.none(address, args, keep), generate
+
+
+@numba.njit
+def _retain(address: int, args: tuple[Any, ...], keep: bool) -> None:
+    """Put the arguments in the block at `address`, or release the ones that it holds."""
+    _keep_in_block(address, args, keep)
+
+
+def _caller(callee: Any, packed: Any) -> Any:
+    """An intrinsic, (block, leading arguments) -> (whether it raised, its value)."""
+    outcome = types.Tuple([types.boolean, callee.return_type])
+
+    @intrinsic
+    def call(typing: Any, block: Any, leading: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            def load(position: int, kind: Any) -> Any:
+                return builder.load(_word(builder, values[0], position, kind))
+
+            extra = load(ARGUMENTS, context.get_value_type(packed))
+            given = [*cgutils.unpack_tuple(builder, values[1], len(leading))]
+            given += cgutils.unpack_tuple(builder, extra, len(packed))
+            kinds = zip(given, [*leading, *packed], callee.args, strict=True)
+            convention = context.call_conv
+            prototype = convention.get_function_type(callee.return_type, callee.args)
+            status, value = convention.call_function(
+                builder,
+                load(FUNCTION, prototype.as_pointer()),
+                callee.return_type,
+                callee.args,
+                [context.cast(builder, *kind) for kind in kinds],
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                python = context.get_python_api(builder)
+                gil = python.gil_ensure()
+                convention.raise_error(builder, python, status)
+                park = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+                builder.call(load(PARK, park.as_pointer()), [load(OWNER, cgutils.voidptr_t)])
+                python.gil_release(gil)
+            return context.make_tuple(builder, outcome, [status.is_error, value])
+
+        return outcome(block, leading), generate
+
+    return call
+
+
+@cache
+def _point_adapter(callee: Any, packed: Any) -> Any:
+    call = _caller(callee, packed)
+
+    def adapter(n: int, x: Any, out: Any, block: Any) -> int:
+        raised, value = call(block, (numba.carray(x, n),))
+        return RAISED_CODE if raised else _write(value, out, 0)
+
+    return numba.cfunc(C_SIGNATURE)(adapter)
+
+
+@cache
+def _c_adapter() -> Any:
+    call = _caller(C_SIGNATURE, numba.typeof(()))
+
+    def adapter(n: int, x: Any, out: Any, block: Any) -> int:
+        raised, count = call(block, (n, x, out, 0))
+        return RAISED_CODE if raised else int(count)
+
+    return numba.cfunc(C_SIGNATURE)(adapter)
+
+
+def _is_output(kind: Any, objective: bool) -> bool:
+    """Whether this is `f` or `(f, c)`; for a constraint, any numbers."""
+    if isinstance(kind, types.BaseTuple):
+        shaped = not objective or (len(kind) == 2 and isinstance(kind[0], SCALARS))
+        return shaped and all(_is_output(part, False) for part in kind)
+    if isinstance(kind, types.Array | types.List):
+        return not objective and isinstance(kind.dtype, SCALARS)
+    return isinstance(kind, SCALARS)
+
+
+def _write(value: Any, out: Any, count: int) -> int:
+    """Append the numbers in `value` to `out` and return the new count. Compiled code only."""
+    raise NotImplementedError
+
+
+@overload(_write, strict=False)
+def _write_for(kind: Any, out: Any, count: Any) -> Callable[[Any, Any, int], int]:
+    def scalar(value: Any, out: Any, count: int) -> int:
+        if count < OUTPUT_LIMIT:
+            out[count] = value
+        return count + 1
+
+    def items(value: Any, out: Any, count: int) -> int:
+        for item in value:
+            count = _write(item, out, count)
+        return count
+
+    def array(value: Any, out: Any, count: int) -> int:
+        for item in value.flat:
+            count = _write(item, out, count)
+        return count
+
+    def mixed(value: Any, out: Any, count: int) -> int:
+        return _write(value[1:], out, _write(value[0], out, count))
+
+    def nothing(value: Any, out: Any, count: int) -> int:
+        return count
+
+    if isinstance(kind, types.Tuple):
+        return mixed if len(kind) else nothing
+    return scalar if isinstance(kind, SCALARS) else array if isinstance(kind, types.Array) else items

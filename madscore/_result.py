@@ -1,0 +1,52 @@
+"""The result of a run."""
+
+import math
+
+from scipy.optimize import OptimizeResult
+
+from madscore._history import History
+from madscore.kernels.run import Run, Status
+
+MESSAGES = {
+    Status.CONVERGED: "The mesh has converged.",
+    Status.TARGET: "The target has been reached.",
+    Status.EXHAUSTED: "Every point of the domain has been evaluated.",
+    Status.MAX_EVALS: "The budget of evaluations is spent.",
+    Status.MAX_ITERS: "The limit on iterations has been reached.",
+    Status.MAX_TIME: "The time limit has been reached.",
+    Status.CALLBACK: "The callback raised StopIteration.",
+    Status.DIVERGED: "The iterates grow without bound.",
+    Status.ALL_FAILED: "No start could be found.",
+    Status.OUT_OF_MEMORY: "The evaluated points fill the machine's memory.",
+    Status.INTERRUPTED: "The run was interrupted.",
+    Status.RUNNING: "The run is in progress.",
+}
+SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
+LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
+
+
+def result_of(run: Run) -> OptimizeResult:
+    x, f, c = run.best_point()
+    status, message = run.status, MESSAGES[run.status]
+    restarted = status in LIMITS and run.has_converged
+    if restarted:
+        message += " The mesh had converged, and the rest went to restarts."
+    if run.best < 0:
+        message += " Every evaluation failed." if run.nfev else ""
+    elif not run.feasible:
+        message += " No feasible point was found."
+    return OptimizeResult(
+        x=x,
+        fun=f,
+        c=c,
+        maxcv=math.nan if run.best < 0 else max([0.0, *c.tolist()]),
+        feasible=run.feasible,
+        success=run.feasible and (status in SOLVED or restarted),
+        status=status,
+        message=message,
+        nfev=run.nfev,
+        nit=run.nit,
+        nfailed=run.nfailed,
+        nbatches=run.nbatches,
+        history=History(run),
+    )

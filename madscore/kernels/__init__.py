@@ -1,0 +1,22 @@
+"""The solver's kernels, on arrays, with the GIL released.
+
+They also work in Numba's nopython mode, and Cython can cimport them: see docs/kernels.md.
+"""
+
+from importlib import import_module
+from pathlib import Path
+
+from madscore.kernels.api import hash_points, householder, poll_points, round_to_mesh
+from madscore.kernels.cache import Cache
+
+__all__ = ["Cache", "get_include", "hash_points", "householder", "poll_points", "round_to_mesh"]
+
+
+def get_include() -> str:
+    """The folder to put on Cython's `include_path` in order to cimport the kernels."""
+    return str(Path(__file__).parents[2])
+
+
+def _register_with_numba() -> None:
+    """Numba calls this entry point before it first compiles."""
+    import_module("madscore._numba.kernels")

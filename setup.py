@@ -1,0 +1,90 @@
+"""Build `kernels/*.pyx` into `madscore.kernels.*`.
+
+MADSCORE_OPENMP=0 builds without OpenMP; MADSCORE_SANITIZE=1 adds bounds checks and sanitizers.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+SANITIZE = os.environ.get("MADSCORE_SANITIZE") == "1"
+KERNELS = Path("kernels")
+STAGE = Path("build", "sanitized" if SANITIZE else "cython")
+JOBS = os.cpu_count() or 1
+
+# Without contraction into FMA, every vector width computes the same points.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized"]  # noise from generated code
+SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+
+
+def copy_contracts(package: Path) -> None:
+    """Put the .pxd files where `cimport madscore.kernels.x` finds them."""
+    package.mkdir(parents=True, exist_ok=True)
+    for contract in KERNELS.glob("*.pxd"):
+        shutil.copy2(contract, package)
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        msvc = self.compiler.compiler_type == "msvc"
+        shared = SANITIZERS.copy() if SANITIZE else []
+        openmp = "/openmp" if msvc else "-fopenmp"
+        if os.environ.get("MADSCORE_OPENMP") != "0" and self.links_with(openmp):
+            shared.append(openmp)
+        else:
+            print("madscore: no OpenMP; compiled objectives will use one thread", file=sys.stderr)
+        for extension in self.extensions:
+            extension.extra_compile_args = ([] if msvc else FLAGS) + shared
+            extension.extra_link_args = [] if msvc else shared
+        self.parallel = JOBS
+        super().build_extensions()
+
+    def links_with(self, openmp: str) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <omp.h>\nint main(void) { return omp_in_parallel(); }\n")
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=[openmp])
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=[openmp])
+            except (CompileError, LinkError):
+                return False
+        return True
+
+    def run(self) -> None:
+        super().run()
+        copy_contracts(Path(self.get_ext_fullpath("madscore.kernels.cache")).parent)
+
+
+def extensions() -> list[Extension]:
+    copy_contracts(STAGE / "madscore" / "kernels")
+    for package in ("madscore", "madscore/kernels"):
+        (STAGE / package / "__init__.py").touch()
+    modules = [
+        Extension(
+            f"madscore.kernels.{source.stem}",
+            [source.as_posix()],
+            include_dirs=[numpy.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        )
+        for source in sorted(KERNELS.glob("*.pyx"))
+    ]
+    checks = dict.fromkeys(["boundscheck", "initializedcheck", "nonecheck"], SANITIZE)
+    directives = {"language_level": 3, "cdivision": True, "wraparound": False, "auto_pickle": False}
+    return cythonize(
+        modules,
+        build_dir=str(STAGE),
+        include_path=[str(STAGE)],
+        compiler_directives=directives | checks,
+    )
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})
