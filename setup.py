@@ -22,6 +22,7 @@ JOBS = os.cpu_count() or 1
 
 # Without contraction into FMA, every vector width computes the same points.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
 FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized"]  # noise from generated code
 SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 

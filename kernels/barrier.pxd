@@ -32,7 +32,9 @@ cdef class Barrier:
     cdef Py_ssize_t primary, secondary
 
     cdef void reset(self) noexcept nogil
-    cdef int insert(self, Py_ssize_t index) except -1 nogil  # any point, any number of times
+    # Consider the points in [first, last): any points, any number of times.
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil
     cdef Outcome conclude(self) noexcept nogil  # end an iteration
 
+    cdef int insert(self, Py_ssize_t index) except -1 nogil
     cdef int insert_infeasible(self, Incumbent point) except -1 nogil

@@ -24,6 +24,13 @@ cdef class Barrier:
         self.size, self.h_max, self.first_f, self.dominated = 0, INFINITY, NAN, False
         self.primary = self.secondary = -1
 
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        cdef Py_ssize_t index
+        for index in range(first, last):
+            if self.run.m or record_of(self.run, index).f < self.feasible.f:
+                self.insert(index)
+        return 0
+
     cdef int insert(self, Py_ssize_t index) except -1 nogil:
         cdef Record* record = record_of(self.run, index)
         cdef Violation violation = Violation(0, 0)

@@ -1,12 +1,13 @@
 # A set of points, numbered in order of arrival. Callers bring the hash and get coordinates only by
-# `read`, so that neither depends on how a point is stored.
+# `read_point`, so that neither depends on how a point is stored.
 
 cimport cython
 from cpython.pythread cimport PyThread_type_lock
 from libc.stdint cimport int64_t, uint64_t
 
 from madscore.kernels.machine cimport prefetch
-from madscore.kernels.memory cimport Pool, Rows
+from madscore.kernels.memory cimport Pool, Rows, row_at
+from madscore.kernels.vectors cimport copy
 
 
 @cython.final
@@ -21,22 +22,52 @@ cdef class Cache:
     cdef uint64_t mask
     cdef int shift
     cdef PyThread_type_lock lock
+    cdef Py_ssize_t limit  # of `count`, until the table or the rows must grow
 
-    # These three take no lock. `insert` returns the point's index, which is new if `count` grew.
-    cdef Py_ssize_t insert(self, const double* x, uint64_t hash) except -1 nogil
-    cdef Py_ssize_t lookup(self, const double* x, uint64_t hash) noexcept nogil  # -1 if absent
-    cdef void read(self, Py_ssize_t index, double* out) noexcept nogil
-
-    cdef uint64_t* probe(self, const double* x, uint64_t tag) noexcept nogil
+    cdef int grow(self) except -1 nogil
     cdef int resize_table(self, int bits) except -1 nogil
     cdef object indices(self, object points, bint add)
 
 
-cdef inline uint64_t spread(uint64_t hash) noexcept nogil:
-    return hash * 0x9E3779B97F4A7C15ULL
+# The inline functions run once per point, and take no lock.
+
+cdef inline uint64_t tag_of(uint64_t hash) noexcept nogil:
+    return hash * 0x9E3779B97F4A7C15ULL >> 32 << 32
 
 cdef inline void prefetch_slot(Cache cache, uint64_t hash) noexcept nogil:
-    prefetch(cache.slots + (spread(hash) >> cache.shift))
+    prefetch(cache.slots + (tag_of(hash) >> cache.shift))
+
+cdef inline Py_ssize_t index_in(uint64_t slot) noexcept nogil:
+    return <Py_ssize_t> (slot & 0xFFFFFFFFULL) - 1
+
+cdef inline uint64_t* probe(Cache cache, const double* x, uint64_t tag) noexcept nogil:
+    """The slot that holds x, or the empty one where it belongs."""
+    cdef uint64_t j = tag >> cache.shift
+    while cache.slots[j]:
+        if (cache.slots[j] ^ tag) >> 32 == 0 and is_stored_at(cache, index_in(cache.slots[j]), x):
+            break
+        j = (j + 1) & cache.mask
+    return cache.slots + j
+
+cdef inline Py_ssize_t lookup(Cache cache, const double* x, uint64_t hash) noexcept nogil:
+    """The index of x, or -1."""
+    return index_in(probe(cache, x, tag_of(hash))[0])
+
+cdef inline Py_ssize_t insert(Cache cache, const double* x, uint64_t hash) except -1 nogil:
+    """The index of x, which is new if `count` has grown."""
+    if cache.count == cache.limit:
+        cache.grow()
+    cdef uint64_t* slot = probe(cache, x, tag_of(hash))
+    if slot[0] == 0:
+        copy(cache.n, x, <double*> row_at(&cache.rows, cache.count))
+        cache.count += 1
+        slot[0] = tag_of(hash) | <uint64_t> cache.count
+    return index_in(slot[0])
+
+cdef inline void read_point(Cache cache, Py_ssize_t index, double* out) noexcept nogil:
+    copy(cache.n, <double*> row_at(&cache.rows, index), out)
+
+cdef bint is_stored_at(Cache cache, Py_ssize_t index, const double* x) noexcept nogil
 
 # The indices of `count` points, under the cache's lock. An absent point is added if `add`, and
 # otherwise gets -1. It may be called with the GIL or without.

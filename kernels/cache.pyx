@@ -20,8 +20,7 @@ from madscore.kernels.arrays cimport (
     row_length,
 )
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.memory cimport empty_rows, reserve_rows, row_at
-from madscore.kernels.vectors cimport copy
+from madscore.kernels.memory cimport empty_rows, reserve_rows
 
 from madscore.kernels.arrays import require_memory
 
@@ -32,13 +31,15 @@ cdef enum:
     SMALL_BITS = 18  # a table under 2 MiB is kept sparse, for speed; a larger one dense, for memory
     MAX_COUNT = 0x7FFFFFFF
 
-cdef uint64_t INDEX_BITS = 0xFFFFFFFFULL
-
 MAX_POINTS = MAX_COUNT
 
 
 cdef int overflow() except -1 with gil:
     raise MemoryError(f"a cache holds at most {MAX_POINTS} points")
+
+
+cdef inline Py_ssize_t table_limit(int bits) noexcept nogil:
+    return (<Py_ssize_t> 1 << (bits + (bits >= SMALL_BITS))) // 3
 
 
 @cython.final
@@ -84,46 +85,15 @@ cdef class Cache:
         self.slots, self.mask, self.shift = slots, mask, 64 - bits
         return 0
 
-    cdef inline uint64_t* probe(self, const double* x, uint64_t tag) noexcept nogil:
-        """The slot that holds x, or the empty one where it belongs."""
-        cdef uint64_t j = tag >> self.shift
-        cdef const double* stored
-        cdef Py_ssize_t i
-        while self.slots[j]:
-            if self.slots[j] ^ tag <= INDEX_BITS:
-                stored = <double*> row_at(&self.rows, (self.slots[j] & INDEX_BITS) - 1)
-                for i in range(self.n):
-                    if stored[i] != x[i]:
-                        break
-                else:
-                    break
-            j = (j + 1) & self.mask
-        return self.slots + j
-
-    cdef Py_ssize_t lookup(self, const double* x, uint64_t hash) noexcept nogil:
-        return <Py_ssize_t> (self.probe(x, spread(hash) & ~INDEX_BITS)[0] & INDEX_BITS) - 1
-
-    cdef Py_ssize_t insert(self, const double* x, uint64_t hash) except -1 nogil:
-        cdef uint64_t tag = spread(hash) & ~INDEX_BITS
+    cdef int grow(self) except -1 nogil:
         cdef int bits = 64 - self.shift
-        if bits < SMALL_BITS:
-            if 3 * <uint64_t> self.count > self.mask:
-                self.resize_table(bits + 2)
-        elif 3 * <uint64_t> self.count > 2 * self.mask:
-            self.resize_table(bits + 1)
-        cdef uint64_t* slot = self.probe(x, tag)
-        if slot[0]:
-            return (slot[0] & INDEX_BITS) - 1
         if self.count == MAX_COUNT:
             overflow()
+        if self.count >= table_limit(bits):
+            self.resize_table(bits + (2 if bits < SMALL_BITS else 1))
         reserve_rows(&self.rows, self.count + 1, self.pool)
-        copy(self.n, x, <double*> row_at(&self.rows, self.count))
-        self.count += 1
-        slot[0] = tag | <uint64_t> self.count
-        return self.count - 1
-
-    cdef void read(self, Py_ssize_t index, double* out) noexcept nogil:
-        copy(self.n, <double*> row_at(&self.rows, index), out)
+        self.limit = min(self.rows.capacity, table_limit(64 - self.shift), <Py_ssize_t> MAX_COUNT)
+        return 0
 
     cdef object indices(self, object points, bint add):
         cdef cnp.ndarray array = as_points(points, "points")
@@ -157,7 +127,7 @@ cdef class Cache:
             PyThread_release_lock(self.lock)
         cdef cnp.ndarray result = new_matrix(count, self.n)
         for index in range(count):
-            self.read(index, data(result) + index * self.n)
+            read_point(self, index, data(result) + index * self.n)
         return result
 
     def __contains__(self, point):
@@ -179,6 +149,15 @@ cdef class Cache:
         return f"<Cache of {self.count} points in {self.n} dimensions>"
 
 
+cdef bint is_stored_at(Cache cache, Py_ssize_t index, const double* x) noexcept nogil:
+    cdef const double* stored = <double*> row_at(&cache.rows, index)
+    cdef Py_ssize_t i
+    for i in range(cache.n):
+        if stored[i] != x[i]:
+            return False
+    return True
+
+
 cdef int index_points(
     Cache cache, Py_ssize_t count, const double* points, bint add, int64_t* out
 ) except -1 nogil:
@@ -192,7 +171,10 @@ cdef int index_points(
             for k in range(size):
                 prefetch_slot(cache, hashes[k])
             for k in range(size):
-                out[k] = cache.insert(points, hashes[k]) if add else cache.lookup(points, hashes[k])
+                if add:
+                    out[k] = insert(cache, points, hashes[k])
+                else:
+                    out[k] = lookup(cache, points, hashes[k])
                 points += cache.n
             out += size
             count -= size

@@ -7,6 +7,7 @@ from libc.stdint cimport uint64_t
 
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
+from madscore.kernels.cache cimport read_point
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport seeded
 from madscore.kernels.run cimport record_of
@@ -53,7 +54,7 @@ cdef class Descent:
                 winner = self.barrier.infeasible.index
             else:
                 winner = self.barrier.primary
-            self.run.cache.read(winner, self.landing)
+            read_point(self.run.cache, winner, self.landing)
             if secondary >= 0 and (
                 self.distance(self.landing, self.secondary) < self.distance(self.landing, origin)
             ):
@@ -62,9 +63,9 @@ cdef class Descent:
                 self.step[i] = self.landing[i] - origin[i]
             self.has_step = True
         if self.barrier.primary != primary:
-            self.run.cache.read(self.barrier.primary, self.center)
+            read_point(self.run.cache, self.barrier.primary, self.center)
         if self.barrier.secondary >= 0:
-            self.run.cache.read(self.barrier.secondary, self.secondary)
+            read_point(self.run.cache, self.barrier.secondary, self.secondary)
 
     cdef void commit_on_mesh(self, Py_ssize_t count) noexcept nogil:
         cdef double* points = self.trials.points + self.trials.count * self.n

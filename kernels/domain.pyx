@@ -3,7 +3,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
-from libc.math cimport ceil, fabs, floor
+from libc.math cimport fabs, floor
 
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix
 from madscore.kernels.machine cimport unaliased, vectorized
@@ -33,15 +33,14 @@ cdef (double, double) as_fraction(double step) noexcept:
     return step, 1
 
 
-cdef (double, double) grid_bounds(double lower, double upper, double step) noexcept:
-    """The outermost multiples of `step` within the bounds, give or take a rounding error."""
-    cdef double numerator, denominator
+cdef double grid_floor(double bound, double step) noexcept:
+    """The greatest multiple of `step` up to `bound`, give or take a rounding error."""
+    cdef double numerator, denominator, steps = bound / step
+    if fabs(steps) > 9e15:  # past 2**53 steps, the grid is finer than the doubles
+        return bound
     numerator, denominator = as_fraction(step)
-    # Past 2**53 steps, the grid is finer than the doubles.
-    cdef double first = max(lower / step, -9e15), last = min(upper / step, 9e15)
-    first = rint(first) if fabs(first - rint(first)) <= 1e-15 * fabs(first) else ceil(first)
-    last = rint(last) if fabs(last - rint(last)) <= 1e-15 * fabs(last) else floor(last)
-    return max(lower, first * numerator / denominator), min(upper, last * numerator / denominator)
+    steps = rint(steps) if fabs(steps - rint(steps)) <= 1e-15 * fabs(steps) else floor(steps)
+    return min(bound, steps * numerator / denominator)
 
 
 @cython.final
@@ -60,7 +59,7 @@ cdef class Domain:
         for j in range(size):
             low, high, step = max(lower[j], -DBL_MAX), min(upper[j], DBL_MAX), granularity[j]
             if step:
-                low, high = grid_bounds(low, high, step)
+                low, high = 0.0 - grid_floor(-low, step), grid_floor(high, step)
                 if low > high:
                     raise ValueError(
                         f"bounds[{j}] = ({lower[j]}, {upper[j]}) must hold a multiple of {step:g}, "

@@ -7,7 +7,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.machine cimport coarse_clock
-from madscore.kernels.run cimport PENDING, record_of
+from madscore.kernels.run cimport PENDING, read_full, record_of
 from madscore.kernels.vectors cimport copy
 
 import reprlib
@@ -88,7 +88,7 @@ cdef class SerialEvaluator(Evaluator):
     cdef int evaluate(self, Py_ssize_t index) except -1:
         cdef cnp.ndarray outputs, x = new_vector(self.run.domain.n_full)
         cdef double f
-        self.run.read_full(index, data(x))
+        read_full(self.run, index, data(x))
         try:
             value = self.fun(x, *self.args) if self.args else self.fun(x)
         except Exception:

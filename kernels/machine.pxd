@@ -7,7 +7,7 @@ cdef extern from * nogil:
     #include <stdlib.h>
     #include <time.h>
 
-    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__SANITIZE_ADDRESS__)
+    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12
     #define MADSCORE_CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
     #else
     #define MADSCORE_CLONES

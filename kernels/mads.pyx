@@ -6,6 +6,7 @@ from cpython.ref cimport PyObject
 
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
+from madscore.kernels.cache cimport read_point
 from madscore.kernels.descent cimport Descent, Step
 from madscore.kernels.directions cimport coordinate_basis, opposite_pair
 from madscore.kernels.memory cimport Pool
@@ -81,15 +82,15 @@ cdef class Mads(Method):
                     break
         return 0
 
-    cdef int observe(self, Py_ssize_t index) except -1 nogil:
-        self.awaited -= self.first <= index < self.last
-        return self.descent.barrier.insert(index)
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        self.awaited -= max(min(last, self.last) - max(first, self.first), 0)
+        return self.descent.barrier.observe(first, last)
 
     cdef inline bint has_succeeded(self) noexcept nogil:
         return self.descent.barrier.dominated and not self.starting
 
     cdef inline Py_ssize_t claim_trials(self, Py_ssize_t limit) except -1 nogil:
-        return self.await_points(self.descent.trials.claim(limit, self.descent.barrier))
+        return self.await_points(self.descent.trials.release(limit, self.descent.barrier))
 
     cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil:
         """Make the iteration wait for the `count` points that were claimed last."""
@@ -170,7 +171,7 @@ cdef class Mads(Method):
             if self.restarts:
                 self.failed_starts = 0
                 self.descent.restart()
-                self.run.cache.read(self.run.best, self.descent.center)
+                read_point(self.run.cache, self.run.best, self.descent.center)
             else:
                 self.run.status = CONVERGED
 

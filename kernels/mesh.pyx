@@ -14,8 +14,17 @@ cdef enum:
 cdef double ANISOTROPY = 0.1  # a step enlarges the frames of which it crossed this share
 cdef double DIVERGENCE = 1e50  # in first frames
 
-cdef double[3] MANTISSAS = [1, 2, 5]
-cdef double[2 * DECADES + 1] POWERS = [float(f"1e{k}") for k in range(-DECADES, DECADES + 1)]
+cdef double FINEST = pow(10, -DECADES)
+
+# The ladder, in units: frame size a * 10**b for a in 1, 2, 5; mesh size 10**(b - |b|).
+cdef struct Notch:
+    double frame, mesh, ratio
+
+cdef Notch[6 * DECADES + 1] LADDER = [
+    Notch(float(f"{a}e{b}"), float(f"1e{b - abs(b)}"), float(f"{a}e{abs(b)}"))
+    for b in range(-DECADES, DECADES + 1)
+    for a in (1, 2, 5)
+][: 6 * DECADES + 1]
 
 
 cdef vectorized round_rows(
@@ -116,24 +125,23 @@ cdef class Mesh:
                 domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
             )
 
-    cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil:
-        cdef double step = self.domain.granularity[i], scale, frame, mesh
-        cdef int notch
-        self.level[i] = level
+    cdef inline void set_level(self, Py_ssize_t i, int level) noexcept nogil:
+        cdef double step = self.domain.granularity[i], frame, mesh
+        cdef Notch notch = LADDER[min(max(level + 3 * DECADES, 0), 6 * DECADES)]
         if self.tau:
-            scale = clip(pow(self.tau, -level), POWERS[0], POWERS[2 * DECADES])
-            frame, mesh = scale, min(scale, scale * scale)
-        else:
-            notch = min(max(level + 3 * DECADES, 0), 6 * DECADES)
-            scale = POWERS[notch // 3]
-            frame, mesh = MANTISSAS[notch % 3] * scale, min(1.0, scale * scale)
-        frame = clip(frame * self.unit[i], DBL_MIN, 1e305)
-        mesh = clip(mesh * self.unit[i], DBL_MIN, frame)
-        if step:
-            mesh = step * max(frame_ratio(mesh, step), 1.0)
-        self.ratio[i] = max(frame_ratio(frame, mesh), 1.0)
-        self.frame_size[i] = self.ratio[i] * mesh if step else frame
-        self.mesh_size[i] = mesh
+            notch.frame = clip(pow(self.tau, -level), FINEST, 1 / FINEST)
+            notch.mesh = min(notch.frame, notch.frame * notch.frame)
+        frame, mesh = notch.frame * self.unit[i], notch.mesh * self.unit[i]
+        if step or self.tau or mesh < DBL_MIN or frame > 1e305:
+            frame = clip(frame, DBL_MIN, 1e305)
+            mesh = clip(mesh, DBL_MIN, frame)
+            if step:
+                mesh = step * max(frame_ratio(mesh, step), 1.0)
+            notch.ratio = max(frame_ratio(frame, mesh), 1.0)
+            if step:
+                frame = notch.ratio * mesh
+        self.level[i], self.ratio[i] = level, notch.ratio
+        self.frame_size[i], self.mesh_size[i] = frame, mesh
 
     cdef void reset(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -168,7 +176,7 @@ cdef class Mesh:
         cdef double least = self.min_frame[i] or 1e-12 * clip(fabs(x), 1e-4 * first, first)
         return self.frame_size[i] <= (1 + 1e-9) * max(
             least, self.domain.granularity[i], 2 * DBL_EPSILON * fabs(x),
-            POWERS[0] * self.unit[i], DBL_MIN,
+            FINEST * self.unit[i], DBL_MIN,
         )
 
     cdef bint refine(self, const double* center) noexcept nogil:

@@ -6,6 +6,6 @@ cdef class Method:
     # claim fewer, but none only if it awaits pending points or has set the run's status.
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil
 
-    # Called once for each point of the run that is no longer pending, known points included.
-    # In a synchronous run the calls come in order of index, when the whole batch is recorded.
-    cdef int observe(self, Py_ssize_t index) except -1 nogil
+    # The points in [first, last) are no longer pending. Each point of the run, known ones included,
+    # is reported once; in a synchronous run in order of index, when its whole batch is recorded.
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil

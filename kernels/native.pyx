@@ -13,7 +13,7 @@ from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator
 from madscore.kernels.machine cimport clock, coarse_clock, fetch_add
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport PENDING, Run, record_of
+from madscore.kernels.run cimport PENDING, Run, read_full, record_of, record_plain
 from madscore.kernels.vectors cimport dot
 
 import os
@@ -85,8 +85,8 @@ cdef class NativeFunction:
     cdef object error
     cdef object __weakref__
 
-    def bind(self, uintptr_t function, uintptr_t data):
-        self.function, self.data = <Function> function, <void*> data
+    def bind(self, uintptr_t function, uintptr_t context):
+        self.function, self.data = <Function> function, <void*> context
 
     def bind_capsule(self, capsule):
         self.function = <Function> PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
@@ -235,13 +235,21 @@ cdef class NativeEvaluator(Evaluator):
 
     cdef int work_alone(self, double deadline) except -1 nogil:
         cdef bint sizing = self.run.m < 0  # threads can join once the outputs have been counted
-        while self.next < self.run.cache.count and not self.halted:
-            self.next += 1
-            if record_of(self.run, self.next - 1).state == PENDING:
-                self.evaluate(self.next - 1, self.scratch[0])
-                self.run.tally(self.next - 1)
-                if coarse_clock() > deadline or sizing:
+        cdef double* x = self.scratch[0]
+        cdef double* outputs = x + self.run.domain.n_full
+        cdef Py_ssize_t index, count
+        for index in range(self.next, self.run.cache.count):
+            self.next = index + 1
+            if record_of(self.run, index).state != PENDING:
+                continue
+            count = self.call(0, index, x, outputs)
+            if not (count == 1 == self.n_parts and record_plain(self.run, index, outputs[0])):
+                self.finish(index, x, count)
+                self.run.tally(index)
+                if self.halted or sizing:
                     break
+            if coarse_clock() > deadline:
+                break
         return 0
 
     cdef int work_on_threads(self, int threads, double deadline) except -1 nogil:
@@ -261,6 +269,7 @@ cdef class NativeEvaluator(Evaluator):
     cdef void share(self, int thread, Py_ssize_t chunk, double deadline) noexcept nogil:
         """One thread's part of a batch. The first thread also times its evaluations."""
         cdef Py_ssize_t index = 0, end = 0, done = 0, last = self.run.cache.count
+        cdef double* x = self.scratch[thread]
         cdef double began = clock() if thread == 0 else 0
         while not self.halted and (done == 0 or coarse_clock() <= deadline):
             if index == end:
@@ -269,16 +278,17 @@ cdef class NativeEvaluator(Evaluator):
             if index >= last:
                 break
             if record_of(self.run, index).state == PENDING:
-                self.evaluate(index, self.scratch[thread])
+                self.finish(index, x, self.call(0, index, x, x + self.run.domain.n_full))
                 done += 1
             index += 1
         if thread == 0 and done:
             self.cost = max((clock() - began) / done, 1e-9)
 
-    cdef inline void evaluate(self, Py_ssize_t index, double* x) noexcept nogil:
+    cdef void finish(self, Py_ssize_t index, double* x, Py_ssize_t count) noexcept nogil:
+        """Append the constraints to the objective's `count` outputs, and store them all."""
         cdef double* outputs = x + self.run.domain.n_full
         cdef double* values = outputs + 3 * MAX_OUTPUTS
-        cdef Py_ssize_t k = 1, size, count = self.call(0, index, x, outputs)
+        cdef Py_ssize_t k = 1, size
         while k < self.n_parts and count > 0:
             size = self.call(k, index, x, values)
             if size < 0:
@@ -296,8 +306,10 @@ cdef class NativeEvaluator(Evaluator):
         else:
             self.store_with_gil(index, outputs, count)
 
-    cdef inline int call(self, Py_ssize_t k, Py_ssize_t index, double* x, double* out) noexcept nogil:
-        self.run.read_full(index, x)  # each time, since a function may overwrite its argument
+    cdef inline int call(
+        self, Py_ssize_t k, Py_ssize_t index, double* x, double* out
+    ) noexcept nogil:
+        read_full(self.run, index, x)  # each time, since a function may overwrite its argument
         cdef int count = (<NativeFunction> self.part[k]).call(self.run.domain.n_full, x, out)
         if count == RAISED and not self.skip_errors:
             self.halt((<NativeFunction> self.part[k]).error)

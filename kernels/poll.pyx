@@ -3,7 +3,7 @@
 from libc.stdlib cimport free, malloc
 from libc.string cimport memmove
 
-from madscore.kernels.cache cimport Cache
+from madscore.kernels.cache cimport Cache, insert
 from madscore.kernels.directions cimport (
     coordinate_basis,
     maximal_basis,
@@ -61,10 +61,10 @@ cdef Py_ssize_t drop_repeats(
     cdef uint64_t hash
     with nogil:
         hash_points(1, n, center, &hash)
-        seen.insert(center, hash)
+        insert(seen, center, hash)
         for k in range(count):
             hash_points(1, n, points + k * n, &hash)
-            if seen.insert(points + k * n, hash) > kept:
+            if insert(seen, points + k * n, hash) > kept:
                 memmove(points + kept * n, points + k * n, n * sizeof(double))
                 kept += 1
     return kept

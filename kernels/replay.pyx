@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.stdint cimport uint64_t
 
 from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.cache cimport lookup, read_point
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.run cimport PENDING, RUNNING, budget_left, record_of
 from madscore.kernels.vectors cimport copy
@@ -43,16 +44,16 @@ cdef class Replay:
         cdef Py_ssize_t index, entry, last = self.run.cache.count
         cdef uint64_t hash
         for index in range(first, last):
-            self.run.cache.read(index, self.x)
+            read_point(self.run.cache, index, self.x)
             hash_points(1, self.points.n, self.x, &hash)
-            entry = self.points.lookup(self.x, hash)
+            entry = lookup(self.points, self.x, hash)
             if entry >= 0:
                 self.use(entry, index)
         if self.run.npending == 0 and self.run.status == RUNNING:
             return 0
         for entry in range(self.points.count):
             if self.states[entry] != USED:
-                self.points.read(entry, self.x)
+                read_point(self.points, entry, self.x)
                 self.use(entry, self.run.claim_point(self.x))
         # The budget that this batch counted on may have been spent in the earlier run.
         for index in range(last - 1, first - 1, -1):

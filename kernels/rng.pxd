@@ -1,6 +1,5 @@
 # The solver's random numbers: xoshiro256++ (Blackman and Vigna 2021), seeded by SplitMix64.
 
-from libc.math cimport log, sqrt
 from libc.stdint cimport uint64_t
 
 
@@ -46,17 +45,5 @@ cdef inline Py_ssize_t below(Rng* rng, Py_ssize_t count) noexcept nogil:
     return <Py_ssize_t> (uniform(rng) * count)
 
 
-cdef inline void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil:
-    """Standard normal values by the polar method (Marsaglia and Bray 1964); none is zero."""
-    cdef Py_ssize_t i = 0
-    cdef double u, v, square
-    while i < n:
-        u = 2 * uniform(rng) - 1
-        v = 2 * uniform(rng) - 1
-        square = u * u + v * v
-        if square < 1 and u * v != 0:
-            square = sqrt(-2 * log(square) / square)
-            out[i] = u * square
-            if i + 1 < n:
-                out[i + 1] = v * square
-            i += 2
+# Standard normal values, none of them zero.
+cdef void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil

@@ -2,9 +2,10 @@
 # A point is claimed (it enters the cache, pending), evaluated elsewhere, and recorded.
 
 cimport cython
+from libc.math cimport NAN, isfinite
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from madscore.kernels.cache cimport Cache
+from madscore.kernels.cache cimport Cache, insert, read_point
 from madscore.kernels.domain cimport Domain
 from madscore.kernels.memory cimport Pool, Rows, row_at
 
@@ -66,11 +67,10 @@ cdef class Run:
     cdef Py_ssize_t batch_end, oldest_pending
     cdef readonly Py_ssize_t best  # -1 while there is none
     cdef double best_f, best_violation
+    cdef Py_ssize_t capacity  # of `records` and `constraints`
 
-    # The index of x. If x is new, it is now pending and `cache.count` has grown.
-    cdef Py_ssize_t claim(self, const double* x, uint64_t hash) except -1 nogil
-    cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil
-    cdef void read_full(self, Py_ssize_t index, double* out) noexcept nogil
+    cdef int grow(self) except -1 nogil
+    cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil  # see `claim`
 
     # Outputs are f then the constraints; a count of 0 means that the evaluation failed.
     cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
@@ -93,3 +93,28 @@ cdef inline double* constraints_of(Run run, Py_ssize_t index) noexcept nogil:
 
 cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
     return run.max_evals - run.nfev - run.npending
+
+cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 nogil:
+    """The index of x. If x is new, it is now pending and the cache's count has grown."""
+    cdef Py_ssize_t index, count = run.cache.count
+    if count == run.capacity:
+        run.grow()
+    record_of(run, count)[0] = Record(NAN, run.iteration, PENDING, False, False)
+    index = insert(run.cache, x, hash)
+    run.npending += index == count
+    return index
+
+cdef inline void read_full(Run run, Py_ssize_t index, double* out) noexcept nogil:
+    read_point(run.cache, index, out)
+    if run.domain.n < run.domain.n_full:
+        run.domain.expand(out)
+
+cdef inline bint record_plain(Run run, Py_ssize_t index, double f) noexcept nogil:
+    """`record` for the commonest case, if this is it: no constraint, no new best, no new batch."""
+    if not (run.m == 0 and f > run.best_f and isfinite(f) and index < run.batch_end):
+        return False
+    cdef Record* record = record_of(run, index)
+    record.f, record.state, record.tallied = f, EVALUATED, True
+    run.nfev += 1
+    run.npending -= 1
+    return True

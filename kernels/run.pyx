@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport INFINITY, NAN, isfinite
+from libc.math cimport INFINITY
 
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
 from madscore.kernels.hashing cimport hash_points
@@ -46,25 +46,19 @@ cdef class Run:
         self.target, self.has_budget, self.status = target, has_budget, RUNNING
         self.best, self.best_f, self.best_violation = -1, INFINITY, INFINITY
 
-    cdef Py_ssize_t claim(self, const double* x, uint64_t hash) except -1 nogil:
-        cdef Py_ssize_t count = self.cache.count
-        reserve_rows(&self.records, count + 1, self.pool)
+    cdef int grow(self) except -1 nogil:
+        reserve_rows(&self.records, self.capacity + 1, self.pool)
         if self.m > 0:
-            reserve_rows(&self.constraints, count + 1, self.pool)
-        record_of(self, count)[0] = Record(NAN, self.iteration, PENDING, False, False)
-        cdef Py_ssize_t index = self.cache.insert(x, hash)
-        self.npending += index == count
-        return index
+            reserve_rows(&self.constraints, self.capacity + 1, self.pool)
+            self.capacity = min(self.records.capacity, self.constraints.capacity)
+        else:
+            self.capacity = self.records.capacity
+        return 0
 
     cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil:
         cdef uint64_t hash
         hash_points(1, self.domain.n, x, &hash)
-        return self.claim(x, hash)
-
-    cdef void read_full(self, Py_ssize_t index, double* out) noexcept nogil:
-        self.cache.read(index, out)
-        if self.domain.n < self.domain.n_full:
-            self.domain.expand(out)
+        return claim(self, x, hash)
 
     cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil:
         cdef Py_ssize_t index, j
@@ -79,6 +73,7 @@ cdef class Run:
         if m:
             self.constraints = empty_rows(m * sizeof(double))
             reserve_rows(&self.constraints, self.cache.count, self.pool)
+            self.capacity = self.cache.count
             for index in range(self.cache.count):
                 for j in range(m):
                     constraints_of(self, index)[j] = NAN
@@ -94,7 +89,7 @@ cdef class Run:
         if valid and count != self.m + 1:
             self.set_constraint_count(count - 1)
         for j in range(self.m):
-            constraints_of(self, index)[j] = outputs[1 + j] if count == self.m + 1 else NAN
+            constraints_of(self, index)[j] = outputs[1 + j] if valid else NAN
         # A failed point never shows a finite f.
         record.f = outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
         record.state = EVALUATED if valid else FAILED
@@ -209,16 +204,16 @@ cdef class Run:
 
     def find(self, points):
         """The index of each row of `points`, or -1."""
-        x = as_doubles(points, "points")
-        indices = self.cache.find(x[:, self.domain.free_variables])
-        return np.where((self.domain.nearest(x) == x).all(axis=1), indices, -1)
+        x, free = as_doubles(points, "points"), self.domain.free_variables
+        fixed_as_given = np.delete(self.domain.nearest(x) == x, free, axis=1).all(axis=1)
+        return np.where(fixed_as_given, self.cache.find(x[:, free]), -1)
 
     def points(self, indices):
         cdef cnp.ndarray chosen = checked(self, indices)
         cdef cnp.ndarray result = new_matrix(len(chosen), self.domain.n_full)
         cdef Py_ssize_t k
         for k in range(len(chosen)):
-            self.read_full(index_at(chosen, k), data(result) + k * self.domain.n_full)
+            read_full(self, index_at(chosen, k), data(result) + k * self.domain.n_full)
         return result
 
     def constraint_values(self, indices):
@@ -246,7 +241,7 @@ cdef class Run:
         x.fill(NAN)
         c.fill(NAN)
         if self.cache.count:
-            self.read_full(max(self.best, 0), data(x))
+            read_full(self, max(self.best, 0), data(x))
         if self.best >= 0 and self.m > 0:
             copy(self.m, constraints_of(self, self.best), data(c))
         return x, self.best_f if self.best >= 0 else NAN, c

@@ -42,7 +42,8 @@ cdef class Scatter:
         cdef Py_ssize_t i
         fill_normal(&self.descent.rng, self.descent.n, self.x)
         for i in range(self.descent.n):
-            self.x[i] = self.descent.center[i] + radius * self.descent.mesh.first_frame[i] * self.x[i]
+            self.x[i] *= radius * self.descent.mesh.first_frame[i]
+            self.x[i] += self.descent.center[i]
             margin = self.descent.domain.granularity[i] / 2
             lower = self.descent.domain.lower[i] - margin
             upper = self.descent.domain.upper[i] + margin
@@ -55,9 +56,8 @@ cdef class Scatter:
         self.cursor += 1
         for i in range(self.descent.n):
             base = values_on_grid(self.descent.domain, i)
-            self.x[i] = (
-                self.descent.domain.lower[i] + fmod(digits, base) * self.descent.domain.granularity[i]
-            )
+            self.x[i] = fmod(digits, base) * self.descent.domain.granularity[i]
+            self.x[i] += self.descent.domain.lower[i]
             digits = floor(digits / base)
 
     cdef Py_ssize_t far(self, Py_ssize_t count, double reach) except -1 nogil:

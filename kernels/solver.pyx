@@ -39,6 +39,9 @@ cdef class Solver:
         self.n_late = 0
         for k in range(count):
             self.report(self.late[k])
+        if self.run.npending == 0:
+            self.method.observe(self.observed, self.run.cache.count)
+            self.observed = self.run.cache.count
         while self.observed < self.run.cache.count:
             self.observed += 1
             self.report(self.observed - 1)
@@ -46,7 +49,7 @@ cdef class Solver:
 
     cdef inline int report(self, Py_ssize_t index) except -1 nogil:
         if record_of(self.run, index).state != PENDING:
-            return self.method.observe(index)
+            return self.method.observe(index, index + 1)
         if self.n_late == self.max_late:
             self.late = <Py_ssize_t*> self.pool.resize(
                 self.late, 2 * self.max_late + 64, sizeof(Py_ssize_t)

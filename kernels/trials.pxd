@@ -21,7 +21,7 @@ cdef class Trials:
     cdef Ranked* order
 
     cdef void clear(self) noexcept nogil
-    # Room for `count` more points. `commit` projects the first `count` on the domain and queues them.
+    # Room for `count` more points. `commit` projects that many on the domain and queues them.
     cdef double* reserve(self, Py_ssize_t count) except NULL nogil
     cdef void commit(self, Py_ssize_t count) noexcept nogil
     # Order by the angle between x - center and `direction`, in units of `scale`; work holds 3n.
@@ -29,4 +29,4 @@ cdef class Trials:
         self, const double* center, const double* direction, const double* scale, double* work
     ) noexcept nogil
     # Claim up to `limit` new points and return how many. Points met before go to the barrier.
-    cdef Py_ssize_t claim(self, Py_ssize_t limit, Barrier barrier) except -1 nogil
+    cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil

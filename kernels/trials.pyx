@@ -6,6 +6,7 @@ from libc.math cimport fabs
 from madscore.kernels.cache cimport prefetch_slot
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.run cimport claim
 from madscore.kernels.vectors cimport dot, sort_ranked
 
 cdef enum:
@@ -67,16 +68,16 @@ cdef class Trials:
         for i in range(min(self.count, <Py_ssize_t> LOOKAHEAD)):
             prefetch_slot(self.run.cache, self.hashes[self.order[i].index])
 
-    cdef Py_ssize_t claim(self, Py_ssize_t limit, Barrier barrier) except -1 nogil:
+    cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil:
         cdef Py_ssize_t claimed = 0, first = self.run.cache.count, k, index
         while claimed < limit and self.next < self.count:
             if self.next + LOOKAHEAD < self.count:
                 prefetch_slot(self.run.cache, self.hashes[self.order[self.next + LOOKAHEAD].index])
             k = self.order[self.next].index
             self.next += 1
-            index = self.run.claim(self.points + k * self.n, self.hashes[k])
+            index = claim(self.run, self.points + k * self.n, self.hashes[k])
             if index == first + claimed:
                 claimed += 1
             else:
-                barrier.insert(index)
+                barrier.observe(index, index + 1)
         return claimed

@@ -19,12 +19,12 @@ def integer(value: object, name: str, least: int = 0, most: int = 2**62) -> int:
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if not (isinstance(value, Integral) or float(value).is_integer()):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    whole = math.trunc(value) if isinstance(value, float) else int(value)  # type: ignore[call-overload]
+    whole = int(value) if isinstance(value, Integral) else int(float(value))
     if whole < least:
         raise ValueError(f"{name} must be at least {least}, not {value!r}")
     if whole > most:
         raise ValueError(f"{name} must be at most {most}, not {value!r}")
-    return int(whole)
+    return whole
 
 
 def number(value: object, name: str, least: float = -math.inf, most: float = math.inf) -> float:

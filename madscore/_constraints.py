@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from scipy.sparse import issparse
 
 from madscore import _checks as check
 from madscore._checks import Floats
@@ -39,8 +38,8 @@ def read_constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
 
 def _read_constraint(given: Any, name: str, n: int) -> Constraint:
     if isinstance(given, LinearConstraint):
-        dense: Any = given.A
-        matrix = real_array(dense.toarray() if issparse(dense) else dense, f"{name}.A", finite=True)
+        dense = getattr(given.A, "toarray", lambda: given.A)()
+        matrix = real_array(dense, f"{name}.A", finite=True)
         if matrix.ndim != 2 or matrix.shape[1] != n or not 0 < len(matrix) < OUTPUT_LIMIT:
             raise ValueError(
                 f"{name}.A must have {n} columns and 1 to {OUTPUT_LIMIT - 1} rows, "
@@ -85,7 +84,9 @@ def read_barrier(
     extreme = [name == "extreme" for name in names]
     own = len(extreme) - len(constraints)
     if own < 0:
-        raise ValueError(f"barrier must have an entry for each of the {len(constraints)} constraints")
+        raise ValueError(
+            f"barrier must have an entry for each of the {len(constraints)} constraints"
+        )
 
     def choose(m: int) -> list[bool]:
         if m == len(extreme):

@@ -63,7 +63,7 @@ class Job:
         self.deadline = time.monotonic() + seconds
         evals, iters = _limit(max_evals, "max_evals", 1), _limit(max_iters, "max_iters", 0)
         has_budget = min(evals, iters, seconds) < UNLIMITED
-        some_point = space.domain.nearest(known_x if not len(space.starts) else space.starts)[0]
+        some_point = known_x[0] if known_x is not None and len(known_x) else space.starts[0]
         self.run = run = Run(
             space.domain,
             read_barrier(barrier, self.constraints, some_point),

@@ -88,7 +88,9 @@ class Mads(Method):
         for name in ("initial_frame_size", "min_frame_size"):
             if getattr(self, name) is not None:
                 sizes = check.sizes(getattr(self, name), name)
-                object.__setattr__(self, name, tuple(sizes.tolist()) if sizes.ndim else float(sizes))
+                object.__setattr__(
+                    self, name, tuple(sizes.tolist()) if sizes.ndim else float(sizes)
+                )
 
     def _build(self, setting: Setting) -> Machine:
         space = setting.space
@@ -126,7 +128,9 @@ def _build_step(step: _Poll | _Search | UserStep, position: int, setting: Settin
 
     def propose(descent: Descent) -> Floats:
         bounds = space.lower.copy(), space.upper.copy()
-        given = step(State(*descent.snapshot(), *bounds, descent.run.nit, History(descent.run), rng))
+        given = step(
+            State(*descent.snapshot(), *bounds, descent.run.nit, History(descent.run), rng)
+        )
         points = real_array([] if given is None else given, name, finite=True)
         if points.size and (points.ndim > 2 or np.atleast_1d(points).shape[-1] != space.n):
             raise ValueError(f"{name} must have shape (k, {space.n}), not {points.shape}")

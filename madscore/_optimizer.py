@@ -15,7 +15,7 @@ from madscore._job import Job, constraint_values, output_rows, read_seed
 from madscore._methods import Mads, Method
 from madscore.kernels.arrays import real_array
 from madscore.kernels.replay import Replay
-from madscore.kernels.run import PointState
+from madscore.kernels.run import PointState, Status
 
 PICKLE_FORMAT = 1
 
@@ -167,9 +167,17 @@ class Optimizer:
         self._start(state["arguments"])
         job, run = self._job, self._job.run
         listener, run.on_iteration = run.on_iteration, None  # it has seen these iterations
-        job.solver.replay = replay = Replay(run, state["points"], state["outputs"], state["pending"])
+        job.solver.replay = replay = Replay(
+            run, state["points"], state["outputs"], state["pending"]
+        )
         while replay.left:
             job.solver.request_batch()
-        run.on_iteration, run.status = listener, state["status"]
-        job.deadline = time.monotonic() + state["time_left"]
         self._out = set(run.find(state["out"]).tolist())
+        if state["status"] != Status.RUNNING:
+            if state["status"] not in (Status.CALLBACK, Status.MAX_TIME):
+                job.solver.request_batch()  # the iterations that followed the last evaluation
+            run.status = Status(state["status"])
+            run.drop_pending(self._unsent())
+            job.solver.request_batch()
+        run.on_iteration = listener
+        job.deadline = time.monotonic() + state["time_left"]

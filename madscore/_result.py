@@ -1,6 +1,7 @@
 """The result of a run."""
 
 import math
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
@@ -35,18 +36,19 @@ def result_of(run: Run) -> OptimizeResult:
         message += " Every evaluation failed." if run.nfev else ""
     elif not run.feasible:
         message += " No feasible point was found."
-    return OptimizeResult(
-        x=x,
-        fun=f,
-        c=c,
-        maxcv=math.nan if run.best < 0 else max([0.0, *c.tolist()]),
-        feasible=run.feasible,
-        success=run.feasible and (status in SOLVED or restarted),
-        status=status,
-        message=message,
-        nfev=run.nfev,
-        nit=run.nit,
-        nfailed=run.nfailed,
-        nbatches=run.nbatches,
-        history=History(run),
-    )
+    fields: dict[str, Any] = {
+        "x": x,
+        "fun": f,
+        "c": c,
+        "maxcv": math.nan if run.best < 0 else max([0.0, *c.tolist()]),
+        "feasible": run.feasible,
+        "success": run.feasible and (status in SOLVED or restarted),
+        "status": status,
+        "message": message,
+        "nfev": run.nfev,
+        "nit": run.nit,
+        "nfailed": run.nfailed,
+        "nbatches": run.nbatches,
+        "history": History(run),
+    }
+    return OptimizeResult(fields)

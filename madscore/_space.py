@@ -32,7 +32,9 @@ class Space:
         return nearest, (np.abs(nearest - points) <= 1e-9 * self.granularity).all(axis=1)
 
 
-def read_space(x0: Any, bounds: Any, integrality: Any, granularity: Any, known: Floats | None) -> Space:
+def read_space(
+    x0: Any, bounds: Any, integrality: Any, granularity: Any, known: Floats | None
+) -> Space:
     """`known` holds the known points, which can stand in for x0."""
     starts = None if x0 is None else _read_starts(x0)
     sized = known if starts is None else starts

@@ -33,5 +33,7 @@ class VectorizedEvaluator(Evaluator):
 
     def wait(self, seconds: float) -> None:
         indices = self.run.pending()
-        for index, outputs in zip(indices, self.blackbox.block(self.run.points(indices)), strict=True):
+        for index, outputs in zip(
+            indices, self.blackbox.block(self.run.points(indices)), strict=True
+        ):
             self.run.tell(index, outputs)

@@ -155,7 +155,9 @@ def _poll_points_for(
     fields = poll.shape if isinstance(poll, PollType) else Classic()._shape
     shape = np.array([fields], SHAPE).view(np.uint64)
 
-    def poll_points(center: Any, mesh_size: Any, frame_size: Any, poll: Any = None, seed: Any = 0) -> Any:
+    def poll_points(
+        center: Any, mesh_size: Any, frame_size: Any, poll: Any = None, seed: Any = 0
+    ) -> Any:
         origin = _vector(center)
         n = origin.size
         mesh, frame = _sizes(mesh_size, n), _sizes(frame_size, n)

@@ -30,12 +30,16 @@ SCALARS = (types.Integer, types.Float, types.Boolean)
 FUNCTION, PARK, OWNER, ARGUMENTS = 0, 1, 2, 4
 
 
-def from_dispatcher(dispatcher: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
+def from_dispatcher(
+    dispatcher: Any, args: tuple[Any, ...], objective: bool
+) -> NativeFunction | None:
     """None if the function needs Python after all, or returns what only Python can judge."""
     try:
         bound = inspect.signature(dispatcher.py_func).bind(None, *args)
     except TypeError as error:
-        raise TypeError(f"{dispatcher.__name__} cannot be called with x and args: {error}") from None
+        raise TypeError(
+            f"{dispatcher.__name__} cannot be called with x and args: {error}"
+        ) from None
     bound.apply_defaults()
     if any(p.kind != p.POSITIONAL_OR_KEYWORD for p in bound.signature.parameters.values()):
         return None
@@ -49,7 +53,11 @@ def from_dispatcher(dispatcher: Any, args: tuple[Any, ...], objective: bool) -> 
             dispatcher, dispatcher.nopython_signatures, given, {}
         )
         compiled = match and dispatcher.overloads[match.args]
-    if not compiled or compiled.objectmode or not _is_output(compiled.signature.return_type, objective):
+    if (
+        not compiled
+        or compiled.objectmode
+        or not _is_output(compiled.signature.return_type, objective)
+    ):
         return None
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     packed = numba.typeof(args)
@@ -205,4 +213,6 @@ def _write_for(kind: Any, out: Any, count: Any) -> Callable[[Any, Any, int], int
 
     if isinstance(kind, types.Tuple):
         return mixed if len(kind) else nothing
-    return scalar if isinstance(kind, SCALARS) else array if isinstance(kind, types.Array) else items
+    return (
+        scalar if isinstance(kind, SCALARS) else array if isinstance(kind, types.Array) else items
+    )

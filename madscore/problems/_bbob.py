@@ -58,7 +58,7 @@ class _Instance:
 def _recipe(function: int, i: _Instance) -> tuple[Any, dict[str, Floats]]:
     n, shift = i.n, draw.solution(i.n, i.seed)
     first = np.arange(n) == 0
-    zoom = np.full(n, max(1, n**0.5 / 8))
+    zoom = np.full(n, max(1.0, n**0.5 / 8))
     match function:
         case 1:
             return formulas.sphere, {}

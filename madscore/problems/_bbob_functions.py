@@ -171,7 +171,9 @@ def powers(x: Floats, f0: float, shift: Floats, weights: Floats, a: Floats, b: F
 
 
 @compiled
-def weierstrass(x: Floats, f0: float, shift: Floats, weights: Floats, a: Floats, b: Floats) -> float:
+def weierstrass(
+    x: Floats, f0: float, shift: Floats, weights: Floats, a: Floats, b: Floats
+) -> float:
     total = 0.0
     for z in times(b, wiggled(moved(x, shift, a))):
         for k in range(12):

@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard kernels/*.pyx kernels/*.pxd) setup.py
+SANITIZED := build/sanitized/lib
+
+.PHONY: demo test lint bench sanitize build clean
+
+demo: build
+	$(BIN)/python examples/demo.py
+
+test: build $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: build $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint kernels/*.pyx kernels/*.pxd examples/*.pyx
+	$(BIN)/mypy
+
+bench: build $(VENV)/.bench
+	$(BIN)/python -m pytest benchmarks $(ARGS)
+
+# The tests, on a separate build with AddressSanitizer and UndefinedBehaviorSanitizer (GCC, Linux).
+sanitize: build $(VENV)/.test
+	MADSCORE_SANITIZE=1 $(BIN)/python setup.py -q build \
+		--build-lib $(SANITIZED) --build-temp build/sanitized/temp
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
+		PYTHONSAFEPATH=1 PYTHONPATH=$(abspath $(SANITIZED)) \
+		$(BIN)/python -m pytest --capture=sys $(ARGS)
+
+build: $(VENV)/.built
+
+$(VENV)/.built: pyproject.toml $(KERNELS)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q "setuptools>=77" "Cython>=3.1" "numpy>=2.0"
+	$(BIN)/pip install -q --no-build-isolation -e .
+	touch $@
+
+# The packages of an extra, read from pyproject.toml so that the project is not built again.
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | build
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("$<", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install -q -r $@.txt
+	touch $@
+
+clean:
+	rm -rf build dist *.egg-info $(VENV) madscore/kernels/*.so madscore/kernels/*.pxd

@@ -1,0 +1,50 @@
+"""Normal values by the ziggurat method (Marsaglia and Tsang 2000)."""
+
+from libc.math cimport exp, fabs, log, sqrt
+
+cdef enum:
+    LAYERS = 256
+
+cdef double TAIL = 3.6541528853610088  # where the bottom layer's tail begins
+cdef double AREA = 0.00492867323399  # of each layer, under exp(-x**2 / 2)
+
+# Layer k is a rectangle of half-width EDGE[k], between the heights HEIGHT[k] and HEIGHT[k + 1].
+cdef double[LAYERS + 1] EDGE, HEIGHT
+
+
+cdef void stack_layers() noexcept:
+    cdef int k
+    EDGE[1], HEIGHT[1] = TAIL, exp(-TAIL * TAIL / 2)
+    EDGE[0], HEIGHT[0] = AREA / HEIGHT[1], 0
+    for k in range(2, LAYERS):
+        HEIGHT[k] = HEIGHT[k - 1] + AREA / EDGE[k - 1]
+        EDGE[k] = sqrt(-2 * log(HEIGHT[k]))
+    EDGE[<int> LAYERS], HEIGHT[<int> LAYERS] = 0, 1
+
+
+stack_layers()
+
+
+cdef double beyond_tail(Rng* rng) noexcept nogil:
+    cdef double x
+    while True:
+        x = -log(1 - uniform(rng)) / TAIL
+        if -2 * log(1 - uniform(rng)) > x * x:
+            return TAIL + x
+
+
+cdef void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil:
+    cdef Py_ssize_t i = 0, k
+    cdef uint64_t bits
+    cdef double x
+    while i < n:
+        bits = random_bits(rng)
+        k = bits % LAYERS
+        x = (<long long> bits >> 11 | 1) * (EDGE[k] / 4503599627370496.0)
+        if fabs(x) >= EDGE[k + 1]:
+            if k == 0:
+                x = beyond_tail(rng) if x > 0 else -beyond_tail(rng)
+            elif HEIGHT[k] + uniform(rng) * (HEIGHT[k + 1] - HEIGHT[k]) >= exp(-x * x / 2):
+                continue
+        out[i] = x
+        i += 1

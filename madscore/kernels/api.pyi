@@ -1,0 +1,19 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from madscore.poll import _Poll
+
+def householder(v: ArrayLike) -> NDArray[np.float64]: ...
+def round_to_mesh(
+    points: ArrayLike, center: ArrayLike, mesh_size: ArrayLike
+) -> NDArray[np.float64]: ...
+def hash_points(points: ArrayLike) -> NDArray[np.uint64] | Any: ...
+def poll_points(
+    center: ArrayLike,
+    mesh_size: ArrayLike,
+    frame_size: ArrayLike,
+    poll: _Poll | None = None,
+    seed: int = 0,
+) -> NDArray[np.float64]: ...

@@ -1,0 +1,10 @@
+from madscore._checks import Floats
+from madscore.kernels.mesh import Mesh
+from madscore.kernels.run import Run
+
+class Descent:
+    run: Run
+    def __init__(self, run: Run, mesh: Mesh, start: Floats, seed: int) -> None: ...
+    def snapshot(self) -> tuple[Floats, float, Floats, Floats]: ...
+
+class Step: ...

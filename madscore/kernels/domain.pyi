@@ -1,0 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from madscore._checks import Floats
+
+class Domain:
+    n: int
+    n_full: int
+    free_variables: NDArray[np.intp]
+    def __init__(self, lower: Floats, upper: Floats, granularity: Floats) -> None: ...
+    def nearest(self, points: Floats) -> Floats: ...

@@ -1,0 +1,19 @@
+from collections.abc import Callable
+from typing import Any
+
+from madscore._checks import Floats
+from madscore.kernels.run import Run
+
+class Evaluator:
+    run: Run
+    def __init__(self, run: Run) -> None: ...
+    def wait(self, seconds: float) -> None: ...
+    def stop(self) -> None: ...
+    def close(self) -> None: ...
+
+class SerialEvaluator(Evaluator):
+    def __init__(
+        self, run: Run, fun: Callable[..., Any], args: tuple[Any, ...], skip_errors: bool
+    ) -> None: ...
+
+def flatten_outputs(value: object) -> Floats: ...
