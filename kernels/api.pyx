@@ -77,9 +77,7 @@ def round_to_mesh(points, center, mesh_size):
     if row_length(given) != n:
         raise ValueError(f"points must have {n} coordinates like center, not {row_length(given)}")
     cdef cnp.ndarray sizes = as_sizes(mesh_size, n, "mesh_size")
-    cdef cnp.ndarray result = cnp.PyArray_SimpleNew(
-        cnp.PyArray_NDIM(given), cnp.PyArray_DIMS(given), cnp.NPY_DOUBLE
-    )
+    cdef cnp.ndarray result = new_matrix(count, n) if given.ndim == 2 else new_vector(n)
     cdef double* x = data(given)
     cdef double* c = data(origin)
     cdef double* delta = data(sizes)

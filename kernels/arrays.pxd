@@ -5,6 +5,7 @@ cimport numpy as cnp
 cdef cnp.ndarray as_doubles(object value, str name)  # C-contiguous; TypeError names `name`
 cdef cnp.ndarray as_points(object value, str name)  # the same, of shape (n,) or (k, n), n >= 1
 cdef int require_finite(cnp.ndarray array, str name) except -1
+cdef cnp.ndarray new_matrix(cnp.npy_intp rows, cnp.npy_intp columns)
 
 cdef inline double* data(cnp.ndarray array) noexcept:
     return <double*> cnp.PyArray_DATA(array)
@@ -14,7 +15,3 @@ cdef inline Py_ssize_t row_length(cnp.ndarray array) noexcept:
 
 cdef inline cnp.ndarray new_vector(cnp.npy_intp n, int dtype=cnp.NPY_DOUBLE):
     return cnp.PyArray_SimpleNew(1, &n, dtype)
-
-cdef inline cnp.ndarray new_matrix(cnp.npy_intp rows, cnp.npy_intp columns):
-    cdef cnp.npy_intp[2] shape = [rows, columns]
-    return cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)

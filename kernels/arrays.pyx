@@ -1,7 +1,10 @@
 """Conversion of what users pass into arrays of doubles."""
 
 cimport numpy as cnp
-from libc.math cimport isfinite
+from libc.float cimport DBL_MAX
+from libc.math cimport fabs
+
+from madscore.kernels.machine cimport vectorized
 
 import os
 import reprlib
@@ -67,13 +70,30 @@ cdef cnp.ndarray as_points(object value, str name):
     return points
 
 
+cdef vectorized count_finite(Py_ssize_t size, const double* values, Py_ssize_t* out) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    for i in range(size):
+        count += fabs(values[i]) <= DBL_MAX
+    out[0] = count
+
+
+cdef cnp.ndarray new_matrix(cnp.npy_intp rows, cnp.npy_intp columns):
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    if rows * columns < 8192:
+        return cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
+    # NumPy aligns to 16 bytes, so that every other vector store would straddle two cache lines.
+    cdef cnp.ndarray block = new_vector(rows * columns + 7)
+    cdef cnp.ndarray matrix = cnp.PyArray_SimpleNewFromData(
+        2, shape, cnp.NPY_DOUBLE, data(block) + (-<size_t> data(block)) % 64 // 8
+    )
+    cnp.set_array_base(matrix, block)
+    return matrix
+
+
 cdef int require_finite(cnp.ndarray array, str name) except -1:
-    cdef const double* values = data(array)
-    cdef Py_ssize_t i
-    cdef bint finite = True
-    for i in range(cnp.PyArray_SIZE(array)):
-        finite &= isfinite(values[i]) != 0
-    if finite:
+    cdef Py_ssize_t finite
+    count_finite(cnp.PyArray_SIZE(array), data(array), &finite)
+    if finite == cnp.PyArray_SIZE(array):
         return 0
     index = np.argwhere(~np.isfinite(array))[0].tolist()
     raise ValueError(f"{name}{index or ''} must be finite, not {array[tuple(index)]}")

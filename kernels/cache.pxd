@@ -21,6 +21,8 @@ cdef class Cache:
     cdef uint64_t* slots
     cdef uint64_t mask
     cdef int shift
+    # A count of the threads that want the cache spares the lock when there is only one.
+    cdef Py_ssize_t users
     cdef PyThread_type_lock lock
     cdef Py_ssize_t limit  # of `count`, until the table or the rows must grow
 
@@ -35,7 +37,9 @@ cdef inline uint64_t tag_of(uint64_t hash) noexcept nogil:
     return hash * 0x9E3779B97F4A7C15ULL >> 32 << 32
 
 cdef inline void prefetch_slot(Cache cache, uint64_t hash) noexcept nogil:
-    prefetch(cache.slots + (tag_of(hash) >> cache.shift))
+    cdef uint64_t home = tag_of(hash) >> cache.shift
+    prefetch(cache.slots + home)
+    prefetch(cache.slots + ((home + 7) & cache.mask))  # a probe often runs into the next line
 
 cdef inline Py_ssize_t index_in(uint64_t slot) noexcept nogil:
     return <Py_ssize_t> (slot & 0xFFFFFFFFULL) - 1

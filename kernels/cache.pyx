@@ -20,7 +20,9 @@ from madscore.kernels.arrays cimport (
     row_length,
 )
 from madscore.kernels.hashing cimport hash_points
+from madscore.kernels.machine cimport fetch_add
 from madscore.kernels.memory cimport empty_rows, reserve_rows
+from madscore.kernels.vectors cimport equal
 
 from madscore.kernels.arrays import require_memory
 
@@ -42,6 +44,16 @@ cdef inline Py_ssize_t table_limit(int bits) noexcept nogil:
     return (<Py_ssize_t> 1 << (bits + (bits >= SMALL_BITS))) // 3
 
 
+cdef inline void enter(Cache cache) noexcept nogil:
+    if fetch_add(&cache.users, 1) > 0:
+        PyThread_acquire_lock(cache.lock, WAIT_LOCK)
+
+
+cdef inline void leave(Cache cache) noexcept nogil:
+    if fetch_add(&cache.users, -1) > 1:
+        PyThread_release_lock(cache.lock)
+
+
 @cython.final
 cdef class Cache:
     """A set of points of `n` coordinates, numbered from 0 in order of arrival.
@@ -60,6 +72,7 @@ cdef class Cache:
         self.lock = PyThread_allocate_lock()
         if self.lock == NULL:
             raise MemoryError
+        PyThread_acquire_lock(self.lock, WAIT_LOCK)
 
     def __dealloc__(self):
         if self.lock != NULL:
@@ -122,9 +135,9 @@ cdef class Cache:
         """A copy of all the points, a row each."""
         cdef Py_ssize_t index, count
         with nogil:
-            PyThread_acquire_lock(self.lock, WAIT_LOCK)
+            enter(self)
             count = self.count
-            PyThread_release_lock(self.lock)
+            leave(self)
         cdef cnp.ndarray result = new_matrix(count, self.n)
         for index in range(count):
             read_point(self, index, data(result) + index * self.n)
@@ -150,12 +163,7 @@ cdef class Cache:
 
 
 cdef bint is_stored_at(Cache cache, Py_ssize_t index, const double* x) noexcept nogil:
-    cdef const double* stored = <double*> row_at(&cache.rows, index)
-    cdef Py_ssize_t i
-    for i in range(cache.n):
-        if stored[i] != x[i]:
-            return False
-    return True
+    return equal(cache.n, <double*> row_at(&cache.rows, index), x)
 
 
 cdef int index_points(
@@ -163,7 +171,7 @@ cdef int index_points(
 ) except -1 nogil:
     cdef uint64_t[GROUP] hashes
     cdef Py_ssize_t k, size
-    PyThread_acquire_lock(cache.lock, WAIT_LOCK)
+    enter(cache)
     try:
         while count > 0:
             size = min(count, <Py_ssize_t> GROUP)
@@ -179,7 +187,7 @@ cdef int index_points(
             out += size
             count -= size
     finally:
-        PyThread_release_lock(cache.lock)
+        leave(cache)
     return 0
 
 

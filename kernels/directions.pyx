@@ -2,12 +2,12 @@
 
 from libc.math cimport fabs, sqrt
 
-from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.machine cimport unaliased, vectorized, wide
 from madscore.kernels.rng cimport fill_normal, uniform
 from madscore.kernels.vectors cimport Ranked, add_scaled, dot, largest, rint, sort_ranked, zero
 
 
-cdef vectorized reflector(Py_ssize_t n, const double* v, unaliased out) noexcept nogil:
+cdef wide reflector(Py_ssize_t n, const double* v, unaliased out) noexcept nogil:
     # v / max|v| has a norm that cannot overflow. It waits in the last row, which is written last.
     cdef double* u = out + (n - 1) * n
     cdef double size = fabs(v[largest(n, v)]), scale

@@ -9,8 +9,10 @@ cdef extern from * nogil:
 
     #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12
     #define MADSCORE_CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
+    #define MADSCORE_WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
     #else
     #define MADSCORE_CLONES
+    #define MADSCORE_WIDE
     #endif
 
     #ifdef _MSC_VER
@@ -19,7 +21,7 @@ cdef extern from * nogil:
     #define madscore_fetch_add(counter, step) _InterlockedExchangeAdd64(counter, step)
     #else
     #define madscore_prefetch(address) __builtin_prefetch(address, 1)
-    #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_RELAXED)
+    #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_ACQ_REL)
     #endif
 
     #ifdef _WIN32
@@ -55,6 +57,8 @@ cdef extern from * nogil:
     # Return type of a function that is compiled once per instruction set and chosen at load time.
     # Such a function must be private to its module.
     ctypedef void vectorized "MADSCORE_CLONES void"
+    # The same with 512-bit vectors too, which lower the clock and so pay only in long loops.
+    ctypedef void wide "MADSCORE_WIDE void"
     # An output array that overlaps no input, which spares vector loops their overlap tests.
     ctypedef double* unaliased "double *__restrict"
 

@@ -5,10 +5,11 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, log10, pow
 
 from madscore.kernels.domain cimport is_bound, is_boxed
-from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.machine cimport unaliased, vectorized, wide
 from madscore.kernels.vectors cimport clip, rint
 
 cdef enum:
+    MAX_INVERSES = 2048
     DECADES = 100  # a frame stays within this many decades of the first
 
 cdef double ANISOTROPY = 0.1  # a step enlarges the frames of which it crossed this share
@@ -27,7 +28,7 @@ cdef Notch[6 * DECADES + 1] LADDER = [
 ][: 6 * DECADES + 1]
 
 
-cdef vectorized round_rows(
+cdef inline void round_rows(
     Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
     const double* mesh_size, double* out,
 ) noexcept nogil:
@@ -39,11 +40,42 @@ cdef vectorized round_rows(
             )
 
 
-cdef void round_to_mesh(
+cdef vectorized round_few(
     Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
     const double* mesh_size, double* out,
 ) noexcept nogil:
     round_rows(count, n, points, center, mesh_size, out)
+
+
+cdef wide round_many(
+    Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
+    const double* mesh_size, const double* inverse, unaliased out,
+) noexcept nogil:
+    """Multiply rather than divide, except in a row where that might round a tie the other way."""
+    cdef Py_ssize_t k, i, clear
+    cdef double steps
+    for k in range(count):
+        clear = 0
+        for i in range(n):
+            steps = (points[k * n + i] - center[i]) * inverse[i]
+            clear += fabs(steps - rint(steps)) + 4 * DBL_EPSILON * fabs(steps) < 0.5
+            out[k * n + i] = center[i] + mesh_size[i] * rint(steps)
+        if clear < n:
+            round_rows(1, n, points + k * n, center, mesh_size, out + k * n)
+
+
+cdef void round_to_mesh(
+    Py_ssize_t count, Py_ssize_t n, const double* points, const double* center,
+    const double* mesh_size, double* out,
+) noexcept nogil:
+    cdef double[MAX_INVERSES] inverse
+    cdef Py_ssize_t i
+    if count < 16 or not 16 <= n <= MAX_INVERSES or out == points:
+        round_few(count, n, points, center, mesh_size, out)
+        return
+    for i in range(n):
+        inverse[i] = 1 / mesh_size[i]
+    round_many(count, n, points, center, mesh_size, inverse, out)
 
 
 cdef vectorized place_rows(

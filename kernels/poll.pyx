@@ -1,9 +1,7 @@
 """The classic polls, and the intensive ones of Lameynardie (2020)."""
 
-from libc.stdlib cimport free, malloc
-from libc.string cimport memmove
+from libc.stdlib cimport calloc, free, malloc
 
-from madscore.kernels.cache cimport Cache, insert
 from madscore.kernels.directions cimport (
     coordinate_basis,
     maximal_basis,
@@ -13,7 +11,12 @@ from madscore.kernels.directions cimport (
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.mesh cimport frame_ratio, place
 from madscore.kernels.rng cimport seeded
-from madscore.kernels.vectors cimport add_scaled, largest, rint
+from madscore.kernels.vectors cimport add_scaled, copy, equal, largest, rint
+
+
+cdef struct Entry:
+    uint64_t hash
+    const double* x
 
 
 cdef double poll_capacity(const PollShape* shape, Py_ssize_t n) noexcept nogil:
@@ -53,25 +56,35 @@ cdef Py_ssize_t poll_directions(
     return 2 * n * bases
 
 
-cdef Py_ssize_t drop_repeats(
-    Py_ssize_t count, Py_ssize_t n, const double* center, double* points
-) except -1 with gil:
-    cdef Cache seen = Cache(n)
-    cdef Py_ssize_t k, kept = 0
-    cdef uint64_t hash
-    with nogil:
-        hash_points(1, n, center, &hash)
-        insert(seen, center, hash)
-        for k in range(count):
-            hash_points(1, n, points + k * n, &hash)
-            if insert(seen, points + k * n, hash) > kept:
-                memmove(points + kept * n, points + k * n, n * sizeof(double))
-                kept += 1
-    return kept
-
-
 cdef int out_of_memory() except -1 with gil:
     raise MemoryError("no memory for the poll's workspace")
+
+
+cdef Py_ssize_t drop_repeats(
+    Py_ssize_t count, Py_ssize_t n, const double* center, double* points
+) except -1 nogil:
+    """A table of pointers to the rows, where a Cache would copy them all."""
+    cdef Py_ssize_t k, kept = 0, size = 4
+    cdef const double* x
+    cdef uint64_t hash, j
+    while size < 4 * count:
+        size *= 2
+    cdef Entry* table = <Entry*> calloc(size, sizeof(Entry))
+    if table == NULL:
+        out_of_memory()
+    for k in range(-1, count):
+        x = center if k < 0 else points + k * n
+        hash_points(1, n, x, &hash)
+        j = hash & (size - 1)
+        while table[j].x != NULL and not (table[j].hash == hash and equal(n, table[j].x, x)):
+            j = (j + 1) & (size - 1)
+        if table[j].x == NULL:
+            if kept < k:
+                copy(n, x, points + kept * n)
+            table[j].hash, table[j].x = hash, center if k < 0 else points + kept * n
+            kept += k >= 0
+    free(table)
+    return kept
 
 
 cdef Py_ssize_t poll_points(

@@ -15,6 +15,14 @@ cdef inline void zero(Py_ssize_t n, double* out) noexcept nogil:
     memset(out, 0, n * sizeof(double))
 
 
+cdef inline bint equal(Py_ssize_t n, const double* a, const double* b) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        if a[i] != b[i]:
+            return False
+    return True
+
+
 cdef inline double clip(double x, double lower, double upper) noexcept nogil:
     """The nearest value in [lower, upper]; `lower` for a NaN."""
     x = x if x > lower else lower

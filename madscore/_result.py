@@ -1,7 +1,6 @@
 """The result of a run."""
 
 import math
-from typing import Any
 
 from scipy.optimize import OptimizeResult
 
@@ -36,19 +35,20 @@ def result_of(run: Run) -> OptimizeResult:
         message += " Every evaluation failed." if run.nfev else ""
     elif not run.feasible:
         message += " No feasible point was found."
-    fields: dict[str, Any] = {
-        "x": x,
-        "fun": f,
-        "c": c,
-        "maxcv": math.nan if run.best < 0 else max([0.0, *c.tolist()]),
-        "feasible": run.feasible,
-        "success": run.feasible and (status in SOLVED or restarted),
-        "status": status,
-        "message": message,
-        "nfev": run.nfev,
-        "nit": run.nit,
-        "nfailed": run.nfailed,
-        "nbatches": run.nbatches,
-        "history": History(run),
-    }
-    return OptimizeResult(fields)
+    result = OptimizeResult()
+    result.update(
+        x=x,
+        fun=f,
+        c=c,
+        maxcv=math.nan if run.best < 0 else max([0.0, *c.tolist()]),
+        feasible=run.feasible,
+        success=run.feasible and (status in SOLVED or restarted),
+        status=status,
+        message=message,
+        nfev=run.nfev,
+        nit=run.nit,
+        nfailed=run.nfailed,
+        nbatches=run.nbatches,
+        history=History(run),
+    )
+    return result

@@ -42,6 +42,11 @@ def test_round_to_mesh(points, size, uneven):
     np.testing.assert_array_equal(round_to_mesh(points[-1], center, sizes), expected[-1])
 
 
+def test_round_to_mesh_breaks_ties_alike_in_large_arrays():
+    points, center, sizes = np.arange(-800, 800).reshape(40, 40) * 0.05, np.zeros(40), 0.1
+    np.testing.assert_array_equal(round_to_mesh(points, center, sizes), 0.1 * np.rint(points / 0.1))
+
+
 @given(matrices)
 def test_hash_is_a_sum_over_coordinates(points):
     np.testing.assert_array_equal(hash_points(points), hash_oracle(points))
