@@ -42,7 +42,9 @@ def test_textbook_run_beside_nomad(benchmark, report, n):
     )
     for kind, ours, target in [("whole, compiled", compiled, 500), ("own, Python", python, 50)]:
         detail = f"{median(nomad) * 1e6:.0f} µs against {median(ours) * 1e6:.2f} µs"
-        report(f"NOMAD's own time ÷ ours ({kind}), n = {n}", ratio(nomad, ours), ">=", target, detail)
+        report(
+            f"NOMAD's own time ÷ ours ({kind}), n = {n}", ratio(nomad, ours), ">=", target, detail
+        )
 
 
 @numba.njit
@@ -57,7 +59,9 @@ def laborious(x, turns):
 @pytest.mark.parametrize(("cost", "evals", "target"), [(10e-6, 20_000, 1.7), (0, 300_000, 0.9)])
 def test_two_threads(benchmark, report, cost, evals, target, opportunistic):
     laborious(np.ones(8), 1)
-    turns = int(cost / median(seconds(lambda: laborious(np.ones(8), 10**6)) / 1e6 for _ in range(9)))
+    turns = int(
+        cost / median(seconds(lambda: laborious(np.ones(8), 10**6)) / 1e6 for _ in range(9))
+    )
     method = mc.Mads(poll=mc.poll.Enriched(8), searches=(), opportunistic=opportunistic)
 
     def run(workers):
@@ -68,7 +72,13 @@ def test_two_threads(benchmark, report, cost, evals, target, opportunistic):
     one, two = take_turns(benchmark, 31, lambda: run(1), lambda: run(2))
     kind = "batches of 16" if opportunistic else "whole polls"
     detail = f"{median(one) / evals * 1e6:.2f} µs per evaluation on one"
-    report(f"Two threads against one, {cost * 1e6:g} µs objective, {kind}", ratio(one, two), ">=", target, detail)
+    report(
+        f"Two threads against one, {cost * 1e6:g} µs objective, {kind}",
+        ratio(one, two),
+        ">=",
+        target,
+        detail,
+    )
 
 
 def test_time_does_not_grow_with_the_cache(benchmark, report):
@@ -115,6 +125,10 @@ def test_tiny_solve_beside_nelder_mead(benchmark, report):
         options = {"method": "Nelder-Mead", "options": {"maxfev": 50}}
         assert scipy.optimize.minimize(fun, [-1.2, 1.0], **options).nfev == 50
 
-    simplex, mads = take_turns(benchmark, 21, lambda: seconds(theirs, 30), lambda: seconds(ours, 30))
+    simplex, mads = take_turns(
+        benchmark, 21, lambda: seconds(theirs, 30), lambda: seconds(ours, 30)
+    )
     detail = f"{median(simplex) * 1e6:.0f} µs against {median(mads) * 1e6:.0f} µs"
-    report("SciPy's Nelder–Mead ÷ ours, 50 evaluations, n = 2", ratio(simplex, mads), ">=", 1, detail)
+    report(
+        "SciPy's Nelder–Mead ÷ ours, 50 evaluations, n = 2", ratio(simplex, mads), ">=", 1, detail
+    )

@@ -166,7 +166,13 @@ def test_kernel(benchmark, report, name, n):
         assert result.shape == results[0].shape
         assert "poll" in name or np.allclose(result, results[0])
     ours, numpy, jit = take_turns(benchmark, 21, *(timer(f, given) for f in VERSIONS[name]))
-    report(f"{name}, n = {n}: NumPy ÷ ours", ratio(numpy, ours), ">=", 5 if n <= 32 else 1, f"{median(ours) * 1e6:.2f} µs")
+    report(
+        f"{name}, n = {n}: NumPy ÷ ours",
+        ratio(numpy, ours),
+        ">=",
+        5 if n <= 32 else 1,
+        f"{median(ours) * 1e6:.2f} µs",
+    )
     report(f"{name}, n = {n}: Numba ÷ ours", ratio(jit, ours), ">=", 1)
 
 

@@ -7,7 +7,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.machine cimport coarse_clock
-from madscore.kernels.run cimport PENDING, read_full, record_of
+from madscore.kernels.run cimport PENDING, read_full, record_of, record_plain
 from madscore.kernels.vectors cimport copy
 
 import reprlib
@@ -81,7 +81,7 @@ cdef class SerialEvaluator(Evaluator):
             if record_of(self.run, self.next - 1).state == PENDING:
                 self.evaluate(self.next - 1)
                 PyErr_CheckSignals()
-                if coarse_clock() > deadline:
+                if self.run.error is not None or coarse_clock() > deadline:
                     break
         return 0
 
@@ -91,13 +91,14 @@ cdef class SerialEvaluator(Evaluator):
         read_full(self.run, index, data(x))
         try:
             value = self.fun(x, *self.args) if self.args else self.fun(x)
-        except Exception:
+        except Exception as error:
             if not self.skip_errors:
                 self.run.tell_error(index)
                 raise
+            self.run.failure = self.run.failure or f"fun raised {error!r}"
             return self.run.record(index, NULL, 0)
         if isinstance(value, float):
             f = PyFloat_AS_DOUBLE(value)
-            return self.run.record(index, &f, 1)
+            return record_plain(self.run, index, f) or self.run.record(index, &f, 1)
         outputs = outputs_of(value)
         return self.run.record(index, data(outputs), cnp.PyArray_SIZE(outputs))

@@ -19,7 +19,9 @@ cdef extern from * nogil:
     #include <intrin.h>
     #define madscore_prefetch(address) ((void) 0)
     #define madscore_fetch_add(counter, step) _InterlockedExchangeAdd64(counter, step)
+    #define madscore_fence() _ReadWriteBarrier()
     #else
+    #define madscore_fence() __atomic_thread_fence(__ATOMIC_ACQ_REL)
     #define madscore_prefetch(address) __builtin_prefetch(address, 1)
     #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_ACQ_REL)
     #endif
@@ -64,6 +66,8 @@ cdef extern from * nogil:
 
     void prefetch "madscore_prefetch" (const void* address)
     Py_ssize_t fetch_add "madscore_fetch_add" (Py_ssize_t* counter, Py_ssize_t step)
+    # Keeps writes in order for a thread that reads them without a lock. It is free on x86.
+    void fence "madscore_fence" ()
 
     # Seconds. The coarse clock ticks every few milliseconds and is cheap enough to read per point.
     double clock "madscore_clock" ()

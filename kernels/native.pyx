@@ -88,6 +88,9 @@ cdef class NativeFunction:
     def bind(self, uintptr_t function, uintptr_t context):
         self.function, self.data = <Function> function, <void*> context
 
+    def __reduce__(self):
+        raise TypeError("a C function cannot leave its process; use threads")
+
     def bind_capsule(self, capsule):
         self.function = <Function> PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
         self.data = PyCapsule_GetContext(capsule)
@@ -149,7 +152,7 @@ cdef class LinearFunction(NativeFunction):
 cdef class Sides:
     """Turns lower <= g <= upper into values c <= 0: for each entry, its finite sides in order."""
 
-    cdef cnp.ndarray lower_array, upper_array
+    cdef readonly cnp.ndarray lower_array, upper_array
     cdef const double* lower
     cdef const double* upper
     cdef Py_ssize_t size  # 1 if the same sides hold for every entry
@@ -201,8 +204,6 @@ cdef class NativeEvaluator(Evaluator):
     cdef Py_ssize_t next
     cdef double cost  # recent seconds per evaluation, which decides only who evaluates
     cdef Py_ssize_t untimed  # batches to go before `cost` is measured again
-    cdef object error
-    cdef Py_ssize_t halted
 
     def __init__(self, Run run, list parts, int threads, bint skip_errors):
         cdef Py_ssize_t k, size = run.domain.n_full + 4 * MAX_OUTPUTS
@@ -229,8 +230,6 @@ cdef class NativeEvaluator(Evaluator):
         else:
             self.untimed -= shared
             self.work_alone(deadline)
-        if self.halted:
-            self.raise_error()
         return 0
 
     cdef int work_alone(self, double deadline) except -1 nogil:
@@ -246,7 +245,7 @@ cdef class NativeEvaluator(Evaluator):
             if not (count == 1 == self.n_parts and record_plain(self.run, index, outputs[0])):
                 self.finish(index, x, count)
                 self.run.tally(index)
-                if self.halted or sizing:
+                if self.run.error is not None or sizing:
                     break
             if coarse_clock() > deadline:
                 break
@@ -271,7 +270,7 @@ cdef class NativeEvaluator(Evaluator):
         cdef Py_ssize_t index = 0, end = 0, done = 0, last = self.run.cache.count
         cdef double* x = self.scratch[thread]
         cdef double began = clock() if thread == 0 else 0
-        while not self.halted and (done == 0 or coarse_clock() <= deadline):
+        while self.run.error is None and (done == 0 or coarse_clock() <= deadline):
             if index == end:
                 index = fetch_add(&self.next, chunk)
                 end = index + chunk
@@ -299,7 +298,7 @@ cdef class NativeEvaluator(Evaluator):
             else:
                 count += (<Sides> self.part[k + 1]).apply(size, values, outputs + count)
             k += 2
-        if count == RAISED and self.halted:
+        if count == RAISED and self.run.error is not None:
             self.run.store_error(index)
         elif count < 0 or count == self.run.m + 1:
             self.run.store(index, outputs, max(count, 0))
@@ -331,8 +330,4 @@ cdef class NativeEvaluator(Evaluator):
         self.halt(too_many if sides.fits(size) else sides.misfit(size))
 
     cdef void halt(self, object error) noexcept with gil:
-        if self.error is None:
-            self.error, self.halted = error, True
-
-    cdef int raise_error(self) except -1 with gil:
-        raise self.error
+        self.run.abort(error)

@@ -35,6 +35,7 @@ cdef class Replay:
 
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil:
         if self.states[entry] == FINISHED and record_of(self.run, index).state == PENDING:
+            record_of(self.run, index).saved = True
             self.run.record(index, self.outputs + entry * self.width, self.width)
         self.states[entry] = USED
         self.left -= 1

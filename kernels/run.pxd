@@ -7,6 +7,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from madscore.kernels.cache cimport Cache, insert, read_point
 from madscore.kernels.domain cimport Domain
+from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
 
 
@@ -28,15 +29,20 @@ cpdef enum PointState:
     PENDING
     EVALUATED
     FAILED
-    RAISED  # failed with an exception that ends the run; a resumed run tries it again
     DROPPED  # claimed, but never to be evaluated
+
+cpdef enum Role:
+    IN_BATCH
+    OPENS_BATCH
+    KNOWN  # given by the user: no part of the budget or the history
 
 cdef struct Record:
     double f
     uint32_t iteration
     uint8_t state
-    uint8_t known  # given by the user: no part of the budget or the history
+    uint8_t role
     uint8_t tallied
+    uint8_t saved  # in the checkpoint, or not meant for it
 
 cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
     double extreme, progressive
@@ -59,12 +65,16 @@ cdef class Run:
     cdef readonly bint has_budget
     cdef double target
     cdef public object on_iteration  # None, or called after each iteration
+    cdef public object on_store  # None, or called from any thread soon after outputs are stored
+    cdef double next_notice
+    cdef readonly object error  # from `abort`
+    cdef public str failure  # why the first point that failed did, if that is known
     cdef public Status status
     cdef public bint has_converged  # at least once, if the method restarts
 
     cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches
     cdef Py_ssize_t iteration  # the one in progress; 0 for the starts
-    cdef Py_ssize_t batch_end, oldest_pending
+    cdef Py_ssize_t oldest_pending, oldest_unsaved
     cdef readonly Py_ssize_t best  # -1 while there is none
     cdef double best_f, best_violation
     cdef Py_ssize_t capacity  # of `records` and `constraints`
@@ -76,11 +86,13 @@ cdef class Run:
     cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
     # The two halves of `record`. Once m is known, threads may `store` different points at once.
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
+    # A failure by an exception that ends the run. It is not saved: a resumed run tries it again.
     cdef void store_error(self, Py_ssize_t index) noexcept nogil
     cdef void tally(self, Py_ssize_t index) noexcept nogil
     cdef void drop(self, Py_ssize_t index) noexcept nogil
 
     cdef Violation violation(self, Py_ssize_t index) noexcept nogil
+    cdef void notify(self) noexcept with gil
     cdef int end_iteration(self) except -1 nogil
     cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil
 
@@ -99,7 +111,8 @@ cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 
     cdef Py_ssize_t index, count = run.cache.count
     if count == run.capacity:
         run.grow()
-    record_of(run, count)[0] = Record(NAN, run.iteration, PENDING, False, False)
+    record_of(run, count)[0] = Record(NAN, run.iteration, PENDING, IN_BATCH, False, False)
+    fence()  # the checkpoint's thread reads every record below the count
     index = insert(run.cache, x, hash)
     run.npending += index == count
     return index
@@ -110,11 +123,12 @@ cdef inline void read_full(Run run, Py_ssize_t index, double* out) noexcept nogi
         run.domain.expand(out)
 
 cdef inline bint record_plain(Run run, Py_ssize_t index, double f) noexcept nogil:
-    """`record` for the commonest case, if this is it: no constraint, no new best, no new batch."""
-    if not (run.m == 0 and f > run.best_f and isfinite(f) and index < run.batch_end):
+    """`record` for the commonest case, if this is it: no constraint and no new best."""
+    if not (run.m == 0 and f > run.best_f and isfinite(f) and run.on_store is None):
         return False
     cdef Record* record = record_of(run, index)
     record.f, record.state, record.tallied = f, EVALUATED, True
     run.nfev += 1
+    run.nbatches += record.role == OPENS_BATCH
     run.npending -= 1
     return True

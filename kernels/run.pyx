@@ -8,6 +8,7 @@ from libc.math cimport INFINITY
 
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
 from madscore.kernels.hashing cimport hash_points
+from madscore.kernels.machine cimport coarse_clock
 from madscore.kernels.memory cimport empty_rows, reserve_rows
 from madscore.kernels.vectors cimport clip, copy
 
@@ -18,7 +19,7 @@ from madscore.kernels.cache import MAX_POINTS
 
 cnp.import_array()
 
-RECORD = np.dtype([("f", "f8"), ("iteration", "u4"), ("state", "u1"), ("known", "?")], align=True)
+RECORD = np.dtype([("f", "f8"), ("iteration", "u4"), ("state", "u1"), ("role", "u1")], align=True)
 
 
 cdef int call(object function) except -1 with gil:
@@ -92,12 +93,23 @@ cdef class Run:
             constraints_of(self, index)[j] = outputs[1 + j] if valid else NAN
         # A failed point never shows a finite f.
         record.f = outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
+        fence()
         record.state = EVALUATED if valid else FAILED
+        if self.on_store is not None and not record.saved and coarse_clock() >= self.next_notice:
+            self.notify()
         return 0
 
     cdef void store_error(self, Py_ssize_t index) noexcept nogil:
+        record_of(self, index).saved = True
         self.store(index, NULL, 0)
-        record_of(self, index).state = RAISED
+
+    cdef void notify(self) noexcept with gil:
+        # A leaky bucket: 500 notices at once, or in a second. Only cheap evaluations exceed that.
+        self.next_notice = max(self.next_notice, coarse_clock() - 1) + 0.002
+        try:
+            self.on_store()
+        except BaseException as error:
+            self.abort(error)
 
     cdef void tally(self, Py_ssize_t index) noexcept nogil:
         cdef Record* record = record_of(self, index)
@@ -105,12 +117,10 @@ cdef class Run:
         cdef double violation = 0
         self.npending -= 1
         record.tallied = True
-        if not record.known:
+        if record.role != KNOWN:
             self.nfev += 1
             self.nfailed += record.state != EVALUATED
-            if index >= self.batch_end:
-                self.nbatches += 1
-                self.batch_end = self.cache.count
+            self.nbatches += record.role == OPENS_BATCH
         if record.state != EVALUATED:
             return
         if self.m:
@@ -132,7 +142,8 @@ cdef class Run:
         return 0
 
     cdef void drop(self, Py_ssize_t index) noexcept nogil:
-        record_of(self, index).state, record_of(self, index).tallied = DROPPED, True
+        record_of(self, index).tallied = record_of(self, index).saved = True
+        record_of(self, index).state = DROPPED
         self.npending -= 1
 
     cdef Violation violation(self, Py_ssize_t index) noexcept nogil:
@@ -171,7 +182,7 @@ cdef class Run:
             self.domain.reduce(data(x) + k * self.domain.n_full, self.scratch)
             index = self.claim_point(self.scratch)
             if record_of(self, index).state == PENDING:
-                record_of(self, index).known = True
+                record_of(self, index).role, record_of(self, index).saved = KNOWN, True
                 self.record(index, data(y) + k * width, width)
 
     def tell(self, Py_ssize_t index, outputs):
@@ -182,6 +193,40 @@ cdef class Run:
     def tell_error(self, Py_ssize_t index):
         self.store_error(require_pending(self, index))
         self.tally(index)
+
+    def abort(self, error):
+        """End the run from any thread; the solver then raises `error`."""
+        if self.error is None:
+            self.error, self.status = error, INTERRUPTED
+
+    def unsaved(self):
+        """The indices of the points that have outputs and are not in the checkpoint."""
+        cdef Py_ssize_t index, count = self.cache.count
+        while self.oldest_unsaved < count and record_of(self, self.oldest_unsaved).saved:
+            self.oldest_unsaved += 1
+        fence()
+        indices = [
+            index
+            for index in range(self.oldest_unsaved, count)
+            if record_of(self, index).state != PENDING and not record_of(self, index).saved
+        ]
+        fence()
+        return indices
+
+    def mark_saved(self, indices):
+        for index in indices:
+            record_of(self, index).saved = True
+
+    def outputs(self, indices):
+        """f and the constraints of points that have been recorded, a row each."""
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef Py_ssize_t k, m = max(self.m, 0)
+        cdef cnp.ndarray result = new_matrix(len(chosen), 1 + m)
+        for k in range(len(chosen)):
+            data(result)[k * (1 + m)] = record_of(self, index_at(chosen, k)).f
+            if m:
+                copy(m, constraints_of(self, index_at(chosen, k)), data(result) + k * (1 + m) + 1)
+        return result
 
     def drop_pending(self, indices):
         for index in indices:
@@ -214,16 +259,6 @@ cdef class Run:
         cdef Py_ssize_t k
         for k in range(len(chosen)):
             read_full(self, index_at(chosen, k), data(result) + k * self.domain.n_full)
-        return result
-
-    def constraint_values(self, indices):
-        """The constraints of points that have been recorded, a row each."""
-        cdef cnp.ndarray chosen = checked(self, indices)
-        cdef cnp.ndarray result = new_matrix(len(chosen), max(self.m, 0))
-        cdef Py_ssize_t k
-        if self.m > 0:
-            for k in range(len(chosen)):
-                copy(self.m, constraints_of(self, index_at(chosen, k)), data(result) + k * self.m)
         return result
 
     def table(self, indices):

@@ -9,6 +9,7 @@ from madscore.kernels.method cimport Method
 from madscore.kernels.replay cimport Replay
 from madscore.kernels.run cimport (
     MAX_EVALS,
+    OPENS_BATCH,
     OUT_OF_MEMORY,
     PENDING,
     RUNNING,
@@ -69,6 +70,8 @@ cdef class Solver:
         if self.run.status == RUNNING:
             if room > 0 and width > 0:
                 self.method.propose(min(width, room), room)
+                if self.run.cache.count > first:
+                    record_of(self.run, first).role = OPENS_BATCH
             elif room <= 0 and self.run.npending == 0:
                 self.run.status = MAX_EVALS if budget_left(self.run) <= 0 else OUT_OF_MEMORY
         if self.replay is not None and self.replay.left:
@@ -85,19 +88,22 @@ cdef class Solver:
             self.request(self.batch_size - self.run.npending)
             if self.is_done():
                 return True
-            if self.run.npending:
+            if self.run.npending and self.run.error is None:
                 evaluator.work(deadline)
-            if coarse_clock() >= deadline:
+            if self.run.error is not None or coarse_clock() >= deadline:
                 return False
 
     def advance(self, Evaluator evaluator not None, double seconds):
         """Run for about this long, and at least one step. True if the run is over."""
         cdef double deadline = coarse_clock() + seconds
         cdef bint done
-        if not evaluator.native:
-            return self.loop(evaluator, deadline)
-        with nogil:
+        if evaluator.native:
+            with nogil:
+                done = self.loop(evaluator, deadline)
+        else:
             done = self.loop(evaluator, deadline)
+        if self.run.error is not None:
+            raise self.run.error
         return done
 
     def request_batch(self):

@@ -1,19 +1,22 @@
 """The evaluations of a run, copied out of the solver only when they are asked for."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from madscore._checks import Floats
-from madscore.kernels.run import PointState, Run
+from madscore.kernels.run import PointState, Role, Run
+
+Integers = NDArray[np.int64]
 
 
 class History:
-    """`x`, `f`, `c` and `iteration` of each evaluation, in the order they were asked for.
+    """`x`, `f`, `c`, `iteration` and `batch` of each evaluation, in the order they were asked for.
 
-    Known points are not part of it. The starts are iteration 0. A failed point's f is not finite.
+    Known points are not part of it. Iterations count from 0, the starts, and batches from 1.
+    A failed point's f is not finite.
     """
 
     def __init__(self, run: Run) -> None:
@@ -23,6 +26,12 @@ class History:
         self._claimed = len(run.cache)
         self._pending = run.pending() if run.npending else []
 
+    @classmethod
+    def of(cls, x: Floats, f: Floats, c: Floats, iteration: Integers, batch: Integers) -> Self:
+        history = cls.__new__(cls)
+        vars(history).update(x=x, f=f, c=c, iteration=iteration, batch=batch, _length=len(f))
+        return history
+
     def __len__(self) -> int:
         return self._length
 
@@ -30,13 +39,13 @@ class History:
         return f"<history of {len(self)} evaluations>"
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = ("x", "f", "c", "iteration", "_length")
+        fields = ("x", "f", "c", "iteration", "batch", "_length")
         return {name: getattr(self, name) for name in fields}
 
     @cached_property
     def _indices(self) -> NDArray[np.intp]:
         records = self._run.table(np.arange(self._claimed))
-        counted = ~records["known"] & (records["state"] != PointState.DROPPED)
+        counted = (records["role"] != Role.KNOWN) & (records["state"] != PointState.DROPPED)
         counted[self._pending] = False
         return np.flatnonzero(counted)
 
@@ -50,8 +59,12 @@ class History:
 
     @cached_property
     def c(self) -> Floats:
-        return self._run.constraint_values(self._indices)
+        return self._run.outputs(self._indices)[:, 1:].copy()
 
     @cached_property
-    def iteration(self) -> NDArray[np.int64]:
+    def iteration(self) -> Integers:
         return self._run.table(self._indices)["iteration"].astype(np.int64)
+
+    @cached_property
+    def batch(self) -> Integers:
+        return np.cumsum(self._run.table(self._indices)["role"] == Role.OPENS_BATCH, dtype=np.int64)

@@ -13,9 +13,11 @@ from scipy.optimize import OptimizeResult
 
 from madscore import _checks as check
 from madscore._checks import Floats
-from madscore._constraints import Constraint, read_barrier, read_constraints
+from madscore._constraint import constraint_values
 from madscore._methods import Method, Setting
+from madscore._outcomes import output_rows
 from madscore._result import result_of
+from madscore._scipy_constraints import read_barrier, read_constraints
 from madscore._space import read_space
 from madscore.kernels.arrays import real_array, require_memory
 from madscore.kernels.run import Run, Status
@@ -49,6 +51,7 @@ class Job:
         callback: Callable[..., Any] | None,
         batch_size: int,
         asynchronous: bool,
+        declared_extreme: Sequence[bool] = (),
     ) -> None:
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
@@ -66,7 +69,7 @@ class Job:
         some_point = known_x[0] if known_x is not None and len(known_x) else space.starts[0]
         self.run = run = Run(
             space.domain,
-            read_barrier(barrier, self.constraints, some_point),
+            read_barrier(barrier, declared_extreme, self.constraints, some_point),
             check.number(constraint_tol, "constraint_tol", 0, 1e300),
             evals if has_budget else EVALS_PER_VARIABLE * space.n,
             iters,
@@ -95,19 +98,19 @@ class Job:
             outputs = np.hstack([outputs, constraint_values(self.constraints, points)])
         self.run.add_known(points, outputs)
 
+    def time_left(self) -> float:
+        return self.deadline - time.monotonic()
+
     def is_late(self) -> bool:
-        """Apply `max_time`, once there is something to return."""
-        late = time.monotonic() >= self.deadline and self.run.nfev > 0
+        """Apply `max_time`, once there is something to return and a checkpoint has been read."""
+        replaying = self.solver.replay is not None and self.solver.replay.left > 0
+        late = self.time_left() <= 0 and self.run.nfev > 0 and not replaying
         if late and self.run.status == Status.RUNNING:
             self.run.status = Status.MAX_TIME
         return late
 
     def result(self) -> OptimizeResult:
         return result_of(self.run)
-
-
-def constraint_values(constraints: Sequence[Constraint], points: Floats) -> Floats:
-    return np.array([np.concatenate([c(x) for c in constraints]) for x in points])
 
 
 def read_seed(seed: Any) -> int:
@@ -134,21 +137,6 @@ def _read_known(known: Any) -> tuple[Floats, Floats]:
     points = points if points.size else points[:0]
     c = known[2] if len(known) == 3 else None
     return points, output_rows(known[1], c, len(points), "known[1]", "known[2]")
-
-
-def output_rows(f: Any, c: Any, count: int, f_name: str, c_name: str) -> Floats:
-    """The outputs of `count` points as rows of f then c."""
-    values = real_array(f, f_name)
-    if values.size != count or (values.ndim > 1 and values.shape != (count, 1)):
-        raise ValueError(f"{f_name} must have {count} values, one per point, not {values.shape}")
-    if c is None or count == 0:
-        return values.reshape(count, 1)
-    rows = real_array(c, c_name)
-    if rows.ndim < 2 and (count == 1 or rows.size in (0, count)):
-        rows = rows.reshape(count, rows.size // count)
-    if rows.ndim != 2 or len(rows) != count:
-        raise ValueError(f"{c_name} must have {count} rows, one per point, not {rows.shape}")
-    return np.hstack([values.reshape(count, 1), rows])
 
 
 def _listener(callback: Callable[..., Any], job: Job) -> Callable[[], None]:

@@ -1,7 +1,8 @@
 """`minimize`: check the arguments, choose an evaluator, and drive the solver."""
 
 import contextlib
-import time
+import logging
+import os
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -10,15 +11,21 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madscore import _checks as check
-from madscore._evaluation import choose_evaluator, count_workers
+from madscore._checks import Floats
+from madscore._command import Command
 from madscore._evaluation.blackbox import Blackbox
+from madscore._evaluation.choice import open_evaluator, read_workers
 from madscore._job import Job
+from madscore._journal import checkpoint_path, stored_seed
+from madscore._journal.identity import describe
+from madscore._journal.writer import journaling
 from madscore._methods import Mads, Method
 from madscore._progress import Progress
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Status
 
 TICK = 0.05  # seconds between returns to Python, for signals, progress and max_time
+EARLY_FAILURES = 3  # with no success yet, these are worth a warning
 
 
 def minimize(
@@ -43,7 +50,11 @@ def minimize(
     workers: Any = 1,
     vectorized: bool = False,
     batch_size: int | None = None,
+    asynchronous: bool = False,
+    duration: Callable[[Floats], float] | None = None,
+    timeout: float | None = None,
     on_error: Literal["raise", "skip"] = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> OptimizeResult:
     """Minimize a function that can only be run, under bounds and constraints.
@@ -53,7 +64,7 @@ def minimize(
     fun
         `fun(x, *args)` returns `f`, or `(f, c)` where `c <= 0` is feasible. NaN or an infinity
         marks a failed point. A `numba.njit` function, a Numba `cfunc` or a
-        `scipy.LowLevelCallable` is called with no Python in between.
+        `scipy.LowLevelCallable` is called with no Python in between. A `Command` runs a program.
     x0
         A start, or several as rows. It may be left out if the bounds are finite.
     args
@@ -84,13 +95,23 @@ def minimize(
         `callback(x)` or `callback(intermediate_result)`, called after each iteration. It can stop
         the run by raising `StopIteration`.
     workers
-        How many evaluations run at once; -1 for all cores.
+        How many evaluations run at once, -1 for all cores: threads for a compiled `fun`, programs
+        for a `Command`, processes otherwise. Or a `concurrent.futures.Executor`, a Dask client,
+        or a function like `map`.
     vectorized
         `fun` takes an array with a row per point, and returns their `f` or `(f, C)`.
     batch_size
         How many points to ask for at once; by default, as many as there are workers.
+    asynchronous
+        Give a worker a new point as soon as it is free. The points then depend on timing.
+    duration
+        `duration(x)` is the expected cost of a point; a batch starts with its longest.
+    timeout
+        Seconds after which an evaluation has failed.
     on_error
         "skip" counts an exception in `fun` as a failed point.
+    checkpoint
+        A file that receives each evaluation. The same call then resumes where the run stopped.
     progress
         Show a progress bar; by default only at a terminal, after a second.
 
@@ -102,10 +123,14 @@ def minimize(
         `history` with `x`, `f`, `c` and `iteration`. An exception that ends the run, Ctrl-C
         included, carries the result so far as its attribute `result`.
     """
-    check.choice(on_error, "on_error", ("raise", "skip"))
     if progress is not None:
         check.flag(progress, "progress")
-    count = count_workers(workers)
+    if duration is not None:
+        check.function(duration, "duration")
+    crew = read_workers(workers, batch_size)
+    path = None if checkpoint is None else checkpoint_path(checkpoint)
+    if path and seed is None:
+        seed = stored_seed(path)
     job = Job(
         x0,
         bounds=bounds,
@@ -122,15 +147,21 @@ def minimize(
         max_time=max_time,
         target=target,
         callback=callback,
-        batch_size=count if batch_size is None else batch_size,
-        asynchronous=False,
+        batch_size=_natural_batch(fun, crew.count) if batch_size is None else batch_size,
+        asynchronous=asynchronous,
+        declared_extreme=fun._layout.extreme if isinstance(fun, Command) else (),
     )
-    blackbox = Blackbox(fun, args, job.constraints, vectorized, skip_errors=on_error == "skip")
-    evaluator = choose_evaluator(job.run, blackbox, count)
-    bar = Progress(job.run, job.max_evals, progress)
+    blackbox = Blackbox.checked(fun, args, job.constraints, vectorized, on_error, timeout)
     try:
-        with contextlib.closing(bar), contextlib.closing(evaluator):
-            _drive(job, evaluator, bar)
+        with contextlib.ExitStack() as stack:
+            if path:
+                description = describe(job.space, blackbox, job.seed)
+                stack.enter_context(journaling(path, job.solver, description))
+            bar = stack.enter_context(
+                contextlib.closing(Progress(job.run, job.max_evals, progress))
+            )
+            evaluating = open_evaluator(job.run, blackbox, crew, asynchronous, duration)
+            _drive(job, stack.enter_context(evaluating), bar)
     except BaseException as error:
         job.run.status = Status.INTERRUPTED
         with contextlib.suppress(AttributeError):
@@ -139,8 +170,18 @@ def minimize(
     return job.result()
 
 
+def _natural_batch(fun: Any, workers: int) -> int:
+    return workers * (fun._block_size if isinstance(fun, Command) else 1)
+
+
 def _drive(job: Job, evaluator: Evaluator, bar: Progress) -> None:
-    while not job.solver.advance(evaluator, min(TICK, job.deadline - time.monotonic())):
+    run, warned, late = job.run, False, False
+    while not job.solver.advance(evaluator, TICK if late else min(TICK, job.time_left())):
         bar.update()
-        if job.is_late():
+        if late := job.is_late():
             evaluator.stop()
+        if run.failure and run.best < 0 and run.nfev >= EARLY_FAILURES and not warned:
+            warned = True
+            logging.getLogger("madscore").warning(
+                "the first %d evaluations have all failed: %s", run.nfev, run.failure
+            )

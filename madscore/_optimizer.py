@@ -11,11 +11,13 @@ from scipy.optimize import OptimizeResult
 
 from madscore import _checks as check
 from madscore._checks import Floats
-from madscore._job import Job, constraint_values, output_rows, read_seed
+from madscore._constraint import constraint_values
+from madscore._job import Job, read_seed
 from madscore._methods import Mads, Method
+from madscore._outcomes import output_rows
 from madscore.kernels.arrays import real_array
 from madscore.kernels.replay import Replay
-from madscore.kernels.run import PointState, Status
+from madscore.kernels.run import PointState, Role, Status
 
 PICKLE_FORMAT = 1
 
@@ -149,14 +151,16 @@ class Optimizer:
         # The evaluations, not the solver's state: a later release can then go on from them too.
         run = self._job.run
         records = run.table(np.arange(len(run.cache)))
-        kept = np.flatnonzero(~records["known"] & (records["state"] != PointState.DROPPED))
+        kept = np.flatnonzero(
+            (records["role"] != Role.KNOWN) & (records["state"] != PointState.DROPPED)
+        )
         return {
             "format": PICKLE_FORMAT,
             "arguments": self._arguments,
-            "time_left": self._job.deadline - time.monotonic(),
+            "time_left": self._job.time_left(),
             "status": int(run.status),
             "points": run.points(kept),
-            "outputs": np.column_stack([records["f"][kept], run.constraint_values(kept)]),
+            "outputs": run.outputs(kept),
             "pending": records["state"][kept] == PointState.PENDING,
             "out": run.points(sorted(self._out)),
         }

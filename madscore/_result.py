@@ -33,6 +33,7 @@ def result_of(run: Run) -> OptimizeResult:
         message += " The mesh had converged, and the rest went to restarts."
     if run.best < 0:
         message += " Every evaluation failed." if run.nfev else ""
+        message += f" The first: {run.failure}" if run.failure else ""
     elif not run.feasible:
         message += " No feasible point was found."
     result = OptimizeResult()

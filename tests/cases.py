@@ -1,9 +1,12 @@
 """The methods, problems and ways of evaluating over which the promises are tested."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numba
 import numpy as np
+import psutil
 from hypothesis import strategies as st
 
 import madscore as mc
@@ -105,6 +108,11 @@ def ask_and_tell(case, **changes):
     return optimizer.result
 
 
+def on_executor(case, **changes):
+    with ThreadPoolExecutor(3) as pool:
+        return mc.minimize(case.block, vectorized=True, workers=pool, **case.keywords(**changes))
+
+
 EVALUATORS = {
     "python": lambda case, **k: mc.minimize(case.fun, **case.keywords(**k)),
     "vectorized": lambda case, **k: mc.minimize(case.block, vectorized=True, **case.keywords(**k)),
@@ -113,6 +121,11 @@ EVALUATORS = {
         landscape, args=case.args, workers=2, **case.keywords(**k)
     ),
     "ask-tell": ask_and_tell,
+    "map": lambda case, **k: mc.minimize(case.fun, workers=map, **case.keywords(**k)),
+    "executor": on_executor,
+    "scheduled": lambda case, **k: mc.minimize(
+        landscape, args=case.args, workers=2, duration=np.sum, **case.keywords(**k)
+    ),
 }
 
 
@@ -132,7 +145,19 @@ def sphere(x):
 
 
 def assert_same_run(a, b):
-    for field in ("x", "f", "c", "iteration"):
+    for field in ("x", "f", "c", "iteration", "batch"):
         np.testing.assert_array_equal(getattr(a.history, field), getattr(b.history, field))
     for field in ("x", "fun", "c", "status", "nfev", "nit", "nfailed", "nbatches", "success"):
         np.testing.assert_array_equal(a[field], b[field], err_msg=field)
+
+
+def has_ended(pid):
+    """A killed process may take a moment to go."""
+    for _ in range(1000):
+        try:
+            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+                return True
+        except psutil.NoSuchProcess:
+            return True
+        time.sleep(0.01)
+    return False

@@ -1,37 +1,76 @@
-"""The user's functions, seen as one function from a point to f and all the constraints."""
+"""The user's functions, seen as one function from points to their outcomes."""
 
-from collections.abc import Callable
-from typing import Any
+import pickle
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from madscore import _checks as check
 from madscore._checks import Floats
-from madscore._constraints import Constraint
+from madscore._command import Command
+from madscore._constraint import Constraint
 from madscore._evaluation.compiled import as_native, is_foreign
-from madscore._job import constraint_values, output_rows
+from madscore._guardian import Guardian
+from madscore._outcomes import Failure, Outcome, Raised, output_rows
 from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.native import NativeFunction, Sides
 
 
+class Unit(NamedTuple):
+    """The points of one call of `fun`, and their indices in the run."""
+
+    indices: list[int]
+    points: Floats
+
+
+class _UserError(Exception):
+    """Wraps an exception from the user's code, which `on_error` may skip; ours it may not."""
+
+
+@dataclass(frozen=True)
 class Blackbox:
-    def __init__(
-        self,
+    """Call it on a Unit, in any thread or process, for an Outcome per point."""
+
+    fun: Any
+    args: tuple[Any, ...]
+    constraints: tuple[Constraint, ...]
+    vectorized: bool
+    skip_errors: bool
+    timeout: float | None
+    guardian: Guardian | None = None
+
+    @classmethod
+    def checked(
+        cls,
         fun: Any,
         args: Any,
         constraints: tuple[Constraint, ...],
         vectorized: bool,
-        skip_errors: bool,
-    ) -> None:
-        self.args = args if isinstance(args, tuple) else (args,)
-        self.constraints, self.skip_errors = constraints, skip_errors
-        self.vectorized = check.flag(vectorized, "vectorized")
-        self.fun = fun
+        on_error: str,
+        timeout: float | None,
+    ) -> Self:
+        args = args if isinstance(args, tuple) else (args,)
+        check.flag(vectorized, "vectorized")
+        check.choice(on_error, "on_error", ("raise", "skip"))
+        if timeout is not None:
+            timeout = check.positive(timeout, "timeout") if timeout != np.inf else None
+        if (is_foreign(fun) or isinstance(fun, Command)) and (args or vectorized):
+            raise ValueError(f"args and vectorized do not apply to a {type(fun).__name__}")
         if is_foreign(fun):
-            if self.args or vectorized:
-                raise ValueError("a cfunc or LowLevelCallable takes no args and is not vectorized")
-            self.fun = as_native(fun, (), objective=True)
-        check.function(self.fun, "fun")
+            fun = as_native(fun, (), objective=True)
+        check.function(fun, "fun")
+        return cls(fun, args, constraints, vectorized, on_error == "skip", timeout)
+
+    @property
+    def is_command(self) -> bool:
+        return isinstance(self.fun, Command)
+
+    def unit_size(self, count: int, workers: int) -> int:
+        """How many of `count` points go into one call, so that every worker has some."""
+        share = -(-count // workers)
+        return min(share, self.fun._block_size) if self.is_command else share * self.vectorized or 1
 
     def native_parts(self) -> list[NativeFunction | Sides]:
         """What NativeEvaluator needs; nothing unless every function is compiled."""
@@ -46,20 +85,74 @@ class Blackbox:
             parts += [function, constraint.sides]
         return parts
 
-    def single(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        """The shortest way to call for one point: a function and its extra arguments."""
-        return (self, ()) if self.constraints else (self.fun, self.args)
+    def without_gil(self) -> Self | None:
+        """The same, if `fun` is compiled, in a form that Python's threads can run at once."""
+        native = None if self.vectorized else as_native(self.fun, self.args, objective=True)
+        return replace(self, fun=native, args=()) if native else None
 
-    def __call__(self, x: Floats) -> tuple[float, Floats]:
-        value = self.fun(x.copy(), *self.args)
-        outputs = value if isinstance(self.fun, NativeFunction) else flatten_outputs(value)
-        return outputs[0], np.concatenate([outputs[1:], *(c(x) for c in self.constraints)])
+    def __call__(self, unit: Unit) -> list[Outcome]:
+        try:
+            outcomes = self._call_fun(unit)
+        except Exception as error:
+            return [self._blame(error)] * len(unit.indices)
+        if not self.constraints:
+            return outcomes
+        return list(map(self._add_constraints, unit.points, outcomes))
 
-    def block(self, points: Floats) -> Floats:
-        value = self.fun(points.copy(), *self.args)
+    def _call_fun(self, unit: Unit) -> list[Any]:
+        if self.is_command:
+            return list(
+                self.fun._evaluate(unit.indices[0], unit.points, self.timeout, self.guardian)
+            )
+        argument = unit.points if self.vectorized else unit.points[0]
+        value = _call_user(self.fun, argument.copy(), *self.args)
+        if isinstance(self.fun, NativeFunction):
+            return [value]
+        if not self.vectorized:
+            return [flatten_outputs(value)]
         is_pair = isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0]) > 0
         f, c = value if is_pair else (value, None)
-        outputs = output_rows(f, c, len(points), "the f of a vectorized fun", "its C")
-        if self.constraints:
-            outputs = np.hstack([outputs, constraint_values(self.constraints, points)])
-        return outputs
+        return list(output_rows(f, c, len(argument), "the f of a vectorized fun", "its C"))
+
+    def _add_constraints(self, x: Floats, outcome: Outcome) -> Outcome:
+        if not isinstance(outcome, np.ndarray):
+            return outcome
+        try:
+            values = [c.sides(_call_user(c.values, x)) for c in self.constraints]
+        except Exception as error:
+            return self._blame(error)
+        return np.concatenate([outcome, *values])
+
+    def _blame(self, error: Exception) -> Outcome:
+        if not isinstance(error, _UserError):
+            return Raised(error)
+        return (
+            Failure(f"fun raised {error.args[0]!r}") if self.skip_errors else Raised(error.args[0])
+        )
+
+    @cached_property
+    def pickled(self) -> bytes:
+        """By cloudpickle, so that lambdas and closures reach the workers of any executor."""
+        import cloudpickle
+
+        fields = self.fun, self.args, self.constraints, self.vectorized, self.skip_errors
+        try:
+            return bytes(cloudpickle.dumps((*fields, self.timeout)))
+        except Exception as error:
+            raise TypeError(
+                f"fun, args and constraints must be picklable to reach other processes: {error}"
+            ) from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unpickle, (self.pickled,)
+
+
+def unpickle(pickled: bytes) -> Blackbox:
+    return Blackbox(*pickle.loads(pickled))
+
+
+def _call_user(function: Any, *args: Any) -> Any:
+    try:
+        return function(*args)
+    except Exception as error:
+        raise _UserError(error) from None

@@ -3,8 +3,6 @@
 import sys
 from typing import Any
 
-from scipy import LowLevelCallable
-
 from madscore.kernels.arrays import real_array
 from madscore.kernels.native import NativeFunction
 
@@ -14,8 +12,8 @@ SIGNATURE = "int (int, double *, double *, void *)"
 class Jitted:
     """A Numba function with its extra arguments, for which one compilation serves all values."""
 
-    def __init__(self, function: Any, *args: Any) -> None:
-        self.function, self.args = function, args
+    def __init__(self, name: str, function: Any, *args: Any) -> None:
+        self.name, self.function, self.args = name, function, args
 
     def __call__(self, x: Any) -> Any:
         point = real_array(x, "x")
@@ -24,14 +22,16 @@ class Jitted:
         return self.function(point, *self.args)
 
 
-def _is_numba(value: object, module: str, name: str) -> bool:
-    # Whoever holds such an object has imported Numba; nobody else should have to.
+def _is_instance(value: object, module: str, name: str) -> bool:
+    # Whoever holds such an object has imported its module; nobody else should have to.
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
 def is_foreign(fun: object) -> bool:
     """Whether `fun` has the C signature, and so cannot be called from Python as it is."""
-    return isinstance(fun, LowLevelCallable) or _is_numba(fun, "numba.core.ccallback", "CFunc")
+    return _is_instance(fun, "scipy", "LowLevelCallable") or _is_instance(
+        fun, "numba.core.ccallback", "CFunc"
+    )
 
 
 def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
@@ -40,7 +40,7 @@ def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunctio
         fun, args = fun.function, fun.args
     if isinstance(fun, NativeFunction):
         return fun
-    if isinstance(fun, LowLevelCallable):
+    if _is_instance(fun, "scipy", "LowLevelCallable"):
         if fun.signature.replace("const ", "").replace(" const", "") != SIGNATURE:
             raise TypeError(f"fun must have the C signature {SIGNATURE}, not {fun.signature}")
         native = NativeFunction()
@@ -51,7 +51,7 @@ def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunctio
         from madscore._numba.objective import from_cfunc
 
         return from_cfunc(fun)
-    if _is_numba(fun, "numba.core.registry", "CPUDispatcher"):
+    if _is_instance(fun, "numba.core.registry", "CPUDispatcher"):
         from madscore._numba.objective import from_dispatcher
 
         return from_dispatcher(fun, args, objective)

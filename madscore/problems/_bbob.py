@@ -29,9 +29,10 @@ def bbob(function: int, n: int, instance: int = 1) -> Problem:
     data = {"shift": draw.solution(n, seed), "weights": np.ones(n), "a": skipped, "b": skipped}
     shift, weights, a, b = (data | given).values()
     optimum = draw.optimum(seed)
-    fun = Jitted(formula, optimum, shift, weights, a.T.copy(), b.T.copy())
+    name = f"bbob-f{function}-n{n}-i{instance}"
+    fun = Jitted(name, formula, optimum, shift, weights, a.T.copy(), b.T.copy())
     bounds = Bounds(np.full(n, -5.0), np.full(n, 5.0))
-    return Problem(f"bbob-f{function}-n{n}-i{instance}", fun, np.zeros(n), bounds, optimum)
+    return Problem(name, fun, np.zeros(n), bounds, optimum)
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """SciPy's constraints, as values c <= 0, and the barrier that handles each."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,11 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from madscore import _checks as check
 from madscore._checks import Floats
+from madscore._constraint import EQUALITY_RTOL, EQUALITY_TOL, Constraint
 from madscore.kernels.arrays import real_array
 from madscore.kernels.native import OUTPUT_LIMIT, LinearFunction, Sides
 
-# g = b counts as met if |g - b| <= EQUALITY_TOL + EQUALITY_RTOL |b|.
-EQUALITY_TOL = 1e-7
-EQUALITY_RTOL = 1e-12
 BARRIERS = ("progressive", "extreme")
-
-
-@dataclass(frozen=True)
-class Constraint:
-    fun: Callable[..., Any]
-    args: tuple[Any, ...]
-    sides: Sides
-
-    def __call__(self, x: Floats) -> Floats:
-        return self.sides(self.fun(x.copy(), *self.args))
 
 
 def read_constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
@@ -72,12 +59,15 @@ def _sides(lb: Any, ub: Any, name: str) -> Sides:
 
 
 def read_barrier(
-    barrier: Any, constraints: Sequence[Constraint], x: Floats
+    barrier: Any, declared: Sequence[bool], constraints: Sequence[Constraint], x: Floats
 ) -> Callable[[int], list[bool]]:
-    """A function from m, which the first evaluation tells, to which constraints are extreme."""
+    """A function from m, which the first evaluation tells, to which constraints are extreme.
+
+    `declared` tells which of a Command's outputs are extreme; only a list overrides that.
+    """
     if isinstance(barrier, str) or not np.iterable(barrier):
         check.choice(barrier, "barrier", BARRIERS)
-        return lambda m: [barrier == "extreme"] * m
+        return lambda m: [barrier == "extreme" or any(declared[j : j + 1]) for j in range(m)]
     names = list(barrier)
     for j, name in enumerate(names):
         check.choice(name, f"barrier[{j}]", BARRIERS)

@@ -1,0 +1,92 @@
+"""What each way of evaluating costs."""
+
+import itertools
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from statistics import median
+
+import numpy as np
+import pytest
+
+import madscore as mc
+from timing import TEXTBOOK, ratio, seconds, start, take_turns
+
+
+def busy_objective(cost):
+    """A function that computes in Python for about `cost` seconds."""
+    turns = int(cost * 1e6 / median(seconds(lambda: sum(range(10**6))) for _ in range(9)))
+    return lambda x: float(np.abs(x - 0.3).sum()) + 0 * sum(range(turns))
+
+
+def test_two_processes(benchmark, report):
+    fun, options = busy_objective(0.01), {"method": TEXTBOOK, "max_evals": 1000, **start(8)}
+    one, two = take_turns(
+        benchmark,
+        3,
+        lambda: seconds(lambda: mc.minimize(fun, **options)),
+        lambda: seconds(lambda: mc.minimize(fun, workers=2, **options)),
+    )
+    detail = "1,000 evaluations, start-up included"
+    report("Two processes against one, 10 ms objective", ratio(one, two), ">=", 1.8, detail)
+
+
+def duration(x):
+    """From 20 to 200 ms, as if at random."""
+    return 0.02 + 0.18 * (int(mc.kernels.hash_points(x)) * 2654435761 % 1009) / 1008
+
+
+@pytest.mark.parametrize(
+    ("mode", "options"),
+    [
+        ("asynchronous", {"asynchronous": True}),
+        ("batches of 64", {}),
+        ("batches of 256", {"batch_size": 256}),
+        ("batches of 256, with `duration`", {"batch_size": 256, "duration": duration}),
+    ],
+)
+def test_64_workers(report, mode, options):
+    def fun(x):
+        time.sleep(duration(x))
+        return float(np.abs(x - 0.3).sum())
+
+    with ThreadPoolExecutor(64) as pool:
+        began = time.perf_counter()
+        result = mc.minimize(fun, workers=pool, max_evals=3072, **start(8), **options)
+        elapsed = time.perf_counter() - began
+    busy = 100 * sum(map(duration, result.history.x)) / (64 * elapsed)
+    report(f"% of 64 workers busy, {mode}", busy, *((">=", 90) if mode == "asynchronous" else ()))
+
+
+def test_command_beside_subprocess(benchmark, report, tmp_path):
+    argv, point = ["awk", "{print $1 * $1 + $2 * $2}"], tmp_path / "x.txt"
+    point.write_text("-1.2 1\n")
+    command, options = mc.Command(argv), {"method": TEXTBOOK, "max_evals": 400, **start(8)}
+    ours, bare = take_turns(
+        benchmark,
+        11,
+        lambda: seconds(lambda: mc.minimize(command, **options)) / 400,
+        lambda: seconds(lambda: subprocess.run([*argv, point], capture_output=True), 400),
+    )
+    detail = f"{median(ours) * 1e3:.2f} ms against {median(bare) * 1e3:.2f} ms"
+    report("A run of `Command` ÷ as many `subprocess.run`", ratio(ours, bare), "<=", 1.2, detail)
+
+
+def test_checkpoint(benchmark, report, tmp_path):
+    def fun(x):
+        """Fixed in time, not in work, so that the machine's noise does not drown a few percent."""
+        end = time.perf_counter() + 0.01
+        while time.perf_counter() < end:
+            pass
+        return float(np.abs(x - 0.3).sum())
+
+    options, names = {"method": TEXTBOOK, "max_evals": 300, **start(8)}, itertools.count()
+    kept, bare = take_turns(
+        benchmark,
+        3,
+        lambda: seconds(
+            lambda: mc.minimize(fun, checkpoint=tmp_path / str(next(names)), **options)
+        ),
+        lambda: seconds(lambda: mc.minimize(fun, **options)),
+    )
+    report("% that a checkpoint adds to a 10 ms objective", 100 * ratio(kept - bare, bare), "<=", 5)

@@ -1,0 +1,70 @@
+"""Reading f and the constraints from what a program wrote."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore._constraint import EQUALITY_TOL
+from madscore._text import read_number
+
+MAX_VALUES = 100_001
+ROLES = {
+    "OBJ": "OBJ",
+    "EB": "EB",
+    "EQPB": "EQPB",
+    **dict.fromkeys(["PB", "CSTR", "PEB", "F"], "PB"),
+    **dict.fromkeys(["-", "NOTHING", "EXTRA_O", "BBO_UNDEFINED", "CNT_EVAL"], "-"),
+    **dict.fromkeys(["STAT_AVG", "STAT_SUM"], "-"),
+}
+
+
+class Layout:
+    """The meaning of each value that a program writes for a point."""
+
+    def __init__(self, outputs: Any) -> None:
+        if isinstance(outputs, str):
+            outputs = outputs.split()
+        elif not isinstance(outputs, list | tuple):
+            outputs = ["OBJ"] + ["PB"] * (check.integer(outputs, "outputs", 1, MAX_VALUES) - 1)
+        for k, name in enumerate(outputs):
+            check.choice(name.upper() if isinstance(name, str) else name, f"outputs[{k}]", ROLES)
+        self.names = [ROLES[name.upper()] for name in outputs]
+        if self.names.count("OBJ") != 1:
+            raise ValueError(f"outputs must have one OBJ, not {self.names.count('OBJ')}")
+        # Each of our outputs is sign * value - slack: f, then the constraints, two per equality.
+        self._columns = [(self.names.index("OBJ"), 1, 0.0)]
+        for k, name in enumerate(self.names):
+            if name == "EQPB":
+                self._columns += [(k, -1, EQUALITY_TOL), (k, 1, EQUALITY_TOL)]
+            elif name in ("PB", "EB"):
+                self._columns.append((k, 1, 0.0))
+        self.extreme = [self.names[k] == "EB" for k, _, _ in self._columns[1:]]
+
+    def read(self, text: str, count: int) -> list[Floats | str]:
+        """The outputs of `count` points, or for each what is wrong.
+
+        The right number of values may be laid out in any way. Otherwise each point has a line, and
+        later lines are ignored.
+        """
+        width = len(self.names)
+        rows = [words for line in text.splitlines() if (words := line.split())]
+        if len(rows) != count and sum(map(len, rows)) == count * width:
+            flat = [word for row in rows for word in row]
+            rows = [flat[k * width : (k + 1) * width] for k in range(count)]
+        if len(rows) < count:
+            return [f"the output has {len(rows)} lines for {count} points"] * count
+        return [self.convert(words) for words in rows[:count]]
+
+    def convert(self, words: list[str]) -> Floats | str:
+        if len(words) != len(self.names):
+            return f"a line of output has {len(words)} values, not {len(self.names)}"
+        try:
+            values = [sign * read_number(words[k]) - slack for k, sign, slack in self._columns]
+        except ValueError as error:
+            return str(error)
+        if not all(map(math.isfinite, values)):
+            return "a value is NaN or infinite"
+        return np.array(values)

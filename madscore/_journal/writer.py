@@ -1,0 +1,113 @@
+"""Keeping a run's checkpoint up to date."""
+
+import contextlib
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madscore._journal import database
+from madscore._journal.identity import require_same
+from madscore.kernels.replay import Replay
+from madscore.kernels.run import Role, Run
+from madscore.kernels.solver import Solver
+
+SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to commit one by one
+SYNC_EVERY = 4  # sweeps between flushes from the system's cache to the disk
+
+
+@contextlib.contextmanager
+def journaling(path: Path, solver: Solver, description: dict[str, Any]) -> Iterator[None]:
+    """Resume from the checkpoint at `path`, and write each new evaluation to it."""
+    with _sole_writer(path):
+        stored = database.load(path) if path.exists() else None
+        if stored:
+            require_same(path, stored.description, description)
+            finished = np.zeros(len(stored.points), bool)
+            solver.replay = Replay(solver.run, stored.points, stored.outputs, finished)
+        with database.explaining(path):
+            connection = database.connect(path, "rwc")
+        with contextlib.closing(connection):
+            with database.explaining(path):
+                if not stored:
+                    database.create(connection, description)
+                # A commit is then one write: safe from a kill at once, from a power cut at a sync.
+                connection.execute("PRAGMA journal_mode = WAL")
+                connection.execute("PRAGMA synchronous = NORMAL")
+            with contextlib.closing(Writer(path, connection, solver.run)):
+                yield
+
+
+@contextlib.contextmanager
+def _sole_writer(path: Path) -> Iterator[None]:
+    """Hold a lock that dies with the process. It is a second file, so that readers can read."""
+    real = path.resolve()
+    name = real.with_name(real.name + "-lock")
+    with database.explaining(path):
+        lock = database.connect(name, "rwc")
+    with contextlib.closing(lock):
+        try:
+            lock.executescript(
+                "PRAGMA busy_timeout = 0; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE"
+            )
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise BlockingIOError(f"the checkpoint {path} is in use by another run") from None
+            raise OSError(f"the checkpoint {path} cannot be locked ({error})") from None
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                os.unlink(name)
+
+
+class Writer:
+    def __init__(self, path: Path, connection: sqlite3.Connection, run: Run) -> None:
+        self._path, self._connection, self._run = path, connection, run
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._sweeper = threading.Thread(target=self._sweep, name="madscore-journal", daemon=True)
+        self._sweeper.start()
+        run.on_store = self.commit
+
+    def commit(self) -> None:
+        run = self._run
+        with self._lock:
+            if indices := run.unsaved():
+                records, outputs = run.table(indices).tolist(), run.outputs(indices)
+                labels = [
+                    (index, iteration, int(role == Role.OPENS_BATCH))
+                    for index, (_, iteration, _, role) in zip(indices, records, strict=True)
+                ]
+                with database.explaining(self._path):
+                    database.append(self._connection, labels, run.points(indices), outputs)
+                run.mark_saved(indices)
+
+    def _sweep(self) -> None:
+        try:
+            # Its own connection, so that no commit waits for the disk.
+            with database.explaining(self._path):
+                syncer = database.connect(self._path, "rw")
+            with contextlib.closing(syncer):
+                sweeps = 0
+                while not self._closing.wait(SWEEP):
+                    self.commit()
+                    sweeps += 1
+                    if sweeps % SYNC_EVERY == 0:
+                        with database.explaining(self._path):
+                            syncer.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        except Exception as error:
+            self._run.abort(error)
+
+    def close(self) -> None:
+        self._run.on_store = None
+        self._closing.set()
+        try:
+            self.commit()
+        finally:
+            self._sweeper.join()
+        with contextlib.suppress(sqlite3.Error):  # back to one file, unless a reader is at it
+            self._connection.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")

@@ -1,0 +1,67 @@
+"""What can come of an evaluation: its outputs, a failure, or an exception."""
+
+import pickle
+import traceback
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from madscore._checks import Floats
+from madscore.kernels.arrays import real_array
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The point has no value, and the run goes on."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An exception for the caller. From another process, its traceback comes along as text."""
+
+    error: BaseException
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        try:
+            pickled = cloudpickle.dumps(self.error)
+        except Exception:
+            pickled = b""
+        text = "".join(traceback.format_exception(self.error))
+        return _rebuild, (pickled, repr(self.error), text)
+
+
+class WorkerTraceback(Exception):
+    def __str__(self) -> str:
+        return f"\n\n{self.args[0]}"
+
+
+def _rebuild(pickled: bytes, summary: str, text: str) -> Raised:
+    try:
+        error = pickle.loads(pickled)
+    except Exception:
+        error = RuntimeError(f"fun raised {summary}")
+    error.__cause__ = WorkerTraceback(text)
+    return Raised(error)
+
+
+Outcome: TypeAlias = Floats | Failure | Raised  # the array has f, then the constraints
+
+
+def output_rows(f: Any, c: Any, count: int, f_name: str, c_name: str) -> Floats:
+    """The outputs of `count` points as rows of f then c."""
+    values = real_array(f, f_name)
+    if values.size != count or (values.ndim > 1 and values.shape != (count, 1)):
+        raise ValueError(f"{f_name} must have {count} values, one per point, not {values.shape}")
+    if c is None or count == 0:
+        return values.reshape(count, 1).copy()
+    rows = real_array(c, c_name)
+    if rows.ndim < 2 and (count == 1 or rows.size in (0, count)):
+        rows = rows.reshape(count, rows.size // count)
+    if rows.ndim != 2 or len(rows) != count:
+        raise ValueError(f"{c_name} must have {count} rows, one per point, not {rows.shape}")
+    return np.hstack([values.reshape(count, 1), rows])

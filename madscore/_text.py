@@ -1,0 +1,49 @@
+"""Text and numbers as other programs write them."""
+
+import codecs
+import re
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+# Fortran writes the exponent with D or Q, and drops the letter when it has three digits.
+_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dq]([+-]?\d+)|([+-]\d{3}))", re.I | re.A)
+_NOT_FINITE = re.compile(r"[+-]?(nan\(\w*\)|1\.#\w+)", re.I | re.A)  # from Microsoft's C library
+
+
+def decode(data: bytes) -> str:
+    """UTF-16 or UTF-32 if it is marked, or UTF-16 by its zeros; else UTF-8; else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def read_number(word: str) -> float:
+    """Raises a ValueError that says what is wrong with the word."""
+    if len(word) < 1000:
+        plain = word.replace("\N{MINUS SIGN}", "-")
+        if "_" not in plain:
+            try:
+                return float(plain)
+            except ValueError:
+                pass
+        if match := _FORTRAN.fullmatch(plain):
+            return float(f"{match[1]}e{match[2] or match[3]}")
+        if _NOT_FINITE.fullmatch(plain):
+            return float("nan")
+    hint = "; write a decimal point, and spaces between numbers" if "," in word else ""
+    raise ValueError(f"{word[:40]!r} is not a number{hint}")
+
+
+def write_number(value: float) -> str:
+    """Every digit, and no fraction on a whole number, which a program may read as an integer."""
+    return str(int(value)) if value.is_integer() and abs(value) < 2**63 else repr(value)
