@@ -3,9 +3,10 @@
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
-from madscore.kernels cimport directions, hashing, mesh
+from madscore.kernels cimport directions, hashing, mesh, sensitivity
+from madscore.kernels cimport kmeans as clustering
 from madscore.kernels cimport poll as polls
 from madscore.kernels.arrays cimport (
     as_doubles,
@@ -19,10 +20,11 @@ from madscore.kernels.arrays cimport (
 from madscore.kernels.vectors cimport largest
 
 import operator
+from numbers import Integral
 
 import numpy as np
 
-from madscore.kernels.arrays import require_memory
+from madscore.kernels.arrays import count_cores, require_memory
 
 cnp.import_array()
 
@@ -52,6 +54,33 @@ cdef cnp.ndarray as_sizes(object value, Py_ssize_t n, str name):
         if not 0 < data(sizes)[i] <= DBL_MAX:
             raise ValueError(f"{name}[{i}] must be positive and finite, not {sizes[i]}")
     return sizes
+
+
+cdef uint64_t as_seed(object seed) except? 0:
+    try:
+        return seed if isinstance(seed, int) else operator.index(seed)
+    except (TypeError, OverflowError):
+        raise ValueError(f"seed must be an integer from 0 to 2**64 - 1, not {seed!r}") from None
+
+
+cdef Py_ssize_t as_count(object value, str name, Py_ssize_t most) except -1:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if not 1 <= value <= most:
+        raise ValueError(f"{name} must be from 1 to {most}, not {value}")
+    return value
+
+
+cdef int as_threads(object workers) except -1:
+    return count_cores() if isinstance(workers, int) and workers == -1 else as_count(workers, "workers", 4096)
+
+
+cdef cnp.ndarray as_rows(object value, str name):
+    """A matrix; a vector is one column."""
+    cdef cnp.ndarray rows = as_points(value, name)
+    if cnp.PyArray_SIZE(rows) == 0:
+        raise ValueError(f"{name} must not be empty")
+    return rows.reshape(len(rows), -1)
 
 
 def householder(v):
@@ -113,7 +142,7 @@ def poll_points(center, mesh_size, frame_size, poll=None, seed=0):
     cdef double* delta = data(meshes)
     cdef double* frame = data(frames)
     cdef polls.PollShape shape = polls.PollShape(polls.CLASSIC, 1, 1, 1)
-    cdef uint64_t seed_bits
+    cdef uint64_t seed_bits = as_seed(seed)
     if poll is not None:
         if not hasattr(poll, "_shape") or isinstance(poll, type):
             raise TypeError(f"poll must be a poll such as madscore.poll.Classic(), not {poll!r}")
@@ -126,10 +155,6 @@ def poll_points(center, mesh_size, frame_size, poll=None, seed=0):
             )
         if fabs(c[i]) + max(shape.high, 2.0) * frame[i] > DBL_MAX:
             raise ValueError(f"frame_size[{i}] must keep the points finite, not be {frame[i]}")
-    try:
-        seed_bits = seed if isinstance(seed, int) else operator.index(seed)
-    except (TypeError, OverflowError):
-        raise ValueError(f"seed must be an integer from 0 to 2**64 - 1, not {seed!r}") from None
     cdef double capacity = polls.poll_capacity(&shape, n)
     if 16 * capacity * n > SMALL:
         require_memory(16 * capacity * n, "this poll")
@@ -138,3 +163,61 @@ def poll_points(center, mesh_size, frame_size, poll=None, seed=0):
     with nogil:
         count = polls.poll_points(&shape, n, c, delta, frame, seed_bits, out)
     return result if count == capacity else result[:count]
+
+
+def sensitivity_matrix(points, outputs, lower, upper, ranges, *, workers=-1):
+    """The share of each output's variance that each variable explains, of shape (n, outputs).
+
+    `points` is (k, n) and `outputs` is (k,) or (k, outputs). The bounds of each variable are cut
+    into `ranges` equal ranges; an infinite bound is replaced by the points' own. Points with an
+    output that is not finite are left out. A constant output has sensitivity 0.
+    """
+    cdef cnp.ndarray x = as_rows(points, "points"), y = as_rows(outputs, "outputs")
+    cdef Py_ssize_t count = len(x), n = x.shape[1], width = y.shape[1]
+    cdef Py_ssize_t slices = as_count(ranges, "ranges", 10**12)
+    cdef int threads = as_threads(workers)
+    if len(y) != count:
+        raise ValueError(f"outputs must have {count} rows, one per point, not {len(y)}")
+    require_finite(x, "points")
+    require_memory(8.0 * n * (width + 1), "the sensitivity matrix")
+    cdef cnp.ndarray low = as_bounds(lower, "lower", x, np.min), high = as_bounds(upper, "upper", x, np.max)
+    if not (low <= high).all():
+        raise ValueError(f"lower[{np.argmin(low <= high)}] must be a number, at most upper")
+    cdef cnp.ndarray result = new_matrix(n, width)
+    sensitivity.sensitivity_matrix(
+        count, n, width, data(x), data(y), data(low), data(high), slices, threads, data(result)
+    )
+    return result
+
+
+cdef cnp.ndarray as_bounds(object value, str name, cnp.ndarray points, object extreme):
+    cdef cnp.ndarray bounds = as_doubles(value, name)
+    if np.shape(bounds) not in ((), (points.shape[1],)):
+        raise ValueError(f"{name} must be a number or have shape ({points.shape[1]},)")
+    bounds = np.full(points.shape[1], bounds)
+    unbounded = np.isinf(bounds)
+    bounds[unbounded] = extreme(points[:, unbounded], axis=0)
+    return bounds
+
+
+def kmeans(points, k, seed=0, *, workers=-1):
+    """The centers, of shape (k, n), and the label of each point, by Lloyd's algorithm.
+
+    It starts from a Latin hypercube, and an empty cluster takes the point that is farthest from its
+    center. If `k` is a range, each value is tried, and the least sum of distances wins.
+    """
+    cdef cnp.ndarray x = as_rows(points, "points")
+    cdef Py_ssize_t count = len(x), n = x.shape[1], chosen
+    if isinstance(k, range) and (k.step != 1 or not k):
+        raise ValueError(f"k must be an integer, or a range of step 1 that is not empty, not {k}")
+    cdef Py_ssize_t least = as_count(k[0] if isinstance(k, range) else k, "k", count)
+    cdef Py_ssize_t most = as_count(k[len(k) - 1], "k", count) if isinstance(k, range) else least
+    require_finite(x, "points")
+    if np.abs(x).max() > 1e150:
+        raise ValueError("points must be within 1e150, or their distances would overflow")
+    cdef cnp.ndarray centers = new_matrix(most, n), labels = new_vector(count, cnp.NPY_INT64)
+    chosen = clustering.kmeans(
+        count, n, data(x), least, most, as_seed(seed), as_threads(workers), data(centers),
+        <int64_t*> cnp.PyArray_DATA(labels),
+    )
+    return centers[:chosen], labels

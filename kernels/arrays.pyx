@@ -6,6 +6,7 @@ from libc.math cimport fabs
 
 from madscore.kernels.machine cimport vectorized
 
+import functools
 import os
 import reprlib
 
@@ -27,6 +28,14 @@ def _physical_memory():
 
 
 MEMORY = _physical_memory()
+
+
+@functools.cache
+def count_cores():
+    """As far as this process may use them."""
+    import loky
+
+    return loky.cpu_count()
 
 
 def require_memory(double size, str what):

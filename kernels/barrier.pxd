@@ -35,6 +35,7 @@ cdef class Barrier:
     # Consider the points in [first, last): any points, any number of times.
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil
     cdef Outcome conclude(self) noexcept nogil  # end an iteration
+    cdef Py_ssize_t best(self) noexcept nogil  # as of now: feasible, else least infeasible; or -1
 
     cdef int insert(self, Py_ssize_t index) except -1 nogil
     cdef int insert_infeasible(self, Incumbent point) except -1 nogil

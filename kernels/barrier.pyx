@@ -76,6 +76,11 @@ cdef class Barrier:
             self.dominated |= point.h <= self.infeasible.h and point.f <= self.infeasible.f
         return 0
 
+    cdef Py_ssize_t best(self) noexcept nogil:
+        if self.feasible.index >= 0:
+            return self.feasible.index
+        return self.front[0].index if self.size else self.outside.index
+
     cdef Outcome conclude(self) noexcept nogil:
         cdef Outcome outcome = DOMINATING if self.dominated else UNSUCCESSFUL
         self.dominated = False

@@ -5,6 +5,7 @@ cimport cython
 from cpython.pythread cimport PyThread_type_lock
 from libc.stdint cimport int64_t, uint64_t
 
+from madscore.kernels.lineage cimport Change, Lineage
 from madscore.kernels.machine cimport prefetch
 from madscore.kernels.memory cimport Pool, Rows, row_at
 from madscore.kernels.vectors cimport copy
@@ -16,6 +17,7 @@ cdef class Cache:
     cdef Py_ssize_t count
     cdef Pool pool
     cdef Rows rows
+    cdef Lineage lineage  # None, or it stores the points in place of `rows`
     # Open addressing with linear probing. A slot is 0, or holds 32 bits of the hash (the tag) above
     # index + 1. The tag's top bits are the home slot, so growing the table reads no point.
     cdef uint64_t* slots
@@ -45,11 +47,12 @@ cdef inline Py_ssize_t index_in(uint64_t slot) noexcept nogil:
     return <Py_ssize_t> (slot & 0xFFFFFFFFULL) - 1
 
 cdef inline uint64_t* probe(Cache cache, const double* x, uint64_t tag) noexcept nogil:
-    """The slot that holds x, or the empty one where it belongs."""
+    """The slot that holds x, or the empty one where it belongs. If x is NULL, any with its tag."""
     cdef uint64_t j = tag >> cache.shift
     while cache.slots[j]:
-        if (cache.slots[j] ^ tag) >> 32 == 0 and is_stored_at(cache, index_in(cache.slots[j]), x):
-            break
+        if (cache.slots[j] ^ tag) >> 32 == 0:
+            if x == NULL or is_stored_at(cache, index_in(cache.slots[j]), x):
+                break
         j = (j + 1) & cache.mask
     return cache.slots + j
 
@@ -63,13 +66,24 @@ cdef inline Py_ssize_t insert(Cache cache, const double* x, uint64_t hash) excep
         cache.grow()
     cdef uint64_t* slot = probe(cache, x, tag_of(hash))
     if slot[0] == 0:
-        copy(cache.n, x, <double*> row_at(&cache.rows, cache.count))
+        if cache.lineage is None:
+            copy(cache.n, x, <double*> row_at(&cache.rows, cache.count))
+        else:
+            cache.lineage.append(x, hash)
         cache.count += 1
         slot[0] = tag_of(hash) | <uint64_t> cache.count
     return index_in(slot[0])
 
 cdef inline void read_point(Cache cache, Py_ssize_t index, double* out) noexcept nogil:
-    copy(cache.n, <double*> row_at(&cache.rows, index), out)
+    if cache.lineage is None:
+        copy(cache.n, <double*> row_at(&cache.rows, index), out)
+    else:
+        cache.lineage.read(index, out)
+
+# `insert` for the point `parent` with these changes, of distinct variables. It needs a lineage.
+cdef Py_ssize_t insert_changed(
+    Cache cache, Py_ssize_t parent, Py_ssize_t count, const Change* changes
+) except -1 nogil
 
 cdef bint is_stored_at(Cache cache, Py_ssize_t index, const double* x) noexcept nogil
 

@@ -104,8 +104,10 @@ cdef class Cache:
             overflow()
         if self.count >= table_limit(bits):
             self.resize_table(bits + (2 if bits < SMALL_BITS else 1))
-        reserve_rows(&self.rows, self.count + 1, self.pool)
-        self.limit = min(self.rows.capacity, table_limit(64 - self.shift), <Py_ssize_t> MAX_COUNT)
+        self.limit = min(table_limit(64 - self.shift), <Py_ssize_t> MAX_COUNT)
+        if self.lineage is None:
+            reserve_rows(&self.rows, self.count + 1, self.pool)
+            self.limit = min(self.limit, self.rows.capacity)
         return 0
 
     cdef object indices(self, object points, bint add):
@@ -163,7 +165,49 @@ cdef class Cache:
 
 
 cdef bint is_stored_at(Cache cache, Py_ssize_t index, const double* x) noexcept nogil:
-    return equal(cache.n, <double*> row_at(&cache.rows, index), x)
+    if cache.lineage is None:
+        return equal(cache.n, <double*> row_at(&cache.rows, index), x)
+    cache.lineage.read(index, cache.lineage.scratch)
+    return equal(cache.n, cache.lineage.scratch, x)
+
+
+cdef Py_ssize_t insert_changed(
+    Cache cache, Py_ssize_t parent, Py_ssize_t count, const Change* changes
+) except -1 nogil:
+    cdef uint64_t hash = cache.lineage.changed_hash(parent, count, changes), tag = tag_of(hash)
+    cdef double* x = cache.lineage.scratch + cache.n
+    cdef Py_ssize_t k
+    if cache.count == cache.limit:
+        cache.grow()
+    cdef uint64_t* slot = probe(cache, NULL, tag)
+    if slot[0]:  # only then are the coordinates needed
+        cache.lineage.read(parent, x)
+        for k in range(count):
+            x[changes[k].variable] = changes[k].value
+        slot = probe(cache, x, tag)
+    if slot[0] == 0:
+        cache.lineage.append_changed(parent, count, changes, hash)
+        cache.count += 1
+        slot[0] = tag | <uint64_t> cache.count
+    return index_in(slot[0])
+
+
+def cache_by_changes(Py_ssize_t n):
+    """A cache that stores each point by its changes from an earlier one."""
+    cdef Cache cache = Cache(n)
+    cache.lineage = Lineage(n)
+    return cache
+
+
+def add_changes(Cache cache, Py_ssize_t parent, variables, values):
+    """`insert_changed` for Python. The variables must be distinct."""
+    cdef Pool pool = Pool()
+    cdef Change* changes = <Change*> pool.take(len(values), sizeof(Change))
+    if not 0 <= parent < cache.count or not all([0 <= i < cache.n for i in variables]):
+        raise ValueError("a change refers to a point or a variable that does not exist")
+    for k, (i, value) in enumerate(zip(variables, values, strict=True)):
+        changes[k] = Change(i, value)
+    return insert_changed(cache, parent, len(values), changes)
 
 
 cdef int index_points(

@@ -21,6 +21,8 @@ cdef class Descent:
     cdef Barrier barrier
     cdef Trials trials
     cdef Rng rng
+    cdef Py_ssize_t batch_size
+    cdef bint asynchronous
 
     cdef double* center  # the barrier's primary center; the start until there is one
     cdef double* secondary
@@ -35,6 +37,8 @@ cdef class Descent:
     cdef void conclude(self) noexcept nogil
     # Queue the first `count` reserved trials, rounded to the mesh.
     cdef void commit_on_mesh(self, Py_ssize_t count) noexcept nogil
+    # The same for directions, in mesh steps from the center.
+    cdef void commit_directions(self, Py_ssize_t count) noexcept nogil
 
     cdef double distance(self, const double* a, const double* b) noexcept nogil
 

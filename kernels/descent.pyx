@@ -8,7 +8,7 @@ from libc.stdint cimport uint64_t
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.cache cimport read_point
-from madscore.kernels.mesh cimport round_to_mesh
+from madscore.kernels.mesh cimport place, round_to_mesh
 from madscore.kernels.rng cimport seeded
 from madscore.kernels.run cimport record_of
 from madscore.kernels.vectors cimport copy
@@ -20,10 +20,12 @@ cnp.import_array()
 
 @cython.final
 cdef class Descent:
-    def __cinit__(self, Run run, Mesh mesh, start, uint64_t seed):
+    def __cinit__(
+        self, Run run, Mesh mesh, start, uint64_t seed, Py_ssize_t batch_size, bint asynchronous
+    ):
         self.pool, self.run, self.domain, self.n = Pool(), run, run.domain, run.domain.n
         self.mesh, self.barrier, self.trials = mesh, Barrier(run), Trials(run)
-        self.rng = seeded(seed)
+        self.rng, self.batch_size, self.asynchronous = seeded(seed), batch_size, asynchronous
         self.center, self.secondary = self.pool.doubles(self.n), self.pool.doubles(self.n)
         self.step, self.landing = self.pool.doubles(self.n), self.pool.doubles(self.n)
         self.work = self.pool.doubles(3 * self.n)
@@ -31,8 +33,9 @@ cdef class Descent:
         self.mesh.center_on(self.center)
 
     cdef void restart(self) noexcept nogil:
+        self.trials.clear()
         self.barrier.reset()
-        self.mesh.reset()
+        self.mesh.set_levels(0)
         self.has_step, self.outcome = False, UNSUCCESSFUL
 
     cdef double distance(self, const double* a, const double* b) noexcept nogil:
@@ -70,6 +73,11 @@ cdef class Descent:
     cdef void commit_on_mesh(self, Py_ssize_t count) noexcept nogil:
         cdef double* points = self.trials.points + self.trials.count * self.n
         round_to_mesh(count, self.n, points, self.mesh.anchor, self.mesh.mesh_size, points)
+        self.trials.commit(count)
+
+    cdef void commit_directions(self, Py_ssize_t count) noexcept nogil:
+        cdef double* rows = self.trials.points + self.trials.count * self.n
+        place(count, self.n, self.mesh.anchor, self.mesh.offset, self.mesh.mesh_size, rows)
         self.trials.commit(count)
 
     def snapshot(self):

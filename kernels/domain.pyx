@@ -76,14 +76,17 @@ cdef class Domain:
                     self.granular[self.n_granular] = i
                     self.n_granular += 1
 
+    cdef inline double nearest_value(self, Py_ssize_t i, double x) noexcept nogil:
+        if self.granularity[i]:
+            x = rint(x / self.granularity[i]) * self.numerator[i] / self.denominator[i]
+        return clip(x, self.lower[i], self.upper[i]) + 0.0
+
     cdef void project(self, Py_ssize_t count, double* points) noexcept nogil:
         cdef Py_ssize_t g, i, k
-        cdef double* x
         for g in range(self.n_granular):
             i = self.granular[g]
             for k in range(count):
-                x = points + k * self.n + i
-                x[0] = rint(x[0] / self.granularity[i]) * self.numerator[i] / self.denominator[i]
+                points[k * self.n + i] = self.nearest_value(i, points[k * self.n + i])
         clip_rows(count, self.n, self.lower, self.upper, points)
 
     cdef void expand(self, double* x) noexcept nogil:

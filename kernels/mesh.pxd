@@ -1,10 +1,11 @@
 # The mesh: per variable, a frame size that bounds the poll and a mesh size that shrinks faster.
 
 cimport cython
-from libc.math cimport floor
+from libc.math cimport fabs, floor
 
 from madscore.kernels.domain cimport Domain
 from madscore.kernels.memory cimport Pool
+from madscore.kernels.vectors cimport rint
 
 # out = center + mesh_size * round((points - center) / mesh_size), ties to even; out may be points.
 cdef void round_to_mesh(
@@ -21,6 +22,15 @@ cdef void place(
 cdef inline double frame_ratio(double frame_size, double mesh_size) noexcept nogil:
     """Whole mesh steps in a frame. The factor makes 0.3 / 0.1 count as 3."""
     return floor(frame_size / mesh_size * (1 + 1e-15))
+
+cdef inline double round_to_submesh(double x, double center, double mesh_size) noexcept nogil:
+    """Adaptive searches use a mesh 2**44 times finer than the poll's. A fixed ratio is all that
+    the theory asks."""
+    cdef double size = mesh_size / 17592186044416.0, steps = (x - center) / size
+    return center + size * rint(steps) if fabs(steps) < 1e15 else x
+
+cdef struct Notch:
+    double frame, mesh, ratio
 
 
 @cython.final
@@ -46,12 +56,22 @@ cdef class Mesh:
     cdef double* anchor
     cdef double* offset
 
-    cdef void reset(self) noexcept nogil
     cdef void center_on(self, const double* center) noexcept nogil
     cdef void enlarge(self, const double* step) noexcept nogil
+    cdef void cover(self, const double* step) noexcept nogil  # enlarge until the frame holds it
     # One notch down. False, with nothing changed, if every variable is as fine as it can be.
     cdef bint refine(self, const double* center) noexcept nogil
     cdef bint has_diverged(self, const double* center) noexcept nogil
+    cdef bint is_far_out(self, Py_ssize_t i, double x) noexcept nogil
+    cdef double least_frame(self, Py_ssize_t i, double x) noexcept nogil
+
+    # These count notches from the first frame.
+    cdef void set_levels(self, int notches) noexcept nogil
+    cdef Notch notch_at(self, Py_ssize_t i, int notches) noexcept nogil
+    cdef int notches_in(self, double factor) noexcept nogil
+    # The admissible value of variable i, on the submesh through x, that is nearest to x + step.
+    cdef double snap(self, Py_ssize_t i, double x, double step) noexcept nogil
 
     cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
+    cdef Notch sizes(self, Py_ssize_t i, int level) noexcept nogil
     cdef bint is_finest(self, Py_ssize_t i, double x) noexcept nogil

@@ -18,9 +18,6 @@ cdef double DIVERGENCE = 1e50  # in first frames
 cdef double FINEST = pow(10, -DECADES)
 
 # The ladder, in units: frame size a * 10**b for a in 1, 2, 5; mesh size 10**(b - |b|).
-cdef struct Notch:
-    double frame, mesh, ratio
-
 cdef Notch[6 * DECADES + 1] LADDER = [
     Notch(float(f"{a}e{b}"), float(f"1e{b - abs(b)}"), float(f"{a}e{abs(b)}"))
     for b in range(-DECADES, DECADES + 1)
@@ -157,7 +154,7 @@ cdef class Mesh:
                 domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
             )
 
-    cdef inline void set_level(self, Py_ssize_t i, int level) noexcept nogil:
+    cdef inline Notch sizes(self, Py_ssize_t i, int level) noexcept nogil:
         cdef double step = self.domain.granularity[i], frame, mesh
         cdef Notch notch = LADDER[min(max(level + 3 * DECADES, 0), 6 * DECADES)]
         if self.tau:
@@ -172,13 +169,29 @@ cdef class Mesh:
             notch.ratio = max(frame_ratio(frame, mesh), 1.0)
             if step:
                 frame = notch.ratio * mesh
-        self.level[i], self.ratio[i] = level, notch.ratio
-        self.frame_size[i], self.mesh_size[i] = frame, mesh
+        return Notch(frame, mesh, notch.ratio)
 
-    cdef void reset(self) noexcept nogil:
+    cdef inline void set_level(self, Py_ssize_t i, int level) noexcept nogil:
+        cdef Notch notch = self.sizes(i, level)
+        self.level[i], self.ratio[i] = level, notch.ratio
+        self.frame_size[i], self.mesh_size[i] = notch.frame, notch.mesh
+
+    cdef void set_levels(self, int notches) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
-            self.set_level(i, self.first_level[i])
+            self.set_level(i, self.first_level[i] + notches)
+
+    cdef Notch notch_at(self, Py_ssize_t i, int notches) noexcept nogil:
+        return self.sizes(i, self.first_level[i] + notches)
+
+    cdef int notches_in(self, double factor) noexcept nogil:
+        cdef double decades = clip(log10(factor), -DECADES, DECADES)
+        return <int> rint(-decades / log10(self.tau) if self.tau else 3 * decades)
+
+    cdef double snap(self, Py_ssize_t i, double x, double step) noexcept nogil:
+        if self.domain.lower[i] < x + step < self.domain.upper[i]:
+            return self.domain.nearest_value(i, round_to_submesh(x + step, x, self.mesh_size[i]))
+        return self.domain.nearest_value(i, x + step if step == step else x)
 
     cdef void center_on(self, const double* center) noexcept nogil:
         move_offsets(self.n, center, self.mesh_size, self.anchor, self.offset)
@@ -203,13 +216,25 @@ cdef class Mesh:
             if grows:
                 self.set_level(i, self.level[i] + 1)
 
-    cdef inline bint is_finest(self, Py_ssize_t i, double x) noexcept nogil:
+    cdef void cover(self, const double* step) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef bint small = self.anisotropic
+        while small:
+            small = False
+            for i in range(self.n):
+                small |= self.frame_size[i] < min(fabs(step[i]), self.max_frame[i])
+            if small:
+                self.enlarge(step)
+
+    cdef inline double least_frame(self, Py_ssize_t i, double x) noexcept nogil:
         cdef double first = self.first_frame[i]
-        cdef double least = self.min_frame[i] or 1e-12 * clip(fabs(x), 1e-4 * first, first)
-        return self.frame_size[i] <= (1 + 1e-9) * max(
-            least, self.domain.granularity[i], 2 * DBL_EPSILON * fabs(x),
-            FINEST * self.unit[i], DBL_MIN,
+        return max(
+            self.min_frame[i] or 1e-12 * clip(fabs(x), 1e-4 * first, first),
+            self.domain.granularity[i], 2 * DBL_EPSILON * fabs(x), FINEST * self.unit[i], DBL_MIN,
         )
+
+    cdef inline bint is_finest(self, Py_ssize_t i, double x) noexcept nogil:
+        return self.frame_size[i] <= (1 + 1e-9) * self.least_frame(i, x)
 
     cdef bint refine(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
@@ -223,13 +248,12 @@ cdef class Mesh:
                 self.set_level(i, self.level[i] - 1)
         return True
 
+    cdef inline bint is_far_out(self, Py_ssize_t i, double x) noexcept nogil:
+        return fabs(x) >= self.max_frame[i] and self.domain.upper[i] - self.domain.lower[i] > 1e308
+
     cdef bint has_diverged(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
-            if (
-                self.frame_size[i] >= self.max_frame[i]
-                and self.domain.upper[i] - self.domain.lower[i] > 1e308
-                and fabs(center[i]) >= self.max_frame[i]
-            ):
+            if self.is_far_out(i, center[i]):
                 return True
         return False

@@ -7,7 +7,7 @@ from libc.stdint cimport uint64_t
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.cache cimport lookup, read_point
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.run cimport PENDING, RUNNING, budget_left, record_of
+from madscore.kernels.run cimport PENDING, RUNNING, budget_left, read_full, record_of
 from madscore.kernels.vectors cimport copy
 
 cnp.import_array()
@@ -20,18 +20,18 @@ cdef enum:
 
 @cython.final
 cdef class Replay:
-    def __cinit__(self, Run run, points, outputs, unfinished):
+    def __cinit__(self, Run run, Cache points not None, outputs, unfinished):
         """Full points; f and the constraints of each; and a flag for each that has no result."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
-        cdef Py_ssize_t k, entry
-        self.pool, self.run, self.points = Pool(), run, Cache(run.domain.n)
-        self.x, self.width = self.pool.doubles(run.domain.n), y.shape[1]
+        if points.n != run.domain.n_full or not points.count == len(y) == len(unfinished):
+            raise ValueError("the record does not match the problem")
+        self.pool, self.run, self.points, self.left = Pool(), run, points, points.count
+        self.x, self.width = self.pool.doubles(2 * points.n), y.shape[1]
         self.outputs = self.pool.doubles(len(y) * self.width)
         self.states = <char*> self.pool.take(len(y), 1)
-        for k, entry in enumerate(self.points.add(points[:, run.domain.free_variables])):
-            copy(self.width, data(y) + k * self.width, self.outputs + entry * self.width)
-            self.states[entry] = UNFINISHED if unfinished[k] else FINISHED
-        self.left = self.points.count
+        copy(len(y) * self.width, data(y), self.outputs)
+        for entry, flag in enumerate(unfinished):
+            self.states[entry] = UNFINISHED if flag else FINISHED
 
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil:
         if self.states[entry] == FINISHED and record_of(self.run, index).state == PENDING:
@@ -45,7 +45,7 @@ cdef class Replay:
         cdef Py_ssize_t index, entry, last = self.run.cache.count
         cdef uint64_t hash
         for index in range(first, last):
-            read_point(self.run.cache, index, self.x)
+            read_full(self.run, index, self.x)
             hash_points(1, self.points.n, self.x, &hash)
             entry = lookup(self.points, self.x, hash)
             if entry >= 0:
@@ -55,7 +55,8 @@ cdef class Replay:
         for entry in range(self.points.count):
             if self.states[entry] != USED:
                 read_point(self.points, entry, self.x)
-                self.use(entry, self.run.claim_point(self.x))
+                self.run.domain.reduce(self.x, self.x + self.points.n)
+                self.use(entry, self.run.claim_point(self.x + self.points.n))
         # The budget that this batch counted on may have been spent in the earlier run.
         for index in range(last - 1, first - 1, -1):
             if budget_left(self.run) < 0 and record_of(self.run, index).state == PENDING:

@@ -1,5 +1,6 @@
 # The solver's random numbers: xoshiro256++ (Blackman and Vigna 2021), seeded by SplitMix64.
 
+from libc.math cimport sqrt
 from libc.stdint cimport uint64_t
 
 
@@ -47,3 +48,13 @@ cdef inline Py_ssize_t below(Rng* rng, Py_ssize_t count) noexcept nogil:
 
 # Standard normal values, none of them zero.
 cdef void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil
+
+# `count` values, `stride` apart, one in each of as many equal slices of a range, in random order:
+# a column of a Latin hypercube (McKay, Beckman and Conover 1979).
+cdef void fill_strata(
+    Rng* rng, Py_ssize_t count, double lower, double upper, double* out, Py_ssize_t stride
+) noexcept nogil
+
+cdef inline double normal_length(double n) noexcept nogil:
+    """The mean norm of n standard normal values."""
+    return sqrt(n) * (1 - 0.25 / n + 1 / (21 * n * n))

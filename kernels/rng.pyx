@@ -1,6 +1,6 @@
-"""Normal values by the ziggurat method (Marsaglia and Tsang 2000)."""
+"""Normal values by the ziggurat method (Marsaglia and Tsang 2000), and stratified ones."""
 
-from libc.math cimport exp, fabs, log, sqrt
+from libc.math cimport exp, fabs, log
 
 cdef enum:
     LAYERS = 256
@@ -48,3 +48,14 @@ cdef void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil:
                 continue
         out[i] = x
         i += 1
+
+
+cdef void fill_strata(
+    Rng* rng, Py_ssize_t count, double lower, double upper, double* out, Py_ssize_t stride
+) noexcept nogil:
+    cdef Py_ssize_t k, other
+    for k in range(count):  # shuffled as it is written
+        other = below(rng, k + 1)
+        if other < k:
+            out[k * stride] = out[other * stride]
+        out[other * stride] = lower + (upper - lower) * (k + uniform(rng)) / count

@@ -5,8 +5,9 @@ cimport cython
 from libc.math cimport NAN, isfinite
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from madscore.kernels.cache cimport Cache, insert, read_point
+from madscore.kernels.cache cimport Cache, insert, insert_changed, read_point
 from madscore.kernels.domain cimport Domain
+from madscore.kernels.lineage cimport Change
 from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
 
@@ -57,11 +58,12 @@ cdef class Run:
     cdef double* scratch  # a full point
 
     cdef readonly Py_ssize_t m  # constraints; -1 until an evaluation succeeds
-    cdef double tolerance
+    cdef readonly double tolerance
     cdef object choose_barriers  # m -> which constraints are extreme
     cdef uint8_t* extreme
 
-    cdef readonly Py_ssize_t max_evals, max_iters, max_points
+    cdef public Py_ssize_t max_evals
+    cdef readonly Py_ssize_t max_iters, max_points
     cdef readonly bint has_budget
     cdef double target
     cdef public object on_iteration  # None, or called after each iteration
@@ -106,15 +108,25 @@ cdef inline double* constraints_of(Run run, Py_ssize_t index) noexcept nogil:
 cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
     return run.max_evals - run.nfev - run.npending
 
+cdef inline Py_ssize_t open_record(Run run) except -1 nogil:
+    """Prepare the record of the next new point, and return its index."""
+    if run.cache.count == run.capacity:
+        run.grow()
+    record_of(run, run.cache.count)[0] = Record(NAN, run.iteration, PENDING, IN_BATCH, False, False)
+    fence()  # the checkpoint's thread reads every record below the count
+    return run.cache.count
+
 cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 nogil:
     """The index of x. If x is new, it is now pending and the cache's count has grown."""
-    cdef Py_ssize_t index, count = run.cache.count
-    if count == run.capacity:
-        run.grow()
-    record_of(run, count)[0] = Record(NAN, run.iteration, PENDING, IN_BATCH, False, False)
-    fence()  # the checkpoint's thread reads every record below the count
-    index = insert(run.cache, x, hash)
-    run.npending += index == count
+    cdef Py_ssize_t new = open_record(run), index = insert(run.cache, x, hash)
+    run.npending += index == new
+    return index
+
+cdef inline Py_ssize_t claim_changed(
+    Run run, Py_ssize_t parent, Py_ssize_t count, const Change* changes
+) except -1 nogil:
+    cdef Py_ssize_t new = open_record(run), index = insert_changed(run.cache, parent, count, changes)
+    run.npending += index == new
     return index
 
 cdef inline void read_full(Run run, Py_ssize_t index, double* out) noexcept nogil:

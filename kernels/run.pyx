@@ -15,7 +15,7 @@ from madscore.kernels.vectors cimport clip, copy
 import numpy as np
 
 from madscore.kernels.arrays import MEMORY
-from madscore.kernels.cache import MAX_POINTS
+from madscore.kernels.cache import MAX_POINTS, cache_by_changes
 
 cnp.import_array()
 
@@ -27,7 +27,8 @@ cdef int call(object function) except -1 with gil:
     return 0
 
 
-cdef Py_ssize_t points_that_fit(Py_ssize_t n, Py_ssize_t m):
+cdef Py_ssize_t points_that_fit(Cache cache, Py_ssize_t m):
+    cdef Py_ssize_t n = cache.n if cache.lineage is None else 12 + cache.n // 32
     return int(min(0.8 * MEMORY / (8 * (n + m + 1) + 48), 0.99 * MAX_POINTS))
 
 
@@ -35,15 +36,16 @@ cdef Py_ssize_t points_that_fit(Py_ssize_t n, Py_ssize_t m):
 cdef class Run:
     def __cinit__(
         self, Domain domain, choose_barriers, double tolerance, max_evals, max_iters, double target,
-        bint has_budget,
+        bint has_budget, bint by_changes,
     ):
-        self.pool, self.domain, self.cache = Pool(), domain, Cache(domain.n)
+        self.pool, self.domain = Pool(), domain
+        self.cache = cache_by_changes(domain.n) if by_changes else Cache(domain.n)
         self.records = empty_rows(sizeof(Record))
         self.scratch = self.pool.doubles(domain.n_full)
         self.m, self.tolerance, self.choose_barriers = -1, tolerance, choose_barriers
         self.max_evals = min(max_evals, PY_SSIZE_T_MAX)
         self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
-        self.max_points = points_that_fit(domain.n, 0)
+        self.max_points = points_that_fit(self.cache, 0)
         self.target, self.has_budget, self.status = target, has_budget, RUNNING
         self.best, self.best_f, self.best_violation = -1, INFINITY, INFINITY
 
@@ -78,7 +80,7 @@ cdef class Run:
             for index in range(self.cache.count):
                 for j in range(m):
                     constraints_of(self, index)[j] = NAN
-        self.m, self.max_points = m, points_that_fit(self.domain.n, m)
+        self.m, self.max_points = m, points_that_fit(self.cache, m)
         return 0
 
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:

@@ -1,6 +1,7 @@
 """The one loop: ask, evaluate, tell."""
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 
 from madscore.kernels.evaluator cimport Evaluator
 from madscore.kernels.machine cimport coarse_clock
@@ -113,5 +114,6 @@ cdef class Solver:
         """Claim the next batch, for a caller that evaluates it. True if the run is over."""
         self.request(width)
         while self.run.npending == 0 and not self.is_done():
+            PyErr_CheckSignals()
             self.request(width)
         return self.is_done()

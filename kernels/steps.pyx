@@ -9,9 +9,8 @@ from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.descent cimport Descent, Step
 from madscore.kernels.domain cimport is_boxed
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.mesh cimport place
 from madscore.kernels.poll cimport PollShape, poll_capacity, poll_directions, poll_workspace
-from madscore.kernels.rng cimport below, uniform
+from madscore.kernels.rng cimport fill_strata
 
 from madscore.kernels.arrays import require_memory
 
@@ -41,11 +40,9 @@ cdef class Poll(Step):
     cdef int generate(self, Descent descent) except -1 nogil:
         cdef Py_ssize_t n = descent.n
         cdef double* rows = descent.trials.reserve(<Py_ssize_t> poll_capacity(&self.shape, n))
-        cdef Py_ssize_t count = poll_directions(
-            &self.shape, n, descent.mesh.ratio, &descent.rng, self.work, rows
+        descent.commit_directions(
+            poll_directions(&self.shape, n, descent.mesh.ratio, &descent.rng, self.work, rows)
         )
-        place(count, n, descent.mesh.anchor, descent.mesh.offset, descent.mesh.mesh_size, rows)
-        descent.trials.commit(count)
         return 0
 
     cdef void conclude(self, Descent descent) noexcept nogil:
@@ -82,10 +79,10 @@ cdef class Speculative(Step):
 
 
 cdef int latin_hypercube(Descent descent, Py_ssize_t count) except -1 nogil:
-    """Reserve and fill `count` trials, one in each slice of each variable (McKay et al. 1979)."""
+    """Reserve and fill `count` trials, one in each slice of each variable."""
     cdef double* points = descent.trials.reserve(count)
     cdef double lower, upper, reach, margin
-    cdef Py_ssize_t i, k, other, n = descent.n
+    cdef Py_ssize_t i, n = descent.n
     for i in range(n):
         lower, upper = descent.domain.lower[i], descent.domain.upper[i]
         if not is_boxed(descent.domain, i):
@@ -93,12 +90,7 @@ cdef int latin_hypercube(Descent descent, Py_ssize_t count) except -1 nogil:
             lower = max(lower, descent.center[i] - reach)
             upper = min(upper, descent.center[i] + reach)
         margin = descent.domain.granularity[i] / 2  # the end values of a grid get a full share
-        lower, upper = lower - margin, upper + margin
-        for k in range(count):  # shuffled as it is written
-            other = below(&descent.rng, k + 1)
-            if other < k:
-                points[k * n + i] = points[other * n + i]
-            points[other * n + i] = lower + (upper - lower) * (k + uniform(&descent.rng)) / count
+        fill_strata(&descent.rng, count, lower - margin, upper + margin, points + i, n)
     return 0
 
 

@@ -28,5 +28,7 @@ cdef class Trials:
     cdef void sort_toward(
         self, const double* center, const double* direction, const double* scale, double* work
     ) noexcept nogil
+    # Order by the keys that `order(descent, full points)` returns.
+    cdef int sort_by(self, object order, object descent) except -1 with gil
     # Claim up to `limit` new points and return how many. Points met before go to the barrier.
     cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil

@@ -1,13 +1,17 @@
 """The trial points of a search or a poll."""
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport fabs
 
+from madscore.kernels.arrays cimport data, new_matrix
 from madscore.kernels.cache cimport prefetch_slot
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.run cimport claim
-from madscore.kernels.vectors cimport dot, sort_ranked
+from madscore.kernels.vectors cimport copy, dot, sort_ranked
+
+cnp.import_array()
 
 cdef enum:
     LOOKAHEAD = 12  # table slots on their way from memory at once
@@ -67,6 +71,17 @@ cdef class Trials:
         sort_ranked(self.count, self.order)
         for i in range(min(self.count, <Py_ssize_t> LOOKAHEAD)):
             prefetch_slot(self.run.cache, self.hashes[self.order[i].index])
+
+    cdef int sort_by(self, object order, object descent) except -1 with gil:
+        cdef Py_ssize_t k, size = self.run.domain.n_full
+        cdef cnp.ndarray points = new_matrix(self.count, size)
+        for k in range(self.count):
+            copy(self.n, self.points + k * self.n, data(points) + k * size)
+            self.run.domain.expand(data(points) + k * size)
+        for k, key in enumerate(order(descent, points)):
+            self.order[k] = Ranked(key, k)
+        sort_ranked(self.count, self.order)
+        return 0
 
     cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil:
         cdef Py_ssize_t claimed = 0, first = self.run.cache.count, k, index

@@ -1,6 +1,6 @@
 # Small operations on vectors of doubles.
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
 cdef extern from "<math.h>" nogil:
@@ -81,3 +81,21 @@ cdef inline void sort_ranked(Py_ssize_t n, Ranked* items) noexcept nogil:
                 j -= gap
             items[j] = item
         gap //= 3
+
+
+cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:
+    return sqrt(dot(n, x, x))
+
+
+cdef inline void scale_by(Py_ssize_t n, double factor, double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] *= factor
+
+
+cdef inline double squared_distance(Py_ssize_t n, const double* a, const double* b) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += (a[i] - b[i]) * (a[i] - b[i])
+    return total

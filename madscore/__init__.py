@@ -4,23 +4,34 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from madscore import kernels, poll, problems, search
+    from madscore import kernels, nomad, poll, problems, search
     from madscore._command import Command
     from madscore._journal import read_checkpoint
-    from madscore._methods import Mads
+    from madscore._methods.descent import Descent
+    from madscore._methods.evolution import Evolution
+    from madscore._methods.islands import Islands
+    from madscore._methods.mads import Mads
+    from madscore._methods.psd import PsdMads
     from madscore._minimize import minimize
     from madscore._optimizer import Optimizer
+    from madscore._plot import plot
     from madscore._scipy import scipy_method
     from madscore.kernels.run import Status
 
 __version__ = "0.1.0"
 __all__ = [
     "Command",
+    "Descent",
+    "Evolution",
+    "Islands",
     "Mads",
     "Optimizer",
+    "PsdMads",
     "Status",
     "kernels",
     "minimize",
+    "nomad",
+    "plot",
     "poll",
     "problems",
     "read_checkpoint",
@@ -31,10 +42,15 @@ __all__ = [
 # Names are imported on first use: a worker process starts five times faster without SciPy.
 _HOMES = {
     "Command": "_command",
-    "Mads": "_methods",
+    "Descent": "_methods.descent",
+    "Evolution": "_methods.evolution",
+    "Islands": "_methods.islands",
+    "Mads": "_methods.mads",
     "Optimizer": "_optimizer",
+    "PsdMads": "_methods.psd",
     "Status": "kernels.run",
     "minimize": "_minimize",
+    "plot": "_plot",
     "read_checkpoint": "_journal",
     "scipy_method": "_scipy",
 }

@@ -1,7 +1,7 @@
 """The evaluations of a run, copied out of the solver only when they are asked for."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +25,6 @@ class History:
         # The run may go on; the history must not.
         self._claimed = len(run.cache)
         self._pending = run.pending() if run.npending else []
-
-    @classmethod
-    def of(cls, x: Floats, f: Floats, c: Floats, iteration: Integers, batch: Integers) -> Self:
-        history = cls.__new__(cls)
-        vars(history).update(x=x, f=f, c=c, iteration=iteration, batch=batch, _length=len(f))
-        return history
 
     def __len__(self) -> int:
         return self._length

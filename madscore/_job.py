@@ -14,7 +14,7 @@ from scipy.optimize import OptimizeResult
 from madscore import _checks as check
 from madscore._checks import Floats
 from madscore._constraint import constraint_values
-from madscore._methods import Method, Setting
+from madscore._methods.base import Method, Setting
 from madscore._outcomes import output_rows
 from madscore._result import result_of
 from madscore._scipy_constraints import read_barrier, read_constraints
@@ -58,6 +58,7 @@ class Job:
         known_x, known_y = (None, None) if known is None else _read_known(known)
         self.space = space = read_space(x0, bounds, integrality, granularity, known_x)
         self.constraints = read_constraints(constraints, space.n)
+        method = method._for(space)
         self.seed = read_seed(seed)
         self.batch_size = check.integer(batch_size, "batch_size", 1)
         require_memory(self.batch_size * (16.0 * space.n + 64), "batch_size")
@@ -75,6 +76,7 @@ class Job:
             iters,
             -math.inf if target is None else check.number(target, "target"),
             has_budget,
+            method._changes_few_variables,
         )
         self.max_evals = evals if evals < UNLIMITED else None
         if callback is not None:
@@ -82,7 +84,9 @@ class Job:
         if known_x is not None and known_y is not None:
             self._add_known(known_x, known_y)
         origin = space.starts[0] if len(space.starts) else run.best_point()[0]
-        setting = Setting(run, space, origin, self.seed, self.batch_size, self.asynchronous)
+        setting = Setting(
+            run, space, space.starts, origin, self.seed, self.batch_size, self.asynchronous
+        )
         self.solver = Solver(run, method._build(setting), self.batch_size, self.asynchronous)
 
     def _add_known(self, points: Floats, outputs: Floats) -> None:

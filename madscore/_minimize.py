@@ -19,8 +19,9 @@ from madscore._job import Job
 from madscore._journal import checkpoint_path, stored_seed
 from madscore._journal.identity import describe
 from madscore._journal.writer import journaling
-from madscore._methods import Mads, Method
-from madscore._progress import Progress
+from madscore._methods.base import Method
+from madscore._methods.mads import Mads
+from madscore._progress import Progress, choose_progress
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Status
 
@@ -123,7 +124,7 @@ def minimize(
         `history` with `x`, `f`, `c` and `iteration`. An exception that ends the run, Ctrl-C
         included, carries the result so far as its attribute `result`.
     """
-    if progress is not None:
+    if not isinstance(progress, Progress | None):
         check.flag(progress, "progress")
     if duration is not None:
         check.function(duration, "duration")
@@ -157,9 +158,9 @@ def minimize(
             if path:
                 description = describe(job.space, blackbox, job.seed)
                 stack.enter_context(journaling(path, job.solver, description))
-            bar = stack.enter_context(
-                contextlib.closing(Progress(job.run, job.max_evals, progress))
-            )
+            bar = choose_progress(progress)
+            bar.start(job.run, job.max_evals)
+            stack.callback(bar.close)
             evaluating = open_evaluator(job.run, blackbox, crew, asynchronous, duration)
             _drive(job, stack.enter_context(evaluating), bar)
     except BaseException as error:

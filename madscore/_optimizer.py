@@ -13,9 +13,11 @@ from madscore import _checks as check
 from madscore._checks import Floats
 from madscore._constraint import constraint_values
 from madscore._job import Job, read_seed
-from madscore._methods import Mads, Method
+from madscore._methods.base import Method
+from madscore._methods.mads import Mads
 from madscore._outcomes import output_rows
 from madscore.kernels.arrays import real_array
+from madscore.kernels.cache import Cache
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
 
@@ -171,9 +173,9 @@ class Optimizer:
         self._start(state["arguments"])
         job, run = self._job, self._job.run
         listener, run.on_iteration = run.on_iteration, None  # it has seen these iterations
-        job.solver.replay = replay = Replay(
-            run, state["points"], state["outputs"], state["pending"]
-        )
+        points = Cache(job.space.n)
+        points.add(state["points"])
+        job.solver.replay = replay = Replay(run, points, state["outputs"], state["pending"])
         while replay.left:
             job.solver.request_batch()
         self._out = set(run.find(state["out"]).tolist())

@@ -10,12 +10,14 @@ PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
 
 
 class Progress:
-    def __init__(self, run: Run, total: int | None, wanted: bool | None) -> None:
-        self._run, self._total = run, total
+    """The driver calls `start`, then `update` at every tick, then `close`."""
+
+    def __init__(self, enabled: bool, delay: float) -> None:
+        self._enabled, self._delay = enabled, delay
         self._bar: Any = None
-        self._began = time.time()
-        self._delay = 0.0 if wanted else PATIENCE
-        self._enabled = _at_terminal() if wanted is None else wanted
+
+    def start(self, run: Run, total: int | None) -> None:
+        self._run, self._total, self._began = run, total, time.time()
 
     def update(self) -> None:
         if not self._enabled or time.time() < self._began + self._delay:
@@ -32,13 +34,26 @@ class Progress:
         self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(self._run.nfev - self._bar.n)
 
+    def print(self, line: str) -> None:
+        """To standard output, above the bar."""
+        if self._bar is None:
+            print(line, flush=True)
+        else:
+            self._bar.write(line)
+
     def close(self) -> None:
-        self.update()
+        Progress.update(self)
         if self._bar is not None:
             self._bar.close()
 
 
-def _at_terminal() -> bool:
+def choose_progress(wanted: bool | Progress | None) -> Progress:
+    if isinstance(wanted, Progress):
+        return wanted
+    return Progress(at_terminal(), PATIENCE) if wanted is None else Progress(wanted, 0.0)
+
+
+def at_terminal() -> bool:
     try:
         return sys.stderr.isatty()
     except (AttributeError, ValueError):  # no stream, or a closed one

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from madscore._methods import Mads
+from madscore._methods.mads import Mads
 from madscore._minimize import minimize
 from madscore._space import read_bounds
 

@@ -30,11 +30,21 @@ METHODS = {
     "enriched": mc.Mads(
         poll=mc.poll.Enriched(4, (0, 2), intensify="exponential", memory=True), searches=()
     ),
+    "simplex": mc.Mads(searches=[mc.search.NelderMead(), mc.search.Axes()], order="quadratic"),
+    "covariance": mc.Mads(searches=[mc.search.Covariance()]),
+    "cross-entropy": mc.Mads(searches=[mc.search.CrossEntropy(samples=3)]),
+    "psd": mc.PsdMads(),
+    "psd-hybrid": mc.PsdMads(selection="hybrid", merge=False, models=False, remember_steps=False),
+    "comma": mc.Evolution(rule="cumulative"),
+    "aging": mc.Evolution(max_age=16),
+    "islands": mc.Islands([mc.Mads(), mc.Evolution(), mc.PsdMads()], interval=7),
     "searches": mc.Mads(
         searches=(mc.search.Speculative(), mc.search.LatinHypercube(5, 2), wild_search)
     ),
 }
-methods = st.sampled_from(list(METHODS.values()))
+POLLING = ["textbook", "n+1", "gps", "multi", "onion", "enriched", "searches", "cross-entropy"]
+SLOW = {"surrogate": mc.Mads(searches=[mc.search.Surrogate(evals=30)])}
+FOR_REALS = {"bfgs": mc.Descent(), "newton": mc.Descent(direction="newton", line_search="armijo")}
 
 
 @numba.njit
@@ -88,8 +98,9 @@ def variables(draw):
 @st.composite
 def cases(draw, max_evals=150):
     lower, upper, steps, x0, scale = np.array(draw(st.lists(variables(), min_size=1, max_size=4))).T
+    methods = METHODS | SLOW | ({} if steps.any() else FOR_REALS)
     options = {
-        "method": draw(methods),
+        "method": draw(st.sampled_from(list(methods.values()))),
         "seed": draw(st.integers(0, 2**32)),
         "max_evals": draw(st.integers(1, max_evals)),
         "batch_size": draw(st.sampled_from([1, 1, 3, 16])),

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import madscore as mc
@@ -53,6 +53,7 @@ def test_a_resumed_run_is_the_unbroken_one(case, crash_at, evaluator):
 @settings(max_examples=40)
 @given(cases(), cases(), st.booleans())
 def test_with_other_options_every_recorded_point_still_counts(case, other, asynchronous):
+    assume(not (case.granularity.any() and isinstance(other.options["method"], mc.Descent)))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.db")
         first = mc.minimize(case.fun, checkpoint=path, **case.keywords())

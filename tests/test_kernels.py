@@ -124,6 +124,10 @@ def test_junk_raises_and_never_crashes(a, b, c, d):
         lambda: hash_points(a),
         lambda: poll_points(a, b, c, seed=d),
         lambda: poll_points([0.0], 1, 1, poll=a),
+        lambda: mc.kernels.sensitivity_matrix(a, b, c, d, 3),
+        lambda: mc.kernels.sensitivity_matrix([[1, 2]], [1], 0, 1, a),
+        lambda: mc.kernels.kmeans(a, 1, c)[0],
+        lambda: mc.kernels.kmeans([1, 2], a)[0],
         lambda: Cache(2).add(a),
         lambda: Cache(2).find(a),
     ]
@@ -166,6 +170,8 @@ def all_kernels(points, cache, poll):
         cache.find(center),
         cache.add(points),
         len(cache),
+        mc.kernels.sensitivity_matrix(points, points[:, 0], -np.inf, 3, 4),
+        mc.kernels.kmeans(points, 2, seed=1),
     )
 
 

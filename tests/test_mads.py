@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import madscore as mc
-from cases import METHODS, TEXTBOOK, sphere
+from cases import METHODS, POLLING, TEXTBOOK, sphere
 
 
 def states_of(fun, x0, method=TEXTBOOK, **options):
@@ -42,7 +42,7 @@ def test_successes_enlarge_the_frame(anisotropic, frame):
     assert states[-1].frame_size.tolist() == frame
 
 
-@given(st.sampled_from(list(METHODS)[1:]), st.integers(0, 1000))
+@given(st.sampled_from(POLLING[:-1]), st.integers(0, 1000))
 def test_each_iteration_s_points_are_on_its_mesh(name, seed):
     states, result = states_of(sphere, [1.1, 2.3, -4], METHODS[name], seed=seed, max_iters=12)
     for state in states:
@@ -85,7 +85,7 @@ def test_mixed_and_fixed_variables():
     assert mc.minimize(sphere, bounds=[(1, 1), (2, 2)]).history.x.tolist() == [[1, 2]]
 
 
-@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+@pytest.mark.parametrize("method", [METHODS[name] for name in ["default", *POLLING]])
 @pytest.mark.parametrize("barrier", ["progressive", "extreme"])
 @pytest.mark.parametrize("x0", [[0, 0], [9, 7]], ids=["feasible", "infeasible"])
 def test_barriers_reach_the_boundary(method, barrier, x0):

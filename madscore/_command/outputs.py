@@ -8,7 +8,7 @@ import numpy as np
 from madscore import _checks as check
 from madscore._checks import Floats
 from madscore._constraint import EQUALITY_TOL
-from madscore._text import read_number
+from madscore._text import read_number, write_number
 
 MAX_VALUES = 100_001
 ROLES = {
@@ -31,7 +31,8 @@ class Layout:
             outputs = ["OBJ"] + ["PB"] * (check.integer(outputs, "outputs", 1, MAX_VALUES) - 1)
         for k, name in enumerate(outputs):
             check.choice(name.upper() if isinstance(name, str) else name, f"outputs[{k}]", ROLES)
-        self.names = [ROLES[name.upper()] for name in outputs]
+        self.written = [name.upper() for name in outputs]
+        self.names = [ROLES[name] for name in self.written]
         if self.names.count("OBJ") != 1:
             raise ValueError(f"outputs must have one OBJ, not {self.names.count('OBJ')}")
         # Each of our outputs is sign * value - slack: f, then the constraints, two per equality.
@@ -43,8 +44,8 @@ class Layout:
                 self._columns.append((k, 1, 0.0))
         self.extreme = [self.names[k] == "EB" for k, _, _ in self._columns[1:]]
 
-    def read(self, text: str, count: int) -> list[Floats | str]:
-        """The outputs of `count` points, or for each what is wrong.
+    def split(self, text: str, count: int) -> list[list[str]]:
+        """The words of up to `count` points.
 
         The right number of values may be laid out in any way. Otherwise each point has a line, and
         later lines are ignored.
@@ -53,10 +54,22 @@ class Layout:
         rows = [words for line in text.splitlines() if (words := line.split())]
         if len(rows) != count and sum(map(len, rows)) == count * width:
             flat = [word for row in rows for word in row]
-            rows = [flat[k * width : (k + 1) * width] for k in range(count)]
+            return [flat[k * width : (k + 1) * width] for k in range(count)]
+        return rows[:count]
+
+    def read(self, text: str, count: int) -> list[Floats | str]:
+        """The outputs of `count` points, or for each what is wrong."""
+        rows = self.split(text, count)
         if len(rows) < count:
             return [f"the output has {len(rows)} lines for {count} points"] * count
-        return [self.convert(words) for words in rows[:count]]
+        return list(map(self.convert, rows))
+
+    def restore(self, outputs: Floats) -> list[str]:
+        """The words that would convert to these outputs."""
+        words = ["1" if name == "CNT_EVAL" else "NaN" for name in self.written]
+        for value, (k, sign, slack) in zip(outputs.tolist(), self._columns, strict=True):
+            words[k] = write_number(sign * (value + slack))
+        return words
 
     def convert(self, words: list[str]) -> Floats | str:
         if len(words) != len(self.names):

@@ -12,6 +12,7 @@ from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.dispatch import Duration, InlineDispatcher, MapDispatcher
 from madscore._evaluation.executors import ExecutorDispatcher, ThreadDispatcher
 from madscore._guardian import Guardian
+from madscore.kernels.arrays import count_cores
 from madscore.kernels.evaluator import Evaluator, SerialEvaluator
 from madscore.kernels.native import OPENMP, NativeEvaluator, NativeFunction
 from madscore.kernels.run import Run
@@ -34,12 +35,6 @@ def read_workers(workers: Any, batch_size: int | None) -> Workers:
     if not isinstance(workers, bool) and isinstance(workers, int) and workers == -1:
         return Workers(count_cores())
     return Workers(check.integer(workers, "workers", 1, MAX_WORKERS))
-
-
-def count_cores() -> int:
-    import loky
-
-    return int(loky.cpu_count())
 
 
 def _size_of(engine: Any) -> int | None:

@@ -12,7 +12,6 @@ from collections import deque
 from multiprocessing.connection import Pipe, wait
 from typing import Any
 
-import loky
 from loky.backend.process import LokyProcess
 
 from madscore._evaluation.blackbox import Unit
@@ -21,6 +20,7 @@ from madscore._evaluation.worker import serve
 from madscore._guardian import Guardian, describe_exit
 from madscore._guardian.sentry import SIGKILL
 from madscore._outcomes import Raised
+from madscore.kernels.arrays import count_cores
 
 CHUNK_TIME = 0.002  # seconds of work that outweigh a round trip
 MAX_CHUNK = 256
@@ -64,7 +64,7 @@ class ProcessDispatcher(Dispatcher):
     def __init__(self, *common: Any) -> None:
         super().__init__(*common)
         self._pickled = self.blackbox.pickled
-        share = str(max(loky.cpu_count() // self.workers, 1))
+        share = str(max(count_cores() // self.workers, 1))
         self._env = {name: os.environ.get(name, share) for name in THREAD_LIMITS}
         self._guardian = Guardian() if os.name == "posix" else None
         self._crew: dict[Any, Worker] = {}  # by pipe

@@ -6,14 +6,10 @@ import os
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from madscore._checks import Floats
+from madscore._journal.rows import Contents, Row, decode
 
 APPLICATION_ID = 0x4D414453  # "MADS"
 FORMAT = 1
@@ -22,18 +18,9 @@ SCHEMA = [
     f"PRAGMA user_version = {FORMAT}",
     "CREATE TABLE problem (description TEXT NOT NULL, crc INTEGER NOT NULL)",
     "CREATE TABLE evaluations (number INTEGER NOT NULL, iteration INTEGER NOT NULL,"
-    " opens_batch INTEGER NOT NULL, x BLOB NOT NULL, outputs BLOB NOT NULL, crc INTEGER NOT NULL)",
+    " opens_batch INTEGER NOT NULL, changed BLOB, x BLOB NOT NULL, outputs BLOB NOT NULL,"
+    " crc INTEGER NOT NULL)",
 ]
-DOUBLES = np.dtype("<f8")
-
-
-@dataclass(frozen=True)
-class Contents:
-    description: dict[str, Any]
-    points: Floats
-    outputs: Floats  # f then the constraints; NaN where a point failed
-    iterations: NDArray[np.int64]
-    batches: NDArray[np.int64]
 
 
 class Damaged(ValueError):
@@ -72,22 +59,10 @@ def create(database: sqlite3.Connection, description: dict[str, Any]) -> None:
         database.execute("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode())))
 
 
-def append(
-    database: sqlite3.Connection, labels: Iterable[tuple[int, ...]], x: Floats, outputs: Floats
-) -> None:
-    """`labels` has the first three columns of each row."""
-    rows = zip(labels, _blobs(x), _blobs(outputs), strict=True)
+def append(database: sqlite3.Connection, rows: Iterable[Row]) -> None:
     with database:
         database.execute("BEGIN")
-        database.executemany(
-            "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?)",
-            ((*label, point, values, zlib.crc32(point + values)) for label, point, values in rows),
-        )
-
-
-def _blobs(rows: Floats) -> Any:
-    packed = np.ascontiguousarray(rows, DOUBLES).view(np.dtype((np.void, 8 * rows.shape[1])))
-    return packed.ravel().tolist()
+        database.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
 
 def load(path: Path) -> Contents | None:
@@ -113,29 +88,10 @@ def load(path: Path) -> Contents | None:
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise Damaged(path, " ".join(verdict.split()))
         problem = database.execute("SELECT CAST(description AS BLOB), crc FROM problem").fetchone()
-        rows = database.execute(
-            "SELECT iteration, opens_batch, x, outputs, crc FROM evaluations ORDER BY number, rowid"
-        ).fetchall()
-    try:
-        return _unpack(problem, rows)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise Damaged(path, error) from None
-
-
-def _unpack(problem: tuple[bytes, int], rows: list[tuple[Any, ...]]) -> Contents:
-    if zlib.crc32(problem[0]) != problem[1] or any(zlib.crc32(r[2] + r[3]) != r[4] for r in rows):
-        raise ValueError("a checksum is wrong")
-    description = json.loads(problem[0])
-    rows = list({row[2]: row for row in rows}.values())  # an interrupted commit may be repeated
-    # A point that failed before any had succeeded has f alone.
-    width = max((len(row[3]) for row in rows), default=8)
-    nan = np.array(np.nan, DOUBLES).tobytes()
-    outputs = b"".join(row[3] + nan * ((width - len(row[3])) // 8) for row in rows)
-    points = np.frombuffer(b"".join(row[2] for row in rows), DOUBLES)
-    return Contents(
-        description,
-        points.reshape(len(rows), len(description["lower"])).astype(float),
-        np.frombuffer(outputs, DOUBLES).reshape(len(rows), width // 8).astype(float),
-        np.array([row[0] for row in rows], np.int64),
-        np.cumsum([row[1] for row in rows], dtype=np.int64),
-    )
+        try:
+            if zlib.crc32(problem[0]) != problem[1]:
+                raise ValueError("a checksum is wrong")
+            rows = database.execute("SELECT * FROM evaluations ORDER BY rowid").fetchall()
+            return decode(json.loads(problem[0]), rows)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise Damaged(path, error) from None

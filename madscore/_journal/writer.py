@@ -12,10 +12,12 @@ import numpy as np
 
 from madscore._journal import database
 from madscore._journal.identity import require_same
+from madscore._journal.rows import Encoder, Row
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Role, Run
 from madscore.kernels.solver import Solver
 
+CHUNK = 256  # points expanded at once
 SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to commit one by one
 SYNC_EVERY = 4  # sweeps between flushes from the system's cache to the disk
 
@@ -68,23 +70,29 @@ def _sole_writer(path: Path) -> Iterator[None]:
 class Writer:
     def __init__(self, path: Path, connection: sqlite3.Connection, run: Run) -> None:
         self._path, self._connection, self._run = path, connection, run
+        self._encoder = Encoder()
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._sweeper = threading.Thread(target=self._sweep, name="madscore-journal", daemon=True)
         self._sweeper.start()
         run.on_store = self.commit
 
     def commit(self) -> None:
-        run = self._run
         with self._lock:
-            if indices := run.unsaved():
-                records, outputs = run.table(indices).tolist(), run.outputs(indices)
-                labels = [
-                    (index, iteration, int(role == Role.OPENS_BATCH))
-                    for index, (_, iteration, _, role) in zip(indices, records, strict=True)
-                ]
+            if indices := self._run.unsaved():
+                # If this commit fails, the next must not refer to its rows.
+                encoder, self._encoder = self._encoder, Encoder()
                 with database.explaining(self._path):
-                    database.append(self._connection, labels, run.points(indices), outputs)
-                run.mark_saved(indices)
+                    database.append(self._connection, self._rows(indices, encoder))
+                self._run.mark_saved(indices)
+                self._encoder = encoder
+
+    def _rows(self, indices: list[int], encoder: Encoder) -> Iterator[Row]:
+        run = self._run
+        for first in range(0, len(indices), CHUNK):
+            chunk = indices[first : first + CHUNK]
+            columns = chunk, run.table(chunk).tolist(), run.points(chunk), run.outputs(chunk)
+            for index, (_, iteration, _, role), x, outputs in zip(*columns, strict=True):
+                yield encoder.encode((index, iteration, int(role == Role.OPENS_BATCH)), x, outputs)
 
     def _sweep(self) -> None:
         try:

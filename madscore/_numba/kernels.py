@@ -42,6 +42,14 @@ _hash_points = _link("hashing", "hash_points", types.void(SIZE, SIZE, ARRAY, ARR
 _poll_capacity = _link("poll", "poll_capacity", types.float64(ARRAY, SIZE))
 _poll_points = _link("poll", "poll_points", SIZE(ARRAY, SIZE, *[ARRAY] * 3, types.uint64, ARRAY))
 _index_points = _link("cache", "index_points", types.intc(ADDRESS, SIZE, ARRAY, types.intc, ARRAY))
+_sensitivity = _link(
+    "sensitivity",
+    "sensitivity_matrix",
+    types.intc(SIZE, SIZE, SIZE, *[ARRAY] * 4, SIZE, types.intc, ARRAY),
+)
+_kmeans = _link(
+    "kmeans", "kmeans", SIZE(SIZE, SIZE, ARRAY, SIZE, SIZE, types.uint64, types.intc, ARRAY, ARRAY)
+)
 _cache_width = _link("cache", "cache_width", SIZE(ADDRESS))
 _cache_length = _link("cache", "cache_length", SIZE(ADDRESS))
 
@@ -176,6 +184,60 @@ def _poll_points_for(
         return out[:count]
 
     return poll_points
+
+
+@register_jitable
+def _rows(values: Any) -> Any:
+    rows = _points(values)
+    if rows.size == 0:
+        raise ValueError("points and outputs must not be empty")
+    return rows.reshape(len(rows), -1)
+
+
+@register_jitable
+def _bounds(values: Any, points: Any, sign: float) -> Any:
+    bounds = _doubles(values).ravel() + np.zeros(points.shape[1])
+    for i in range(bounds.size):
+        if np.isinf(bounds[i]):
+            bounds[i] = sign * (sign * points[:, i]).max()
+    return bounds
+
+
+@overload(kernels.sensitivity_matrix, strict=False)
+def _sensitivity_for(
+    points: Any, outputs: Any, lower: Any, upper: Any, ranges: Any
+) -> Implementation:
+    def sensitivity_matrix(points: Any, outputs: Any, lower: Any, upper: Any, ranges: Any) -> Any:
+        x, y = _rows(points), _rows(outputs)
+        low, high = _bounds(lower, x, -1.0), _bounds(upper, x, 1.0)
+        (count, n), width = x.shape, y.shape[1]
+        if len(y) != count or low.size != n or high.size != n or not (low <= high).all():
+            raise ValueError("outputs must have a row per point, and lower <= upper per variable")
+        if not (1 <= ranges <= 10**12 and _all_finite(x)):
+            raise ValueError("ranges must be from 1 to 10**12, and points finite")
+        out = np.empty((n, width))
+        if _sensitivity(
+            count, n, width, x.ctypes, y.ctypes, low.ctypes, high.ctypes, ranges, 1, out.ctypes
+        ):
+            raise MemoryError
+        return out
+
+    return sensitivity_matrix
+
+
+@overload(kernels.kmeans, strict=False)
+def _kmeans_for(points: Any, k: Any, seed: Any = 0) -> Implementation:
+    def kmeans(points: Any, k: Any, seed: Any = 0) -> Any:
+        x = _rows(points)
+        count, n = x.shape
+        if not (1 <= k <= count and (np.abs(x) <= 1e150).all()):
+            raise ValueError("k must be from 1 to the number of points, which must be within 1e150")
+        centers, labels = np.empty((k, n)), np.empty(count, np.int64)
+        if _kmeans(count, n, x.ctypes, k, k, np.uint64(seed), 1, centers.ctypes, labels.ctypes) < 0:
+            raise MemoryError
+        return centers, labels
+
+    return kmeans
 
 
 class CacheType(types.Opaque):  # type: ignore[misc]

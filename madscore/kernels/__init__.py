@@ -6,10 +6,26 @@ They also work in Numba's nopython mode, and Cython can cimport them: see docs/k
 from importlib import import_module
 from pathlib import Path
 
-from madscore.kernels.api import hash_points, householder, poll_points, round_to_mesh
+from madscore.kernels.api import (
+    hash_points,
+    householder,
+    kmeans,
+    poll_points,
+    round_to_mesh,
+    sensitivity_matrix,
+)
 from madscore.kernels.cache import Cache
 
-__all__ = ["Cache", "get_include", "hash_points", "householder", "poll_points", "round_to_mesh"]
+__all__ = [
+    "Cache",
+    "get_include",
+    "hash_points",
+    "householder",
+    "kmeans",
+    "poll_points",
+    "round_to_mesh",
+    "sensitivity_matrix",
+]
 
 
 def get_include() -> str:

@@ -17,3 +17,15 @@ def poll_points(
     poll: _Poll | None = None,
     seed: int = 0,
 ) -> NDArray[np.float64]: ...
+def sensitivity_matrix(
+    points: ArrayLike,
+    outputs: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    ranges: int,
+    *,
+    workers: int = -1,
+) -> NDArray[np.float64]: ...
+def kmeans(
+    points: ArrayLike, k: int | range, seed: int = 0, *, workers: int = -1
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]: ...

@@ -2,10 +2,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madscore._checks import Floats
+from madscore.kernels.cache import Cache
 from madscore.kernels.run import Run
 
 class Replay:
     left: int
     def __init__(
-        self, run: Run, points: Floats, outputs: Floats, unfinished: NDArray[np.bool_]
+        self, run: Run, points: Cache, outputs: Floats, unfinished: NDArray[np.bool_]
     ) -> None: ...

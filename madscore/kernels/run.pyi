@@ -37,6 +37,7 @@ class Run:
     domain: Domain
     cache: Cache
     m: int
+    tolerance: float
     max_evals: int
     max_iters: int
     has_budget: bool
@@ -61,6 +62,7 @@ class Run:
         max_iters: int,
         target: float,
         has_budget: bool,
+        by_changes: bool,
     ) -> None: ...
     def add_known(self, points: Floats, outputs: Floats) -> None: ...
     def tell(self, index: int, outputs: ArrayLike) -> None: ...

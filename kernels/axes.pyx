@@ -1,0 +1,122 @@
+"""The axis search: a global search along each variable in turn, as if f were a sum over them.
+
+It splits the interval that a parabola would cross most easily to reach a new low (STEP: Langerman,
+Seront and Bersini 1994), and refines promising dips (Baudiš and Pošík 2015).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memmove
+
+from madscore.kernels.descent cimport Descent
+from madscore.kernels.domain cimport is_boxed
+from madscore.kernels.search cimport AXES, Score, Search, score_of
+
+cdef enum:
+    MAX_SAMPLES = 96
+
+cdef struct Sample:
+    double x, rise  # of f above the center's
+
+cdef struct Axis:
+    Sample samples[MAX_SAMPLES]  # by increasing x
+    Py_ssize_t count
+
+
+@cython.final
+cdef class Axes(Search):
+    cdef Axis* axes
+    cdef Py_ssize_t* chosen  # the axis of each point of the round
+    cdef Py_ssize_t current, failures
+
+    def __cinit__(self, Descent descent):
+        self.track = AXES
+        self.axes = <Axis*> self.pool.take(self.n, sizeof(Axis))
+        self.chosen = <Py_ssize_t*> self.pool.take(self.n, sizeof(Py_ssize_t))
+
+    cdef int adopt(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+        cdef Py_ssize_t i
+        self.move_home(index)
+        for i in range(self.n):
+            self.axes[i].samples[0], self.axes[i].count = Sample(self.center[i], 0), 1
+        self.stalled, self.failures = False, 0
+        return 0
+
+    cdef double next_on(self, Py_ssize_t i) noexcept nogil:
+        """The next value of variable i to try; infinite if there is none."""
+        cdef Axis* axis = self.axes + i
+        cdef Sample* s = axis.samples
+        cdef double lower = self.domain.lower[i], upper = self.domain.upper[i]
+        cdef double step = self.domain.granularity[i], least = max(1.5 * step, 1e-9 * self.scale[i])
+        cdef double x = INFINITY, best, value, left, right, bend, at, depth = 0
+        cdef Py_ssize_t k
+        if not is_boxed(self.domain, i):
+            value = 10 * max(self.scale[i], fabs(self.center[i]) / 5)
+            lower, upper = max(lower, self.center[i] - value), min(upper, self.center[i] + value)
+        if axis.count == MAX_SAMPLES:
+            return INFINITY
+        if axis.count < 3 and s[0].x > lower:
+            return lower
+        if axis.count < 3 and s[axis.count - 1].x < upper:
+            return upper
+        for k in range(axis.count):
+            if s[k].rise < INFINITY:
+                depth += max(s[k].rise, 0.0) / axis.count
+        best = -1e-06 * depth
+        for k in range(1, axis.count - 1):
+            if axis.count % 8 and s[k].rise <= min(s[k - 1].rise, s[k + 1].rise):
+                left = (s[k].rise - s[k - 1].rise) / (s[k].x - s[k - 1].x)
+                right = (s[k + 1].rise - s[k].rise) / (s[k + 1].x - s[k].x)
+                bend = (right - left) / (s[k + 1].x - s[k - 1].x)
+                at = (s[k - 1].x + s[k].x) / 2 - left / (2 * bend)
+                value = s[k].rise - bend * (at - s[k].x) ** 2
+                if value < best and fabs(at - s[k].x) > least / 2:
+                    x, best = at, value
+        if x < INFINITY:
+            return x
+        best = INFINITY
+        depth = 0.006 * depth
+        for k in range(axis.count - 1):
+            left, right = min(s[k].rise, 1e6 * depth), min(s[k + 1].rise, 1e6 * depth)
+            value = (sqrt(max(left, 0.0) + depth) + sqrt(max(right, 0.0) + depth)) / (s[k + 1].x - s[k].x)
+            if value < best and s[k + 1].x - s[k].x > least:
+                x, best = (s[k].x + s[k + 1].x) / 2, value
+        return x
+
+    cdef int plan(self, Py_ssize_t width) except -1 nogil:
+        cdef double x
+        for _ in range(self.n):
+            self.current = (self.current + 1) % self.n
+            x = self.next_on(self.current)
+            if x < INFINITY:
+                self.chosen[self.count] = self.current
+                self.add_point()[self.current] = x
+                if self.count >= width:
+                    break
+        self.stalled = self.count == 0 or self.failures > 40 * self.n
+        return 0
+
+    cdef int digest(self) except -1 nogil:
+        cdef Score home = score_of(self.run, self.home), score
+        cdef Py_ssize_t k, position, best = -1
+        cdef Axis* axis
+        cdef double x, rise, gain = 0
+        for k in range(self.count):
+            axis, x, score = self.axes + self.chosen[k], self.point(k)[self.chosen[k]], self.score(k)
+            rise = score.h - home.h if home.h else score.f - home.f if score.h == 0 else INFINITY
+            position = 0
+            while position < axis.count and axis.samples[position].x < x:
+                position += 1
+            memmove(axis.samples + position + 1, axis.samples + position, (axis.count - position) * sizeof(Sample))
+            axis.samples[position] = Sample(x, rise)
+            axis.count += 1
+            if -rise > gain:
+                best, gain = k, -rise
+        self.failures += self.count
+        if best >= 0:
+            self.failures = 0
+            axis = self.axes + self.chosen[best]
+            for k in range(axis.count):
+                axis.samples[k].rise += gain
+            self.move_home(self.indices[best])
+        return 0

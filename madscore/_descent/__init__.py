@@ -1,0 +1,1 @@
+"""Descent methods, as generators that yield the points to evaluate."""

@@ -1,0 +1,1 @@
+"""Methods: frozen options that build a compiled state machine for each run."""

@@ -1,0 +1,81 @@
+"""What all methods share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore._space import Space
+from madscore.kernels.descent import Descent
+from madscore.kernels.mesh import Mesh
+from madscore.kernels.method import Method as Machine
+from madscore.kernels.run import Run
+
+Sizes: TypeAlias = float | Sequence[float] | None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a method needs to know of its run."""
+
+    run: Run
+    space: Space
+    starts: Floats
+    origin: Floats  # the first start, which sets the scale of unbounded variables
+    seed: int
+    batch_size: int
+    asynchronous: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    restarts: bool = True
+    initial_frame_size: Sizes = None
+    min_frame_size: Sizes = None
+
+    def __post_init__(self) -> None:
+        check.flag(self.restarts, "restarts")
+        for name in ("initial_frame_size", "min_frame_size"):
+            if getattr(self, name) is not None:
+                sizes = check.sizes(getattr(self, name), name)
+                self._set(name, tuple(np.ravel(sizes).tolist()) if sizes.ndim else float(sizes))
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _for(self, space: Space) -> "Method":
+        """The method to run on this space."""
+        return self
+
+    @property
+    def _changes_few_variables(self) -> bool:
+        return False
+
+    def _build(self, setting: Setting) -> Machine:
+        raise NotImplementedError
+
+    def _begin(
+        self, setting: Setting, tau: float | None = None, anisotropic: bool = False
+    ) -> tuple[Descent, Floats, bool]:
+        """The first three arguments of every state machine."""
+        space = setting.space
+        mesh = Mesh(
+            space.domain,
+            setting.origin,
+            check.per_variable(self.initial_frame_size or 0.0, "initial_frame_size", space.n),
+            check.per_variable(self.min_frame_size or 0.0, "min_frame_size", space.n),
+            tau or 0.0,
+            anisotropic,
+        )
+        descent = Descent(
+            setting.run,
+            mesh,
+            setting.origin,
+            setting.seed,
+            setting.batch_size,
+            setting.asynchronous,
+        )
+        return descent, setting.starts, self.restarts and setting.run.has_budget

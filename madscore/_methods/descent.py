@@ -1,0 +1,94 @@
+"""`Descent`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore._descent.line_search import LINE_SEARCHES, Evaluating
+from madscore._descent.merit import Merit
+from madscore._descent.walk import Walk
+from madscore._methods.base import Method, Setting
+from madscore.kernels import descent
+from madscore.kernels.arrays import real_array, require_memory
+from madscore.kernels.coroutine import Coroutine, Solo
+from madscore.kernels.method import Method as Machine
+
+
+@dataclass(frozen=True, kw_only=True)
+class Descent(Method):
+    """A line search along a descent direction, for smooth functions of real variables.
+
+    It can also be one of the `searches` of `Mads`. Bounds are kept by an active set, and
+    constraints by an augmented Lagrangian.
+
+    Parameters
+    ----------
+    direction
+        "gradient", "conjugate" (Polak-Ribière), "newton" or "bfgs". Newton's direction turns
+        negative curvature over, so that it always descends.
+    line_search
+        "armijo" backtracks. "wolfe" meets Wolfe's conditions, by Fletcher and Lemaréchal's
+        bisection. "golden" and "dichotomy" find the minimum along the line.
+    gradient, hessian
+        Functions of x that give the derivatives of f. Otherwise central differences do, each set
+        in one batch.
+    restarts, initial_frame_size
+        As in `Mads`. Each variable is measured in units of its first frame size.
+    """
+
+    direction: Literal["gradient", "conjugate", "newton", "bfgs"] = "bfgs"
+    line_search: Literal["armijo", "wolfe", "golden", "dichotomy"] = "wolfe"
+    gradient: Callable[[Floats], Any] | None = None
+    hessian: Callable[[Floats], Any] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.choice(self.direction, "direction", ("gradient", "conjugate", "newton", "bfgs"))
+        check.choice(self.line_search, "line_search", LINE_SEARCHES)
+        for name in ("gradient", "hessian"):
+            if getattr(self, name) is not None:
+                check.function(getattr(self, name), name)
+        if self.hessian is not None and self.direction != "newton":
+            raise ValueError("hessian is used by direction='newton' only")
+
+    def _build(self, setting: Setting) -> Machine:
+        state, starts, restarts = self._begin(setting)
+        return Solo(state, starts, restarts, self._search(state, setting))
+
+    def _search(self, state: descent.Descent, setting: Setting) -> Coroutine:
+        space, free = setting.space, setting.space.domain.free_variables
+        on_grid = (space.granularity > 0) & (space.lower < space.upper)
+        if on_grid.any():
+            raise ValueError(
+                f"Descent needs real variables, and variable {on_grid.argmax()} is on a grid"
+            )
+        by_differences = self.direction == "newton" and self.hessian is None
+        require_memory(48.0 * len(free) ** (3 if by_differences else 2), "this Descent")
+        origin = setting.origin
+
+        def restricted(name: str, order: int) -> Callable[[Floats], Floats] | None:
+            def derivative(x: Floats) -> Floats:
+                full = origin.copy()
+                full[free] = x
+                value = real_array(getattr(self, name)(full), f"the {name}")
+                if value.shape != (space.n,) * order:
+                    raise ValueError(
+                        f"the {name} must have shape {(space.n,) * order}, not {value.shape}"
+                    )
+                return value[np.ix_(*[free] * order)]
+
+            return None if getattr(self, name) is None else derivative
+
+        def walk(x: Floats, outputs: Floats, scale: Floats) -> Evaluating[None]:
+            derivatives = restricted("gradient", 1), restricted("hessian", 2)
+            least = np.broadcast_to(self.min_frame_size or 0.0, space.n)[free] / scale
+            merit = Merit(
+                space.lower[free], space.upper[free], scale, len(outputs) - 1, *derivatives
+            )
+            return Walk(merit, self.direction, self.line_search, least)(x)
+
+        return Coroutine(state, walk)

@@ -1,0 +1,154 @@
+"""`Mads`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from madscore import _checks as check
+from madscore import _surrogate, search
+from madscore._checks import Floats
+from madscore._history import History
+from madscore._methods.base import Method, Setting
+from madscore._methods.descent import Descent as DescentMethod
+from madscore._methods.psd import PsdMads
+from madscore._space import Space
+from madscore.kernels import mads
+from madscore.kernels.arrays import real_array
+from madscore.kernels.descent import Descent, Step
+from madscore.kernels.method import Method as Machine
+from madscore.kernels.portfolio import Portfolio
+from madscore.kernels.steps import PythonStep
+from madscore.poll import Classic, _Poll
+from madscore.search import State, Surrogate, _Adaptive, _Search
+
+UserStep: TypeAlias = Callable[[State], Any]
+Adaptive: TypeAlias = _Adaptive | DescentMethod
+
+DEFAULT_SEARCHES = (
+    search.Model(),
+    search.QuasiNewton(),
+    search.NelderMead(),
+    search.Covariance(),
+    search.Axes(),
+)
+DECOMPOSE_ABOVE = 200  # free variables
+MAX_ADAPTIVE = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mads(Method):
+    """Mesh adaptive direct search. With no options, above 200 variables it turns to `PsdMads()`.
+
+    Parameters
+    ----------
+    poll
+        One of `madscore.poll`, or a function of a `madscore.search.State` that returns points.
+        By default the classic poll, and other points fill the batch.
+    searches
+        Searches of `madscore.search`, a `Descent`, or such functions. The simple ones are tried in
+        order at each iteration; the adaptive ones share the budget with the poll.
+    opportunistic
+        End an iteration at its first success, and poll first near the last successful direction.
+    order
+        Order an opportunistic poll by a surrogate instead: any `model` of `search.Surrogate`.
+    anisotropic
+        After a success, enlarge the frame of only those variables that moved.
+    tau
+        Shrink the frame by this factor, in place of the 1-2-5 ladder.
+    restarts
+        Spend what is left of a budget, after convergence, on new starts and global searches.
+    initial_frame_size, min_frame_size
+        One size for all variables, or one each; 0 or None for the default. A descent has
+        converged when a poll fails with every frame at its minimum.
+    """
+
+    poll: _Poll | UserStep | None = None
+    searches: Sequence[_Search | Surrogate | Adaptive | UserStep] = DEFAULT_SEARCHES
+    opportunistic: bool = True
+    order: Any = None
+    anisotropic: bool = True
+    tau: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.poll is not None:
+            _check_step(self.poll, _Poll, "poll", "madscore.poll.Classic()")
+        if not isinstance(self.searches, list | tuple):
+            raise TypeError(f"searches must be a list or a tuple, not {self.searches!r}")
+        self._set("searches", tuple(self.searches))
+        for k, item in enumerate(self.searches):
+            kinds = _Search | Surrogate | Adaptive
+            _check_step(item, kinds, f"searches[{k}]", "madscore.search.Model()")
+        if sum(isinstance(item, Adaptive) for item in self.searches) > MAX_ADAPTIVE:
+            raise ValueError(f"searches may hold {MAX_ADAPTIVE} adaptive searches at most")
+        check.flag(self.opportunistic, "opportunistic")
+        check.flag(self.anisotropic, "anisotropic")
+        if self.order is not None:
+            _surrogate.check_surrogate(self.order, "order")
+        if self.tau is not None:
+            check.number(self.tau, "tau", 0.001, 0.999)
+
+    def _for(self, space: Space) -> Method:
+        sizes = {name: getattr(self, name) for name in ("initial_frame_size", "min_frame_size")}
+        if space.domain.n > DECOMPOSE_ABOVE and self == Mads(**sizes):
+            return PsdMads(**sizes)
+        return self
+
+    def _build(self, setting: Setting) -> Machine:
+        descent, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
+        adaptive = [s._search(descent, setting) for s in self.searches if isinstance(s, Adaptive)]
+        searches = [item for item in adaptive if item is not None]
+        steps = [item for item in self.searches if not isinstance(item, Adaptive)]
+        steps.append(Classic() if self.poll is None else self.poll)  # type: ignore[arg-type]
+        return mads.Mads(
+            descent,
+            starts,
+            restarts,
+            [_build_step(step, position, setting) for position, step in enumerate(steps)],
+            Portfolio(descent, searches, restarts) if searches else None,
+            None if self.order is None else _build_order(self.order, setting),
+            self.opportunistic,
+            self.poll is None and setting.batch_size > 1,
+        )
+
+
+def _check_step(step: object, kinds: Any, name: str, example: str) -> None:
+    if isinstance(step, type) or not (isinstance(step, kinds) or callable(step)):
+        raise TypeError(f"{name} must be like {example}, or a function of a State, not {step!r}")
+
+
+def _state_maker(setting: Setting, stream: int) -> Callable[[Descent], State]:
+    rng, space = np.random.default_rng([setting.seed, stream]), setting.space
+
+    def state_of(descent: Descent) -> State:
+        run, bounds = descent.run, (space.lower.copy(), space.upper.copy())
+        return State(*descent.snapshot(), *bounds, run.nit, History(run), rng)
+
+    return state_of
+
+
+def _build_order(model: Any, setting: Setting) -> Callable[[Descent, Floats], Floats]:
+    state_of = _state_maker(setting, 0)
+    return lambda descent, points: _surrogate.rank(model, state_of(descent), points)
+
+
+def _build_step(
+    step: _Poll | _Search | Surrogate | UserStep, position: int, setting: Setting
+) -> Step:
+    n = setting.space.n
+    if isinstance(step, _Poll | _Search):
+        return step._step(setting.space.domain.n)
+    function = step._function(setting) if isinstance(step, Surrogate) else step
+    state_of = _state_maker(setting, position)
+    name = f"the points of {getattr(function, '__name__', step)}"
+
+    def propose(descent: Descent) -> Floats:
+        given = function(state_of(descent))
+        points = real_array([] if given is None else given, name, finite=True)
+        if points.size and (points.ndim > 2 or np.atleast_1d(points).shape[-1] != n):
+            raise ValueError(f"{name} must have shape (k, {n}), not {points.shape}")
+        return points.reshape(-1, n)
+
+    return PythonStep(propose)

@@ -1,0 +1,7 @@
+from madscore._checks import Floats
+
+NAMES: tuple[str, ...]
+
+class Filters:
+    def __init__(self, points: Floats, outputs: Floats, evaluated: Floats) -> None: ...
+    def pick(self, name: str) -> int: ...

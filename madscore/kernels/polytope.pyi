@@ -1,0 +1,5 @@
+from madscore._checks import Floats
+
+def nearest_point(
+    goal: Floats, rows: Floats, limits: Floats, give: float
+) -> tuple[Floats, list[float]]: ...

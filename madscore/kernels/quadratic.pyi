@@ -1,0 +1,6 @@
+from madscore._checks import Floats
+
+class QuadraticFit:
+    succeeded: bool
+    def __init__(self, z: Floats, y: Floats, values: Floats, passes: int = 2) -> None: ...
+    def predict(self, z: Floats) -> Floats: ...

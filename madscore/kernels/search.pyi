@@ -1,0 +1,4 @@
+from madscore.kernels.descent import Descent
+
+class Search:
+    def __init__(self, descent: Descent) -> None: ...

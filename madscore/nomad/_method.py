@@ -1,0 +1,154 @@
+"""NOMAD's algorithmic keywords, as one of our methods."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import madscore as mc
+from madscore._methods.base import Method
+from madscore.nomad._parameters import Parameters
+from madscore.nomad._variables import Variables
+
+
+def read_method(parameters: Parameters, variables: Variables, surrogate: Any) -> Method:
+    common = _frame_sizes(parameters, variables)
+    # Whoever sets a least size wants the run to end there.
+    common["restarts"] = parameters.boolean("RESTARTS", not any(common["min_frame_size"]))
+    if parameters.boolean("PSD_MADS_OPTIMIZATION"):
+        return _psd(parameters, common)
+    by_surrogate = parameters.words("EVAL_QUEUE_SORT") == ["SURROGATE"]
+    if by_surrogate and surrogate is None:
+        raise parameters.require("EVAL_QUEUE_SORT").error("needs SURROGATE_EXE")
+    by_model = parameters.words("EVAL_QUEUE_SORT") == ["QUADRATIC_MODEL"]
+    if not (
+        by_surrogate
+        or by_model
+        or parameters.words("EVAL_QUEUE_SORT") in ([], ["DIR_LAST_SUCCESS"])
+    ):
+        parameters.ignored.append("EVAL_QUEUE_SORT")
+    method = mc.Mads(
+        poll=_poll(parameters),
+        searches=_searches(parameters, variables, surrogate),
+        opportunistic=parameters.boolean("EVAL_OPPORTUNISTIC", True),
+        order=surrogate if by_surrogate else "quadratic" if by_model else None,
+        anisotropic=parameters.boolean("ANISOTROPIC_MESH", True),
+        **common,
+    )
+    if parameters.boolean("COOP_MADS_OPTIMIZATION"):
+        count = parameters.count("COOP_MADS_NB_PROBLEM", 1, 1024) or 4
+        return mc.Islands([method] * count, topology="all")
+    return method
+
+
+def _frame_sizes(parameters: Parameters, variables: Variables) -> dict[str, Any]:
+    n, ranges = len(variables.lower), variables.upper - variables.lower
+
+    def sizes(keyword: str) -> Any:
+        values = np.nan_to_num(parameters.vector(keyword, n, ranges), posinf=-1)
+        if (values < 0).any():
+            raise parameters.require(keyword).error("must be finite, and 0 or more")
+        return np.minimum(values, 1e150)
+
+    first = np.maximum(sizes("INITIAL_FRAME_SIZE"), sizes("INITIAL_MESH_SIZE") * math.sqrt(n))
+    usual = np.where(first > 0, first, np.where(ranges < 1e19, ranges / 10, 1))
+    least = np.maximum(
+        sizes("MIN_FRAME_SIZE"), np.sqrt(sizes("MIN_MESH_SIZE") * usual)
+    )  # δ = Δ²/Δ₀
+    return {"initial_frame_size": first.tolist(), "min_frame_size": least.tolist()}
+
+
+def _psd(parameters: Parameters, common: dict[str, Any]) -> Method:
+    size = parameters.count("PSD_MADS_NB_VAR_IN_SUBPROBLEM", 1, 1000) or 2
+    budget = parameters.count("PSD_MADS_SUBPROBLEM_MAX_BB_EVAL") or 5 * size
+    ours = not parameters.boolean("PSD_MADS_ORIGINAL")
+    selection: Any = "".join(parameters.words("PSD_MADS_SELECTION")).lower()
+    if selection not in ("", "cycle", "random", "kmeans", "hybrid"):
+        raise parameters.require("PSD_MADS_SELECTION").error(
+            "takes CYCLE, RANDOM, KMEANS or HYBRID"
+        )
+    return mc.PsdMads(
+        selection=selection or ("cycle" if ours else "random"),
+        size=size,
+        budget=min(budget, 10**12),
+        merge=ours,
+        models=ours and budget > 2 * size,
+        remember_steps=ours,
+        **common,
+    )
+
+
+def _poll(parameters: Parameters) -> Any:
+    line = parameters.get("DIRECTION_TYPE")
+    if parameters.boolean("CS_OPTIMIZATION"):
+        return mc.poll.Coordinate()
+    if line is None:
+        return None
+    kind, *rest = words = parameters.words("DIRECTION_TYPE") or [""]
+    if len(parameters.all("DIRECTION_TYPE")) > 1:
+        parameters.ignored.append("all but the last DIRECTION_TYPE")
+    if kind in ("ONION", "ENRICHED"):
+        size = line.count(" ".join(rest) or "4", 1, 10**6) or 4
+        return _intensive(parameters, kind, size)
+    if kind == "MULTI":
+        return mc.poll.Multi()
+    if kind == "GPS":
+        return mc.poll.Coordinate()
+    if kind in ("ORTHO", "LT") and rest in ([], ["2N"]):
+        return mc.poll.Classic()
+    if kind in ("ORTHO", "LT", "N+1") and "N+1" in words:
+        return mc.poll.NPlusOne()
+    if kind in ("SINGLE", "DOUBLE") or (kind in ("ORTHO", "LT") and rest in (["1"], ["2"])):
+        parameters.ignored.append(f"DIRECTION_TYPE {' '.join(words)}")
+        return None
+    raise line.error("takes ORTHO 2N, ORTHO N+1, GPS, MULTI, ONION k or ENRICHED k")
+
+
+def _intensive(parameters: Parameters, kind: str, size: int) -> Any:
+    rule, *rest = parameters.words("POLL_INTENSIFICATION") or ["STATIC"]
+    if rule not in ("STATIC", "LINEAR", "EXPONENTIAL") or rest not in ([], ["MEMORY"]):
+        problem = "takes STATIC, LINEAR or EXPONENTIAL, and then perhaps MEMORY"
+        raise parameters.require("POLL_INTENSIFICATION").error(problem)
+    options: dict[str, Any] = (
+        {} if rule == "STATIC" else {"intensify": rule.lower(), "memory": bool(rest)}
+    )
+    if kind == "ONION":
+        return mc.poll.Onion(size, **options)
+    if line := parameters.get("ENRICHED_SCALE"):
+        options["scale"] = tuple(line.number(token) for token in line.tokens if token not in "()")
+    try:
+        return mc.poll.Enriched(size, **options)
+    except ValueError as error:
+        raise parameters.require("ENRICHED_SCALE").error(f"is wrong: {error}") from None
+
+
+def _searches(parameters: Parameters, variables: Variables, surrogate: Any) -> list[Any]:
+    disabled = {word for line in parameters.all("DISABLE") for word in line.text.upper().split()}
+    models = "MODELS" not in disabled and (
+        parameters.words("QUAD_MODEL_SEARCH") in (["QUADRATIC"], ["SGTELIB"])
+        or parameters.boolean("QUAD_MODEL_SEARCH", True)
+    )
+    simplex = parameters.boolean("NM_SEARCH", True)
+    diversify = parameters.words("VNS_MADS_SEARCH") not in ([], ["N"], ["NO"], ["FALSE"], ["0"])
+    search = mc.search
+    if parameters.boolean("CS_OPTIMIZATION"):
+        return []
+    if parameters.boolean("NM_OPTIMIZATION"):
+        return [search.NelderMead()]
+    if parameters.boolean("QUAD_MODEL_OPTIMIZATION"):
+        return [search.Model()]
+    searches: list[Any] = [search.Model(), search.QuasiNewton()] * models + [
+        search.NelderMead()
+    ] * simplex
+    searches += [search.Covariance(), search.Axes()] * (models or diversify)
+    if parameters.boolean("SPECULATIVE_SEARCH", not searches):
+        searches.append(search.Speculative())
+    if line := parameters.get("LH_SEARCH"):
+        if len(line.words) != 2:
+            raise line.error("takes two counts: at the start, and per iteration")
+        initial, each = (line.count(word, 0, 10**6) or 0 for word in line.words)
+        drawn = len(variables.starts) == initial and not parameters.get("X0")  # as the starts
+        searches.append(search.LatinHypercube(0 if drawn else initial, each))
+    if surrogate is not None and parameters.boolean("VNS_MADS_SEARCH_WITH_SURROGATE"):
+        searches.append(search.Surrogate(surrogate, evals=10 * len(variables.lower)))
+    return searches

@@ -1,0 +1,152 @@
+"""What NOMAD shows and writes as a run goes: the display, and the history, stats and solution."""
+
+import contextlib
+import math
+import time
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from madscore._checks import Floats
+from madscore._command.outputs import Layout
+from madscore._progress import Progress
+from madscore._text import write_number
+from madscore.kernels.run import PointState, Role, Run
+from madscore.nomad._cache import Entry, replace_file
+from madscore.nomad._parameters import Parameters
+from madscore.nomad._stats import format_stats, split_tokens
+
+DEFAULT_TOKENS = ["BBE", "OBJ"]
+
+
+class Report(Progress):
+    def __init__(
+        self, parameters: Parameters, layout: Layout, seed: int, quiet: bool, bar: bool
+    ) -> None:
+        degree = parameters.words("DISPLAY_DEGREE")
+        self._displays = not quiet and degree not in (["0"], ["NO_DISPLAY"], ["0000"])
+        super().__init__(bar and self._displays, delay=0.0)
+        self._layout = layout
+        display, stats = parameters.get("DISPLAY_STATS"), parameters.get("STATS_FILE")
+        self._display_tokens = split_tokens(display.words) if display else DEFAULT_TOKENS
+        self._stats_tokens = (stats and split_tokens(stats.words[1:])) or DEFAULT_TOKENS
+        self._shows_all = parameters.boolean("DISPLAY_ALL_EVAL") or parameters.boolean(
+            "DISPLAY_UNSUCCESSFUL"
+        )
+        self._shows_infeasible = parameters.boolean("DISPLAY_INFEASIBLE", True)
+        self.paths = _output_paths(parameters, seed)
+        self.entries: list[Entry] = []  # of this run
+        self._written: dict[bytes, list[str]] = {}
+        self._files: dict[str, TextIO] = {}
+        self._stack = contextlib.ExitStack()
+        self._seen = self._counted = self._batches = 0
+        self._best = math.inf, math.inf
+
+    def note_output(self, x: Floats, words: list[str]) -> None:
+        """Called from the evaluation's thread, before the run has the values."""
+        self._written[x.tobytes()] = words
+        if not self._counts(words):
+            self._run.max_evals += 1
+
+    def _counts(self, words: list[str]) -> bool:
+        pairs = zip(self._layout.written, words, strict=False)
+        return not any(name == "CNT_EVAL" and word.strip("0.") == "" for name, word in pairs)
+
+    def start(self, run: Run, total: int | None) -> None:
+        super().start(run, total)
+        for keyword in self.paths.keys() - {"SOLUTION_FILE"}:
+            self._files[keyword] = self._stack.enter_context(
+                self.paths[keyword].open("w", encoding="utf-8")
+            )
+
+    def update(self) -> None:
+        self._report_until(min(self._run.pending(), default=len(self._run.cache)))
+        super().update()
+
+    def close(self) -> None:
+        with self._stack:
+            self._report_until(len(self._run.cache))
+            super().close()
+
+    def _report_until(self, end: int) -> None:
+        run, before = self._run, self._best
+        while self._seen < end:
+            indices = np.arange(self._seen, min(end, self._seen + 256))
+            rows = run.table(indices).tolist(), run.points(indices), run.outputs(indices)
+            for (_, iteration, state, role), x, outputs in zip(*rows, strict=True):
+                self._seen += 1
+                if state in (PointState.EVALUATED, PointState.FAILED):
+                    self._report(x, outputs, iteration, role)
+        for file in self._files.values():
+            file.flush()
+        if self._best != before and self._best[0] == 0 and "SOLUTION_FILE" in self.paths:
+            replace_file(self.paths["SOLUTION_FILE"], self._solution)
+
+    def _report(self, x: Floats, outputs: Floats, iteration: int, role: int) -> None:
+        valid = math.isfinite(outputs[0])
+        words = self._written.pop(x.tobytes(), None) or (
+            self._layout.restore(outputs) if valid else []
+        )
+        excess = np.clip(outputs[1:] - self._run.tolerance, 0, 1e150)
+        score = (float(excess @ excess), float(outputs[0])) if valid else (math.inf, math.inf)
+        line = " ".join([*map(write_number, x.tolist()), *words]) + "\n"
+        improved = score < self._best
+        if improved:
+            self._best, self._solution = score, line
+        if role == Role.KNOWN:
+            return
+        self.entries.append(Entry(x, words if valid else []))
+        self._counted += self._counts(words)
+        self._batches += role == Role.OPENS_BATCH
+        if "HISTORY_FILE" in self._files:
+            self._files["HISTORY_FILE"].write(line)
+        if self._shows_all or (improved and (self._shows_infeasible or score[0] == 0)):
+            self._show(x, words, score, iteration, improved)
+
+    def _show(
+        self,
+        x: Floats,
+        words: list[str],
+        score: tuple[float, float],
+        iteration: int,
+        improved: bool,
+    ) -> None:
+        values: dict[str, Any] = {
+            "BBE": self._counted,
+            "EVAL": len(self.entries),
+            "BLK_EVA": self._batches,
+            "BLK_SIZE": "-",
+            "CACHE_SIZE": self._seen,
+            "ITER_NUM": iteration,
+            "TIME": int(time.time() - self._began),
+            "SOL": x.tolist(),
+            "BBO": words,
+            "OBJ": score[1],
+            "CONS_H": score[0],
+            "SUCCESS_TYPE": "Full success" if improved else "Failure",
+        }
+        if "STATS_FILE" in self._files:
+            print(format_stats(self._stats_tokens, values), file=self._files["STATS_FILE"])
+        if self._displays:
+            marked = score[0] > 0 and "CONS_H" not in self._display_tokens
+            mark = "\t(failed)" if score[1] == math.inf else "\t(infeasible)" * marked
+            self.print(format_stats(self._display_tokens, values) + mark)
+
+
+def _output_paths(parameters: Parameters, seed: int) -> dict[str, Path]:
+    paths = {}
+    for keyword in ("HISTORY_FILE", "STATS_FILE", "SOLUTION_FILE"):
+        if line := parameters.get(keyword):
+            name = Path(line.words[0] if keyword == "STATS_FILE" else line.text)
+            seeded = keyword != "SOLUTION_FILE" or parameters.get("HISTORY_FILE")
+            if not name.name or not (parameters.folder / name).parent.is_dir():
+                raise line.error(f"must be a file in a folder that exists, not {str(name)[:200]!r}")
+            if (
+                seeded
+                and not name.is_absolute()
+                and parameters.boolean("ADD_SEED_TO_FILE_NAMES", True)
+            ):
+                name = name.with_name(f"{name.stem}.{seed}{name.suffix}")
+            paths[keyword] = parameters.folder / name
+    return paths

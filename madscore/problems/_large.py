@@ -1,0 +1,73 @@
+"""Constrained problems of any size, as in the studies of PSD-MADS."""
+
+import math
+
+import numpy as np
+from numba import njit
+from scipy.optimize import Bounds
+
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore._evaluation.compiled import Jitted
+from madscore._space import MAX_VARIABLES
+from madscore.problems._problem import Problem
+
+compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@compiled
+def _g2(x: Floats) -> tuple[float, tuple[float, float]]:
+    fourths, product, weighted, logarithms, total = 0.0, 1.0, 0.0, 0.0, 0.0
+    for i in range(x.size):
+        square = math.cos(x[i]) ** 2
+        fourths += square * square
+        product = product * square if product > 1e-200 else 0.0  # subnormal numbers are slow
+        weighted += (i + 1) * x[i] * x[i]
+        logarithms += math.log(max(x[i], 1e-300))
+        total += x[i]
+    f = -abs(fourths - 2 * product) / math.sqrt(weighted)
+    return f, (math.log(0.75) - logarithms, total - 7.5 * x.size)
+
+
+@compiled
+def _crescent(x: Floats) -> tuple[float, tuple[float, float]]:
+    inner, outer = 0.0, 0.0
+    for value in x:
+        inner += (value - 1) ** 2
+        outer += (value + 1) ** 2
+    return x[-1], (inner - x.size**2, x.size**2 - outer)
+
+
+@compiled
+def _disk(x: Floats) -> tuple[float, tuple[float]]:
+    total, squares = 0.0, 0.0
+    for value in x:
+        total += value
+        squares += value * value
+    return total, (squares - 3 * x.size,)
+
+
+def _problem(
+    name: str, formula: object, x0: Floats, box: tuple[float, float], optimum: float | None
+) -> Problem:
+    name = f"{name}-n{len(x0)}"
+    bounds = Bounds(np.full_like(x0, box[0]), np.full_like(x0, box[1]))
+    return Problem(name, Jitted(name, formula), x0, bounds, optimum)
+
+
+def g2(n: int) -> Problem:
+    """Keane's bump on [0, 10], from 5. The constraint on the product is written in logarithms."""
+    n = check.integer(n, "n", 2, MAX_VARIABLES)
+    return _problem("g2", _g2, np.full(n, 5.0), (0, 10), -0.803619 if n == 20 else None)
+
+
+def crescent(n: int) -> Problem:
+    """The least x[-1] inside one sphere of radius n and outside another, from (n, 0, ..., 0)."""
+    n = check.integer(n, "n", 2, MAX_VARIABLES)
+    return _problem("crescent", _crescent, n * np.eye(1, n)[0], (-np.inf, np.inf), 1.0 - n)
+
+
+def disk(n: int) -> Problem:
+    """The least sum of x with a sum of squares of at most 3n, from 0."""
+    n = check.integer(n, "n", 1, MAX_VARIABLES)
+    return _problem("disk", _disk, np.zeros(n), (-np.inf, np.inf), -math.sqrt(3) * n)
