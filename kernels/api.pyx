@@ -72,7 +72,9 @@ cdef Py_ssize_t as_count(object value, str name, Py_ssize_t most) except -1:
 
 
 cdef int as_threads(object workers) except -1:
-    return count_cores() if isinstance(workers, int) and workers == -1 else as_count(workers, "workers", 4096)
+    if isinstance(workers, int) and workers == -1:
+        return count_cores()
+    return as_count(workers, "workers", 4096)
 
 
 cdef cnp.ndarray as_rows(object value, str name):
@@ -180,7 +182,8 @@ def sensitivity_matrix(points, outputs, lower, upper, ranges, *, workers=-1):
         raise ValueError(f"outputs must have {count} rows, one per point, not {len(y)}")
     require_finite(x, "points")
     require_memory(8.0 * n * (width + 1), "the sensitivity matrix")
-    cdef cnp.ndarray low = as_bounds(lower, "lower", x, np.min), high = as_bounds(upper, "upper", x, np.max)
+    cdef cnp.ndarray low = as_bounds(lower, "lower", x, np.min)
+    cdef cnp.ndarray high = as_bounds(upper, "upper", x, np.max)
     if not (low <= high).all():
         raise ValueError(f"lower[{np.argmin(low <= high)}] must be a number, at most upper")
     cdef cnp.ndarray result = new_matrix(n, width)

@@ -78,7 +78,8 @@ cdef class Axes(Search):
         depth = 0.006 * depth
         for k in range(axis.count - 1):
             left, right = min(s[k].rise, 1e6 * depth), min(s[k + 1].rise, 1e6 * depth)
-            value = (sqrt(max(left, 0.0) + depth) + sqrt(max(right, 0.0) + depth)) / (s[k + 1].x - s[k].x)
+            value = sqrt(max(left, 0.0) + depth) + sqrt(max(right, 0.0) + depth)
+            value /= s[k + 1].x - s[k].x
             if value < best and s[k + 1].x - s[k].x > least:
                 x, best = (s[k].x + s[k + 1].x) / 2, value
         return x
@@ -102,12 +103,17 @@ cdef class Axes(Search):
         cdef Axis* axis
         cdef double x, rise, gain = 0
         for k in range(self.count):
-            axis, x, score = self.axes + self.chosen[k], self.point(k)[self.chosen[k]], self.score(k)
+            axis, score = self.axes + self.chosen[k], self.score(k)
+            x = self.point(k)[self.chosen[k]]
             rise = score.h - home.h if home.h else score.f - home.f if score.h == 0 else INFINITY
             position = 0
             while position < axis.count and axis.samples[position].x < x:
                 position += 1
-            memmove(axis.samples + position + 1, axis.samples + position, (axis.count - position) * sizeof(Sample))
+            memmove(
+                axis.samples + position + 1,
+                axis.samples + position,
+                (axis.count - position) * sizeof(Sample),
+            )
             axis.samples[position] = Sample(x, rise)
             axis.count += 1
             if -rise > gain:

@@ -106,7 +106,7 @@ cdef class Covariance(Search):
         sort_ranked(self.count - feasible, self.order + feasible)
 
     cdef Rates weigh(self) noexcept nogil:
-        """Give each point its weight, the positive ones summing to 1, and set the learning rates."""
+        """Weigh the points, the positive weights summing to 1, and set the learning rates."""
         cdef Py_ssize_t k
         cdef double n = self.n, w, positive = 0, negative = 0, squares = 0, negative_squares = 0
         cdef Rates c

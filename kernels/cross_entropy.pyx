@@ -41,7 +41,7 @@ cdef class CrossEntropy(Step):
         self.mean, self.deviation = self.pool.doubles(n), self.pool.doubles(n)
 
     cdef int sample(self, Descent descent, Py_ssize_t count) except -1 nogil:
-        """Reserve and fill trials from a normal law, twice as wide as the elite, cut at the bounds."""
+        """Fill new trials from a normal law, twice as wide as the elite, cut at the bounds."""
         cdef double* x = descent.trials.reserve(count)
         cdef Py_ssize_t i, k
         for k in range(count * self.n):
@@ -68,7 +68,9 @@ cdef class CrossEntropy(Step):
         for index in range(self.seen, descent.run.cache.count):
             if record_of(descent.run, index).state == EVALUATED:
                 rank = self.size
-                while rank and is_better(score_of(descent.run, index), score_of(descent.run, self.elite[rank - 1])):
+                while rank and is_better(
+                    score_of(descent.run, index), score_of(descent.run, self.elite[rank - 1])
+                ):
                     self.elite[rank] = self.elite[rank - 1]
                     rank -= 1
                 self.elite[rank], self.size = index, min(self.size + 1, self.max_elite)

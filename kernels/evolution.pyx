@@ -52,7 +52,8 @@ cdef double random_path_length(Py_ssize_t n, Py_ssize_t age, double rate):
         elif values[t % age] < values[parent]:
             parent = t % age
         for i in range(size):
-            path[i] += sqrt(rate * (2 - rate)) * (children[parent * size + i] - x[i]) - rate * path[i]
+            path[i] *= 1 - rate
+            path[i] += sqrt(rate * (2 - rate)) * (children[parent * size + i] - x[i])
             x[i] = children[parent * size + i]
         total += norm(size, path)
     return total / steps * sqrt(<double> n / size)
@@ -77,13 +78,15 @@ cdef class Evolution(Method):
     cdef Score record
 
     def __cinit__(
-        self, Descent descent, starts, bint restarts, Py_ssize_t size, bint aging, rule, double sigma
+        self, Descent descent, starts, bint restarts, Py_ssize_t size, bint aging, rule,
+        double sigma,
     ):
         cdef Py_ssize_t i, n = descent.n
         self.n, self.size, self.aging = n, size, aging
         self.custom_rule = rule if callable(rule) else None
         self.rule = CUSTOM if callable(rule) else <Rule> <int> RULES.index(rule)
-        self.scale, self.x, self.path = self.pool.doubles(n), self.pool.doubles(n), self.pool.doubles(n)
+        self.scale, self.x = self.pool.doubles(n), self.pool.doubles(n)
+        self.path = self.pool.doubles(n)
         self.alive = <Individual*> self.pool.take(size, sizeof(Individual))
         for i in range(n):
             self.scale[i] = sigma or descent.mesh.first_frame[i]
@@ -112,7 +115,7 @@ cdef class Evolution(Method):
         if self.parent.index >= 0:
             self.collect(0)
         while self.run.status == RUNNING and self.run.cache.count - first < limit:
-            if self.starting and (self.run.cache.count > first or not self.has_started(width, room)):
+            if self.starting and self.run.cache.count > first or not self.has_started(width, room):
                 break
             if self.parent.index < 0:
                 self.begin()
@@ -134,16 +137,19 @@ cdef class Evolution(Method):
 
     cdef int breed(self) except -1 nogil:
         cdef Py_ssize_t i, count = self.run.cache.count
-        cdef double sigma = self.sigma
+        cdef double least, sigma = self.sigma
         if self.n_out == self.max_out:
-            self.out = <Individual*> self.pool.resize(self.out, 2 * self.max_out + 16, sizeof(Individual))
+            self.out = <Individual*> self.pool.resize(
+                self.out, 2 * self.max_out + 16, sizeof(Individual)
+            )
             self.max_out = 2 * self.max_out + 16
         if self.rule == SELF_ADAPTIVE:
             fill_normal(&self.descent.rng, 1, self.x)
             sigma *= exp(self.x[0] / sqrt(self.n))
         fill_normal(&self.descent.rng, self.n, self.x)
         for i in range(self.n):  # a variable on a grid keeps some chance of moving
-            self.x[i] *= max(sigma * self.scale[i], self.descent.domain.granularity[i] / (2 + sqrt(self.n)))
+            least = self.descent.domain.granularity[i] / (2 + sqrt(self.n))
+            self.x[i] *= max(sigma * self.scale[i], least)
             self.x[i] += self.descent.center[i]
         self.descent.domain.project(1, self.x)
         self.out[self.n_out] = Individual(self.run.claim_point(self.x), sigma, self.parent.score)
@@ -178,7 +184,7 @@ cdef class Evolution(Method):
     cdef int select(self) except -1 nogil:
         cdef Py_ssize_t i, k, children = 1 if self.aging else self.size
         cdef Individual chosen = self.alive[(self.born - 1) % self.size]
-        cdef double weight = sqrt(self.rate * (2 - self.rate)) / self.sigma
+        cdef double excess, weight = sqrt(self.rate * (2 - self.rate)) / self.sigma
         for k in range(min(self.born, self.size)):
             if is_better(self.alive[k].score, chosen.score):
                 chosen = self.alive[k]
@@ -193,7 +199,8 @@ cdef class Evolution(Method):
             for i in range(self.n):
                 self.path[i] *= 1 - self.rate
                 self.path[i] += weight * (self.descent.center[i] - self.x[i]) / self.scale[i]
-            self.sigma *= exp(min(self.rate / (1 + self.rate) * (norm(self.n, self.path) / self.usual_length - 1), 1.0))
+            excess = norm(self.n, self.path) / self.usual_length - 1
+            self.sigma *= exp(min(self.rate / (1 + self.rate) * excess, 1.0))
         elif self.rule == ONE_FIFTH:
             self.sigma *= exp(
                 (<double> self.successes / children - self.target) / (1 - self.target)
@@ -210,17 +217,24 @@ cdef class Evolution(Method):
     cdef int end_generation(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef bint finest = True
+        cdef double least
         self.sigma = clip(self.sigma, 1e-300, 1e100)
         for i in range(self.n):
             if self.descent.mesh.is_far_out(i, self.descent.center[i]):
                 self.run.status = DIVERGED
-            finest &= self.sigma * self.scale[i] < self.descent.mesh.least_frame(i, self.descent.center[i])
+            least = self.descent.mesh.least_frame(i, self.descent.center[i])
+            finest &= self.sigma * self.scale[i] < least
         finest &= self.descent.domain.n_granular == 0
-        if finest or self.repeats > PATIENCE * self.size or self.stagnant > PATIENCE * self.n + 10 * self.size * self.aging:
+        if (
+            finest
+            or self.repeats > PATIENCE * self.size
+            or self.stagnant > PATIENCE * self.n + 10 * self.size * self.aging
+        ):
             self.parent.index = -1
             self.converge()
         return self.run.end_iteration()
 
     cdef int apply_custom_rule(self) except -1 with gil:
-        self.sigma = self.custom_rule(self.descent.snapshot()[0], self.sigma * self.scale[0]) / self.scale[0]
+        parent = self.descent.snapshot()[0]
+        self.sigma = self.custom_rule(parent, self.sigma * self.scale[0]) / self.scale[0]
         return 0

@@ -16,4 +16,4 @@ cdef class Fence:
 
     # Add a plane between the failed point and the hull of 0 and the `size` good ones, if any fits.
     cdef void add(self, const double* failed, Py_ssize_t size, const double* good) noexcept nogil
-    cdef double room(self, const double* z) noexcept nogil  # the share of z, up to 1, that is inside
+    cdef double room(self, const double* z) noexcept nogil  # the share of z that is inside, to 1

@@ -32,7 +32,8 @@ cdef class Fence:
                 break
             share = support - dot(n, normal, self.nearest)
             if farthest < 0:
-                scale_by(n, 1 - clip(share / dot(n, self.nearest, self.nearest), 0, 1), self.nearest)
+                share /= dot(n, self.nearest, self.nearest)
+                scale_by(n, 1 - clip(share, 0, 1), self.nearest)
             else:
                 share = clip(share / squared_distance(n, good + farthest * n, self.nearest), 0, 1)
                 scale_by(n, 1 - share, self.nearest)

@@ -71,7 +71,8 @@ cdef class Filters:
             data(self.gaps)[k] = min(data(self.gaps)[k], data(self.work)[k])
 
     cdef double* distances_from(self, Py_ssize_t k) noexcept:
-        measure(self.count, self.n, data(self.columns), data(self.columns) + k, self.count, data(self.work))
+        cdef const double* columns = data(self.columns)
+        measure(self.count, self.n, columns, columns + k, self.count, data(self.work))
         return data(self.work)
 
     def pick(self, str name):
@@ -110,7 +111,10 @@ cdef class Filters:
         if self.isolation is None:
             self.isolation = new_vector(self.count)
             for k in range(self.count):
-                if (data(self.h)[k], data(self.f)[k]) != (data(self.h)[better], data(self.f)[better]):
+                if (
+                    data(self.h)[k] != data(self.h)[better]
+                    or data(self.f)[k] != data(self.f)[better]
+                ):
                     better = k
                 distances, nearest = self.distances_from(k), INFINITY
                 for j in range(better):
@@ -123,6 +127,8 @@ cdef class Filters:
         cdef Py_ssize_t k, previous = -1
         # Counts only fall, so an old one is an upper bound, and only the leader's needs renewing.
         while (k := np.argmax(self.crowds)) != previous:
-            count_below(self.count, self.distances_from(k), data(self.gaps)[k], data(self.crowds) + k)
+            count_below(
+                self.count, self.distances_from(k), data(self.gaps)[k], data(self.crowds) + k
+            )
             previous = k
         return k

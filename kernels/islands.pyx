@@ -29,7 +29,9 @@ cdef class Islands(Method):
     cdef Claim* claims
     cdef Py_ssize_t n_claims, max_claims
 
-    def __cinit__(self, Descent descent, starts, bint restarts, list methods, list routes, Py_ssize_t interval):
+    def __cinit__(
+        self, Descent descent, starts, bint restarts, list methods, list routes, Py_ssize_t interval
+    ):
         self.methods, self.count, self.n_routes = methods, len(methods), len(routes)
         self.interval = self.next_migration = interval * self.count
         self.islands = <Island*> self.pool.take(self.count, sizeof(Island))
@@ -68,8 +70,11 @@ cdef class Islands(Method):
         for k in range(self.count):
             self.islands[k].emigrant = (<Method> self.islands[k].method).descent.barrier.best()
         for k in range(self.n_routes):
-            migrant, to = self.islands[self.routes[2 * k]].emigrant, self.islands + self.routes[2 * k + 1]
-            if to.status == RUNNING and is_better(score_of(self.run, migrant), score_of(self.run, to.emigrant)):
+            migrant = self.islands[self.routes[2 * k]].emigrant
+            to = self.islands + self.routes[2 * k + 1]
+            if to.status == RUNNING and is_better(
+                score_of(self.run, migrant), score_of(self.run, to.emigrant)
+            ):
                 (<Method> to.method).welcome(migrant)
         return 0
 
@@ -84,7 +89,9 @@ cdef class Islands(Method):
         while waiting and claimed < width and self.run.status == RUNNING:
             chosen = -1
             for k in range(self.count):
-                if self.islands[k].unasked and (chosen < 0 or self.islands[k].claimed < self.islands[chosen].claimed):
+                if self.islands[k].unasked and (
+                    chosen < 0 or self.islands[k].claimed < self.islands[chosen].claimed
+                ):
                     chosen = k
             self.islands[chosen].unasked = False
             self.ask(chosen, (width - claimed + waiting - 1) // waiting, room - claimed)
@@ -107,7 +114,9 @@ cdef class Islands(Method):
         count = self.run.cache.count - first
         if count:
             if self.n_claims == self.max_claims:
-                self.claims = <Claim*> self.pool.resize(self.claims, 2 * self.max_claims + 16, sizeof(Claim))
+                self.claims = <Claim*> self.pool.resize(
+                    self.claims, 2 * self.max_claims + 16, sizeof(Claim)
+                )
                 self.max_claims = 2 * self.max_claims + 16
             self.claims[self.n_claims] = Claim(first, first + count, k, count)
             self.n_claims += 1

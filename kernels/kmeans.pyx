@@ -53,7 +53,8 @@ cdef class Lloyd:
         self.labels = <int64_t*> self.pool.take(count, sizeof(int64_t))
 
     cdef inline double gap(self, Py_ssize_t p) noexcept nogil:
-        return sqrt(squared_distance(self.n, self.points + p * self.n, self.centers + self.labels[p] * self.n))
+        cdef const double* center = self.centers + self.labels[p] * self.n
+        return sqrt(squared_distance(self.n, self.points + p * self.n, center))
 
     cdef Py_ssize_t assign(self, Py_ssize_t first, double* distances) noexcept nogil:
         cdef Py_ssize_t p, c, label, changed = 0
@@ -125,7 +126,8 @@ cdef class Lloyd:
         for i in range(n):
             lower, upper = INFINITY, -INFINITY
             for p in range(self.count):
-                lower, upper = min(lower, self.points[p * n + i]), max(upper, self.points[p * n + i])
+                lower = min(lower, self.points[p * n + i])
+                upper = max(upper, self.points[p * n + i])
             fill_strata(rng, k, lower, upper, self.centers + i, n)
         for p in range(self.count):
             self.labels[p], self.far[p] = 0, -INFINITY
@@ -148,7 +150,9 @@ cdef Py_ssize_t kmeans(
     uint64_t seed, int threads, double* centers, int64_t* labels,
 ) except -1 nogil:
     with gil:
-        return best_of_runs(Lloyd(count, n, most, threads), points, least, most, seed, centers, labels)
+        return best_of_runs(
+            Lloyd(count, n, most, threads), points, least, most, seed, centers, labels
+        )
 
 
 cdef Py_ssize_t best_of_runs(

@@ -31,14 +31,19 @@ cdef class Ledger:
     cdef char* taken
 
     # Fit variable i to three points that differ in it alone: at x, x + a and x + b.
-    cdef void learn(self, Py_ssize_t i, double x, const Py_ssize_t* indices, double a, double b) noexcept nogil
+    cdef void learn(
+        self, Py_ssize_t i, double x, const Py_ssize_t* indices, double a, double b
+    ) noexcept nogil
     # Minimize the model over the variables of `changes`, which come as they are at the point
     # `base` and leave moved, each by at most `reach` frames. False if it expects no gain.
     cdef bint plan(
-        self, Py_ssize_t base, Py_ssize_t count, Change* changes, double reach, const double* margins
+        self, Py_ssize_t base, Py_ssize_t count, Change* changes, double reach,
+        const double* margins,
     ) noexcept nogil
 
-    cdef void note_gain(self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t count, const Change* changes) noexcept nogil
+    cdef void note_gain(
+        self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t count, const Change* changes
+    ) noexcept nogil
     # Write the changes of the `most` best gains that should keep `base` feasible; return how many.
     cdef Py_ssize_t merge(self, Py_ssize_t base, Py_ssize_t most, Change* out) noexcept nogil
     cdef double output(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil

@@ -50,7 +50,8 @@ cdef class Ledger:
             self.slopes[i * self.outputs + j] = toward_a - bend * a
 
     cdef bint plan(
-        self, Py_ssize_t base, Py_ssize_t count, Change* changes, double reach, const double* margins
+        self, Py_ssize_t base, Py_ssize_t count, Change* changes, double reach,
+        const double* margins,
     ) noexcept nogil:
         cdef Py_ssize_t i, j, k, row
         cdef double x, radius
@@ -74,8 +75,13 @@ cdef class Ledger:
             self.model.values[j] = self.output(base, j) + (margins[j] if margins else 0)
         self.model.solve(1 if self.outputs == 1 or not margins else 4)
         for k in range(count):
-            changes[k].value = self.descent.mesh.snap(changes[k].variable, changes[k].value, self.model.step[k])
-        return self.model.change(0) < -1e-15 * fabs(self.output(base, 0)) or score_of(self.descent.run, base).h > 0
+            changes[k].value = self.descent.mesh.snap(
+                changes[k].variable, changes[k].value, self.model.step[k]
+            )
+        return (
+            self.model.change(0) < -1e-15 * fabs(self.output(base, 0))
+            or score_of(self.descent.run, base).h > 0
+        )
 
     cdef void note_gain(
         self, Py_ssize_t start, Py_ssize_t end, Py_ssize_t count, const Change* changes
@@ -106,7 +112,9 @@ cdef class Ledger:
             ends, moves, fits, news = self.ends + 3 * g, self.moves + g * self.size, most > 0, False
             for k in range(ends[2]):
                 fits &= not self.taken[moves[k].variable]
-                news |= moves[k].value != self.descent.run.cache.lineage.coordinate(base, moves[k].variable)
+                news |= moves[k].value != self.descent.run.cache.lineage.coordinate(
+                    base, moves[k].variable
+                )
             for j in range(1, self.outputs):
                 rise = self.output(ends[1], j) - self.output(ends[0], j)
                 fits &= rise <= 0 or self.totals[j] + rise <= 0

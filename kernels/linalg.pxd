@@ -14,11 +14,14 @@ cdef void product(
 cdef void transposed_product(
     Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, const double* a, const double* b, double* out
 ) noexcept nogil
-cdef void apply(Py_ssize_t r, Py_ssize_t c, const double* a, const double* x, double* out) noexcept nogil
+cdef void apply(
+    Py_ssize_t r, Py_ssize_t c, const double* a, const double* x, double* out
+) noexcept nogil
 cdef void set_diagonal(Py_ssize_t n, double value, double* out) noexcept nogil
 
 # Cholesky in place: the upper triangle of [S | R], which is (n, width), becomes [U | U'^-1 R] with
 # U'U = S. False if S is not positive definite.
 cdef bint factor(Py_ssize_t n, Py_ssize_t width, double* a) noexcept nogil
 cdef void solve_upper(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil
-cdef void solve_lower(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil  # U'
+# With the transpose of u.
+cdef void solve_lower(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil

@@ -77,7 +77,8 @@ cdef class Polytope:
             entering, worst = -1, 1e-13 * sqrt(dot(n, out, out))
             for k in range(self.count):
                 if self.multipliers[k] == 0:
-                    excess = (dot(n, self.rows + k * n, out) - self.limits[k]) * self.inverse_norms[k]
+                    excess = dot(n, self.rows + k * n, out) - self.limits[k]
+                    excess *= self.inverse_norms[k]
                     if excess > worst:
                         entering, worst = k, excess
             if entering < 0 or entering == last or self.n_active == self.max_active:

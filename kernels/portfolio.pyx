@@ -79,7 +79,9 @@ cdef class Portfolio:
         turn = self.fresh_leads % (suited or self.n_local or 1)
         for k in range(self.n_arms):
             arm = self.arms + k
-            if arm.track == LOCAL and not self.on_best and (arm.ranks_only == self.rough or not suited):
+            if arm.track == LOCAL and not self.on_best and (
+                arm.ranks_only == self.rough or not suited
+            ):
                 arm.resting &= turn != 0
                 turn -= 1
 
@@ -97,11 +99,13 @@ cdef class Portfolio:
         return 0
 
     cdef int begin_turn(self, Arm* arm, Search search) except -1 nogil:
+        cdef bint behind
         if arm.track != LOCAL:
             arm.origin = self.descent.barrier.best()
             search.adopt(arm.origin, 1, True)
         else:
-            if arm.origin < 0 or search.stalled or is_better(score_of(self.run, self.lead), arm.best):
+            behind = is_better(score_of(self.run, self.lead), arm.best)
+            if arm.origin < 0 or search.stalled or behind:
                 search.adopt(self.lead, self.reach, arm.origin < 0)
             arm.origin = self.lead
         arm.best, arm.in_turn = score_of(self.run, arm.origin), True
@@ -126,6 +130,7 @@ cdef class Portfolio:
         cdef double gain = self.gain(score_of(self.run, arm.origin), arm.best)
         cdef Py_ssize_t k, best = self.descent.barrier.best()
         cdef Arm* other
+        cdef bint can_wait
         arm.in_turn, arm.ended = False, self.run.nfev
         if arm.track != LOCAL:
             arm.origin, arm.resting = best, arm.track == AXES or not self.restarts
@@ -142,7 +147,8 @@ cdef class Portfolio:
         for k in range(self.n_arms):
             other = self.arms + k
             if other.track == LOCAL:
-                if other.rate == INFINITY and gain and not (arm.resting or self.rough and other.ranks_only):
+                can_wait = not (arm.resting or self.rough and other.ranks_only)
+                if other.rate == INFINITY and gain and can_wait:
                     other.rate = UNTRIED * arm.rate
                 if self.on_best and other != arm and self.is_wanted(other):
                     other.resting &= not gain and other.origin >= 0
@@ -187,11 +193,12 @@ cdef class Portfolio:
     cdef double share(self, Track track) noexcept nogil:
         cdef double share = SHARES[<int> track]
         if track == LOCAL and self.on_best and not self.settled:
-            return share * (sqrt(POLISHING) if self.run.domain.n_granular or self.rough else POLISHING)
+            share *= sqrt(POLISHING) if self.run.domain.n_granular or self.rough else POLISHING
         if track == POLL and self.rough:
             return SHARES[<int> LOCAL]
         if track == COVARIANCE or track == AXES:
-            share *= (CHAMPION if track == self.champion else 1) * (CONSTRAINED if self.run.m and not self.rough else 1)
+            share *= CHAMPION if track == self.champion else 1
+            share *= CONSTRAINED if self.run.m and not self.rough else 1
         return share
 
     cdef void charge(self, Track track, Py_ssize_t evaluations) noexcept nogil:
@@ -217,7 +224,7 @@ cdef class Portfolio:
         return chosen
 
     cdef int next_track(self, int skipped) noexcept nogil:
-        """The least served of those that can use evaluations, or -1. Any skip leaves out the poll."""
+        """The least served that can use evaluations, or -1. Any skip leaves out the poll."""
         cdef int track, chosen = -1
         cdef bint ready
         for track in range(<int> POLL + 1):
@@ -263,7 +270,8 @@ cdef class Portfolio:
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t k, first = self.run.cache.count, last = first + width
         # In a wide batch the covariance search goes last, and takes all that is left.
-        cdef int track, skipped = 1 << 30, held = self.arms_on(COVARIANCE) * (width >= 3 * self.descent.n)
+        cdef int held = self.arms_on(COVARIANCE) * (width >= 3 * self.descent.n)
+        cdef int track, skipped = 1 << 30
         cdef Arm* arm
         for k in range(self.n_arms):  # the axes are worth another look from another basin
             arm = self.arms + k

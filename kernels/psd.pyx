@@ -47,7 +47,7 @@ cdef class Psd(Method):
 
     cdef int level  # of the pollster's mesh
     cdef Py_ssize_t next_poll, best_at_poll  # the cache's count when the pollster is due
-    cdef Py_ssize_t covered, since_success  # variables handed out: in this sweep, and without a gain
+    cdef Py_ssize_t covered, since_success  # variables handed out in this sweep; without a gain
     cdef Py_ssize_t barren
 
     # The master's own step on many variables, a merge or a model's minimum.
@@ -72,23 +72,27 @@ cdef class Psd(Method):
         self.models &= self.run.m <= MAX_MODEL_CONSTRAINTS
         self.ledger = Ledger(self.descent, self.selection.size, 2 * self.n_slots, self.models)
         self.margins = self.pool.doubles(1 + self.run.m)
-        self.owned_slots = [Subspace(self.ledger, self.models, self.remembers) for _ in range(self.n_slots)]
+        self.owned_slots = [
+            Subspace(self.ledger, self.models, self.remembers) for _ in range(self.n_slots)
+        ]
         for k, slot in enumerate(self.owned_slots):
             self.slots[k] = <PyObject*> slot
         return 0
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
-        cdef Py_ssize_t first = self.run.cache.count, last = first + width, k
+        cdef Py_ssize_t first = self.run.cache.count, last = first + width
+        cdef bint is_barren
         if not self.has_started(width, room):
             return 0
         if self.ledger is None:
             self.allocate()
         while self.run.status == RUNNING:
-            if self.run.cache.count >= self.next_poll or self.barren > 2 * self.descent.n + MAX_BARREN:
+            is_barren = self.barren > 2 * self.descent.n + MAX_BARREN
+            if self.run.cache.count >= self.next_poll or is_barren:
                 self.end_iteration()
             if self.run.cache.count < last and self.run.status == RUNNING:
                 self.step_jointly(last)
-            for k in range(self.n_slots):
+            for _ in range(self.n_slots):
                 if self.run.cache.count >= last or self.run.status != RUNNING:
                     break
                 self.cursor = (self.cursor + 1) % self.n_slots
@@ -99,6 +103,7 @@ cdef class Psd(Method):
 
     cdef int serve(self, Subspace slot) except -1 nogil:
         cdef Py_ssize_t count, end, k
+        cdef int least_level
         if slot.stage != IDLE:
             if record_of(self.run, slot.awaited).state == PENDING or slot.advance():
                 return 0
@@ -113,7 +118,8 @@ cdef class Psd(Method):
             count = self.selection.next(slot.variables)
             self.covered += count
             self.since_success += count
-            slot.begin(count, self.descent.barrier.best(), self.budget, self.level - HEADROOM * self.remembers)
+            least_level = self.level - HEADROOM * self.remembers
+            slot.begin(count, self.descent.barrier.best(), self.budget, least_level)
             if slot.advance():
                 self.barren = 0
                 break
@@ -132,6 +138,7 @@ cdef class Psd(Method):
 
     cdef int step_jointly(self, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t best = self.descent.barrier.best(), count
+        cdef bint has_swept
         if self.joint >= 0:
             if record_of(self.run, self.joint).state == PENDING:
                 return 0
@@ -144,10 +151,12 @@ cdef class Psd(Method):
             self.merges_left = self.merges_left or self.ledger.n_gains
             while self.merges_left and self.run.cache.count < last:  # all gains, then ever fewer
                 count = self.ledger.merge(best, self.merges_left, self.changes)
-                self.joint, self.joint_base = claim_changed(self.run, best, count, self.changes), best
+                self.joint = claim_changed(self.run, best, count, self.changes)
+                self.joint_base = best
                 self.merges_left //= 3
             return 0
-        if self.models and not self.model_steps and self.covered >= max(self.descent.n, self.selection.size + 1):
+        has_swept = self.covered >= max(self.descent.n, self.selection.size + 1)
+        if self.models and not self.model_steps and has_swept:
             self.covered, self.model_steps, self.corrected = 0, MAX_MODEL_STEPS, False
             zero(1 + self.run.m, self.margins)
         if self.model_steps:
@@ -192,6 +201,7 @@ cdef class Psd(Method):
         cdef Py_ssize_t i, n = self.descent.n, best = self.descent.barrier.best()
         cdef bint finest = False, barren = self.barren > 2 * n + MAX_BARREN
         cdef double* rows
+        cdef Py_ssize_t period
         self.descent.barrier.conclude()
         read_point(self.run.cache, best, self.descent.center)
         if best != self.best_at_poll:
@@ -211,13 +221,17 @@ cdef class Psd(Method):
                 self.ledger.levels[i] = 0
         self.descent.mesh.set_levels(self.level)
         self.best_at_poll, self.barren = best, 0
-        self.next_poll = self.run.cache.count + max(min(<Py_ssize_t> POLLSTER_PERIOD, 10 * n), self.n_slots)
+        period = max(min(<Py_ssize_t> POLLSTER_PERIOD, 10 * n), self.n_slots)
+        self.next_poll = self.run.cache.count + period
         self.run.end_iteration()
         if self.run.status == RUNNING:
             rows = self.descent.work
             opposite_pair(n, self.descent.mesh.ratio, &self.descent.rng, rows)
             self.descent.mesh.center_on(self.descent.center)
-            place(1, n, self.descent.mesh.anchor, self.descent.mesh.offset, self.descent.mesh.mesh_size, rows)
+            place(
+                1, n, self.descent.mesh.anchor, self.descent.mesh.offset,
+                self.descent.mesh.mesh_size, rows,
+            )
             self.descent.domain.project(1, rows)
             self.run.claim_point(rows)
         return 0

@@ -118,6 +118,7 @@ cdef class QuasiNewton(Search):
     cdef void read_gradients(self) noexcept nogil:
         cdef Py_ssize_t i, j, k = 0, index, n = self.n
         cdef double h
+        cdef double rise
         zero((1 + self.m) * n, self.gradients)
         for i in range(n):
             if self.domain.granularity[i]:
@@ -125,7 +126,8 @@ cdef class QuasiNewton(Search):
             index, h = self.indices[k], self.point(k)[i] - self.center[i]
             k += 1
             if h and record_of(self.run, index).state == EVALUATED:
-                self.gradients[i] = (record_of(self.run, index).f - record_of(self.run, self.home).f) / h
+                rise = record_of(self.run, index).f - record_of(self.run, self.home).f
+                self.gradients[i] = rise / h
                 for j in range(self.m):
                     self.gradients[(1 + j) * n + i] = (
                         self.constraint(index, j) - self.constraint(self.home, j)
@@ -200,11 +202,13 @@ cdef class QuasiNewton(Search):
     cdef void solve_at_home(self) noexcept nogil:
         """If the tangents have no point in common, the constraints give way."""
         cdef Py_ssize_t j, n = self.n
+        cdef double slack
         for j in range(self.m):
             self.values[j] = self.constraint(self.home, j)
         self.solve(STIFF)
         for j in range(self.m):
-            if self.linearized(j) > 1e-4 * norm(n, self.polytope.rows + j * n) * norm(n, self.direction):
+            slack = 1e-4 * norm(n, self.polytope.rows + j * n) * norm(n, self.direction)
+            if self.linearized(j) > slack:
                 self.solve(0.01)
                 return
 
@@ -219,13 +223,17 @@ cdef class QuasiNewton(Search):
 
     cdef void aim(self) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double multiplier
+        cdef double multiplier, cost, relief = 0
         self.solve_at_home()
-        self.slope = dot(self.n, self.gradients, self.step)
+        cost = dot(self.n, self.gradients, self.step)
         for j in range(self.m):
             multiplier = self.polytope.multipliers[j]
             self.prices[j] = max(1.2 * multiplier, (self.prices[j] + multiplier) / 2)
-            self.slope += self.prices[j] * (max(self.linearized(j), 0.0) - max(self.values[j], 0.0))
+            relief += self.prices[j] * (max(self.values[j], 0.0) - max(self.linearized(j), 0.0))
+        if 0 < relief <= cost:  # just outside, where the margin costs more than the violation
+            scale_by(self.m, 2 * cost / relief, self.prices)
+            relief = 2 * cost
+        self.slope = cost - relief
         self.on_line, self.corrected, self.tries, self.ceiling = True, False, 0, INFINITY
         self.best, self.best_t, self.best_merit = self.home, 0, self.merit(self.home)
         self.t = min(1.0, max(4 * self.last_length, self.reach) / self.step_length())
@@ -243,7 +251,8 @@ cdef class QuasiNewton(Search):
             if self.t * stretch(k) < t:
                 t, value = self.t * stretch(k), self.merit(self.indices[k])
         self.tries += self.count
-        cdef double gain = start - self.best_merit, bend = (value - start - self.slope * t) / (t * t)
+        cdef double gain = start - self.best_merit
+        cdef double bend = (value - start - self.slope * t) / (t * t)
         cdef double next_t = min(-self.slope / (2 * bend) if bend > 0 else INFINITY, 4 * t)
         if gain > 0:
             self.t = next_t

@@ -125,7 +125,8 @@ cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 
 cdef inline Py_ssize_t claim_changed(
     Run run, Py_ssize_t parent, Py_ssize_t count, const Change* changes
 ) except -1 nogil:
-    cdef Py_ssize_t new = open_record(run), index = insert_changed(run.cache, parent, count, changes)
+    cdef Py_ssize_t new = open_record(run)
+    cdef Py_ssize_t index = insert_changed(run.cache, parent, count, changes)
     run.npending += index == new
     return index
 

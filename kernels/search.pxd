@@ -41,7 +41,7 @@ cdef class Search:
     cdef Py_ssize_t count, released, returned, capacity
 
     # Subclasses define these three.
-    # Work from this point, with steps of about reach * scale. If `anew`, forget all that was learnt.
+    # Work from this point, with steps of about reach * scale. If `anew`, forget what was learnt.
     cdef int adopt(self, Py_ssize_t index, double reach, bint anew) except -1 nogil
     # Queue a round with `add_point`, or stall. `width` points could be evaluated at once.
     cdef int plan(self, Py_ssize_t width) except -1 nogil
@@ -56,7 +56,7 @@ cdef class Search:
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points
     cdef bint is_back(self) noexcept nogil
     cdef int finish_round(self) except -1 nogil
-    cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil  # less the tolerance
+    cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil  # less tolerance
     cdef double resolution(self, Py_ssize_t i) noexcept nogil  # the least step worth taking
 
 

@@ -10,7 +10,8 @@ from madscore.kernels.vectors cimport copy
 
 cdef class Search:
     def __cinit__(self, Descent descent, *options):
-        self.pool, self.descent, self.run, self.domain = Pool(), descent, descent.run, descent.domain
+        self.pool, self.descent = Pool(), descent
+        self.run, self.domain = descent.run, descent.domain
         self.n, self.rng, self.scale = descent.n, &descent.rng, descent.mesh.first_frame
         self.center, self.home, self.stalled = self.pool.doubles(self.n), -1, True
         self.track, self.turn = LOCAL, 10

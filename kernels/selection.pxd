@@ -37,5 +37,7 @@ cdef class Selection:
     cdef void shuffle(self, Py_ssize_t count) noexcept nogil
     cdef int refill(self) except -1 nogil
     cdef int update_matrix(self) except -1 nogil
-    cdef int queue_clusters(self, Py_ssize_t first, Py_ssize_t count, Py_ssize_t step) except -1 nogil
+    cdef int queue_clusters(
+        self, Py_ssize_t first, Py_ssize_t count, Py_ssize_t step
+    ) except -1 nogil
     cdef void queue_groups(self, int64_t label) noexcept nogil

@@ -22,8 +22,10 @@ cdef class Selection:
         self.pool, self.descent, self.n, self.size = Pool(), descent, n, min(size, n)
         self.cycles, self.clusters = kind == "cycle", kind in ("kmeans", "hybrid")
         self.ranges, self.strategy, self.most_k = ranges, strategy, math.isqrt(n)
-        self.least_k = min(math.ceil((0.75 if clusters == "Q" else 0.5) * math.sqrt(n)), self.most_k)
-        self.patience, self.random_subproblems = patience if kind == "hybrid" else -1, random_subproblems
+        share = 0.75 if clusters == "Q" else 0.5
+        self.least_k = min(math.ceil(share * math.sqrt(n)), self.most_k)
+        self.patience = patience if kind == "hybrid" else -1
+        self.random_subproblems = random_subproblems
         self.shuffled = <Py_ssize_t*> self.pool.take(n, sizeof(Py_ssize_t))
         self.queue = <Py_ssize_t*> self.pool.take(2 * n, sizeof(Py_ssize_t))
         self.labels = <int64_t*> self.pool.take(n, sizeof(int64_t))
@@ -34,14 +36,18 @@ cdef class Selection:
     cdef int allocate(self) except -1 with gil:
         cdef Py_ssize_t i, n = self.n, outputs = 1 + self.descent.run.m, width = max(outputs, 2)
         cdef double reach
+        cdef double x
         self.sensitivity = Sensitivity(n, outputs, self.ranges)
         self.matrix, self.features = self.pool.doubles(n * outputs), self.pool.doubles(n * width)
         self.centers = self.pool.doubles(self.most_k * width)
         self.work = self.pool.doubles(2 * n + outputs)
         for i in range(n):
-            reach = 1e20 if is_boxed(self.descent.domain, i) else 10 * self.descent.mesh.first_frame[i]
-            self.sensitivity.lower[i] = max(self.descent.domain.lower[i], self.descent.center[i] - reach)
-            self.sensitivity.upper[i] = min(self.descent.domain.upper[i], self.descent.center[i] + reach)
+            reach = 10 * self.descent.mesh.first_frame[i]
+            if is_boxed(self.descent.domain, i):
+                reach = 1e20
+            x = self.descent.center[i]
+            self.sensitivity.lower[i] = max(self.descent.domain.lower[i], x - reach)
+            self.sensitivity.upper[i] = min(self.descent.domain.upper[i], x + reach)
         return 0
 
     cdef void shuffle(self, Py_ssize_t count) noexcept nogil:
@@ -70,6 +76,7 @@ cdef class Selection:
 
     cdef int refill(self) except -1 nogil:
         cdef Py_ssize_t first, m = self.descent.run.m, best = self.descent.barrier.best()
+        cdef Py_ssize_t second
         self.head = self.tail = 0
         if self.cycles:
             self.shuffle(self.n)
@@ -85,9 +92,12 @@ cdef class Selection:
             return self.queue_clusters(0, 1 + m, 1)
         if self.strategy == 4:  # two outputs at random
             first = below(&self.descent.rng, 1 + m)
-            return self.queue_clusters(first, 2, (first + 1 + below(&self.descent.rng, m)) % (1 + m) - first)
+            second = (first + 1 + below(&self.descent.rng, m)) % (1 + m)
+            return self.queue_clusters(first, 2, second - first)
         self.queue_clusters(0, 1, 1)
-        return self.queue_clusters(1, m, 1) if self.strategy == 2 else self.queue_clusters(0, 1 + m, 1)
+        if self.strategy == 2:
+            return self.queue_clusters(1, m, 1)
+        return self.queue_clusters(0, 1 + m, 1)
 
     cdef int update_matrix(self) except -1 nogil:
         if self.sensitivity is None:
@@ -122,8 +132,10 @@ cdef class Selection:
                 self.summed = 0
         return self.sensitivity.read(self.matrix)
 
-    cdef int queue_clusters(self, Py_ssize_t first, Py_ssize_t count, Py_ssize_t step) except -1 nogil:
-        """Cluster on `count` columns of the matrix, and queue the most influential clusters first."""
+    cdef int queue_clusters(
+        self, Py_ssize_t first, Py_ssize_t count, Py_ssize_t step
+    ) except -1 nogil:
+        """Cluster on `count` columns of the matrix; queue the most influential clusters first."""
         cdef Py_ssize_t i, j, k, outputs = 1 + self.descent.run.m
         cdef Ranked* order = <Ranked*> self.work
         for i in range(self.n):

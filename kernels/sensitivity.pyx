@@ -40,7 +40,8 @@ cdef struct Columns:
 cdef vectorized sum_columns(
     const Columns* job, Py_ssize_t first, int32_t* found, double* table
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, k, width = 1 + job.outputs, columns = min(job.n - first, <Py_ssize_t> COLUMNS)
+    cdef Py_ssize_t i, j, k, width = 1 + job.outputs
+    cdef Py_ssize_t columns = min(job.n - first, <Py_ssize_t> COLUMNS)
     cdef const double* x
     cdef double* sums
     cdef double share
@@ -50,7 +51,9 @@ cdef vectorized sum_columns(
         prefetch(x + 8 * job.n)
         prefetch(x + 8 * job.n + 8)
         for i in range(columns):
-            row[i] = <int32_t> range_of(x[i], job.lower[first + i], job.upper[first + i], job.ranges)
+            row[i] = <int32_t> range_of(
+                x[i], job.lower[first + i], job.upper[first + i], job.ranges
+            )
         for i in range(columns):
             found[i * job.count + k] = row[i]
     for i in range(columns):
@@ -86,7 +89,8 @@ cdef void standardize(const Columns* job, const double* values) noexcept nogil:
     for j in range(job.outputs):
         y, size, mean, squares = job.centered + 1 + j, 0, 0, 0
         for k in range(job.count):
-            y[k * width] = values[job.rows[k] * job.outputs + j] / 2 - values[job.rows[0] * job.outputs + j] / 2
+            y[k * width] = values[job.rows[k] * job.outputs + j] / 2
+            y[k * width] -= values[job.rows[0] * job.outputs + j] / 2
             size = max(size, abs(y[k * width]))
         for k in range(job.count):
             y[k * width] /= size or 1
@@ -131,7 +135,9 @@ cdef int by_all_ranges(
         standardize(&job, values)
         zero(n * outputs, out)
         for k in prange(blocks, num_threads=threads, schedule="dynamic"):
-            sum_columns(&job, k * COLUMNS, found + threadid() * COLUMNS * count, tables + threadid() * size)
+            sum_columns(
+                &job, k * COLUMNS, found + threadid() * COLUMNS * count, tables + threadid() * size
+            )
         for k in range(n * outputs):
             out[k] = min(out[k], 1.0)
     return 0
@@ -227,6 +233,7 @@ cdef class Sensitivity:
         cdef Py_ssize_t i, j, slot
         cdef const double* sums
         cdef double mean, spread
+        cdef double between
         for i in range(self.n):
             self.leave(i)
         zero(self.n * self.outputs, out)
@@ -237,5 +244,6 @@ cdef class Sensitivity:
                 sums = self.sums + slot * (1 + self.outputs)
                 if sums[0]:
                     i = (self.keys[slot] - 1) % self.n * self.outputs + j
-                    out[i] = min(out[i] + (sums[1 + j] - sums[0] * mean) ** 2 / (sums[0] * spread), 1.0)
+                    between = (sums[1 + j] - sums[0] * mean) ** 2 / sums[0]
+                    out[i] = min(out[i] + between / spread, 1.0)
         return 0

@@ -114,7 +114,8 @@ cdef class Separable:
             for j in range(1, size):
                 pull = self.excess[j] - dot(size, self.hessian + j * size, self.direction)
                 self.direction[j] = clip(
-                    self.direction[j] + pull / (self.hessian[j * size + j] or 1 / (1 + self.multipliers[j])),
+                    self.direction[j]
+                    + pull / (self.hessian[j * size + j] or 1 / (1 + self.multipliers[j])),
                     -self.multipliers[j], MAX_MULTIPLIER - self.multipliers[j],
                 )
         return True
@@ -128,7 +129,8 @@ cdef class Separable:
             if self.direction[j]:
                 most = min(
                     most,
-                    ((self.direction[j] > 0) * MAX_MULTIPLIER - self.multipliers[j]) / self.direction[j],
+                    ((self.direction[j] > 0) * MAX_MULTIPLIER - self.multipliers[j])
+                    / self.direction[j],
                 )
         for _ in range(30):
             for j in range(size):

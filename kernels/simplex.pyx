@@ -42,6 +42,7 @@ cdef class Simplex(Search):
     cdef int adopt(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double step, moved, size = 0
+        cdef double up, down
         if 2 * self.domain.n_granular > n:  # it would only be rounded back
             return 0
         if not anew and not self.stalled and self.round != BUILD:
@@ -58,7 +59,8 @@ cdef class Simplex(Search):
             copy(n, self.center, self.vertex(i))
         for i in range(n):
             step = max(reach * self.scale[i], self.domain.granularity[i])
-            self.vertex(i + 1)[i] += step if self.domain.upper[i] - self.center[i] >= min(step, self.center[i] - self.domain.lower[i]) else -step
+            up, down = self.domain.upper[i] - self.center[i], self.center[i] - self.domain.lower[i]
+            self.vertex(i + 1)[i] += step if up >= min(step, down) else -step
         self.round, self.stalled, self.repeats = BUILD, False, 0
         return 0
 
@@ -80,7 +82,9 @@ cdef class Simplex(Search):
             x[i] += factor * (x[i] - self.vertex(n)[i])
         return 0
 
-    cdef void insert(self, Py_ssize_t rank, const double* x, Score score, Py_ssize_t index) noexcept nogil:
+    cdef void insert(
+        self, Py_ssize_t rank, const double* x, Score score, Py_ssize_t index
+    ) noexcept nogil:
         """Put a point in place of the vertex of this rank, and move it up to where it belongs."""
         cdef Py_ssize_t slot = self.order[rank]
         copy(self.n, x, self.vertex(rank))
@@ -115,7 +119,9 @@ cdef class Simplex(Search):
         if self.round == BUILD:
             self.scores[self.order[0]] = score_of(self.run, self.home)
             for rank in range(1, n + 1):
-                self.insert(rank, self.point(rank - 1), self.score(rank - 1), self.indices[rank - 1])
+                self.insert(
+                    rank, self.point(rank - 1), self.score(rank - 1), self.indices[rank - 1]
+                )
             self.begin_iteration()
         elif self.round == REFLECT:
             copy(n, self.point(0), self.reflected)

@@ -1,7 +1,7 @@
 """A step in the trust region, by a few iterations of SQP on the models."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 
 from madscore.kernels.linalg cimport apply, factor, solve_lower, solve_upper
 from madscore.kernels.polytope cimport FIRM, STIFF
@@ -85,7 +85,7 @@ cdef class Subproblem:
             self.polytope.give[j] = STIFF if j < self.m else FIRM
 
     cdef void lagrangian(self, const double* z, bint augmented) noexcept nogil:
-        """Set `curvature` and `slope` for the quadratic program at z, in terms of the whole step."""
+        """Set `curvature` and `slope` of the quadratic program at z, for the whole step."""
         cdef Py_ssize_t i, j, n = self.n
         cdef const double* row
         cdef double weight, size
@@ -132,6 +132,7 @@ cdef class Subproblem:
         cdef double size = norm(n * n, self.curvature), steepness = norm(n, self.models.gradients)
         cdef double least = 1e-6 * steepness + 1e-13 * size or 1
         cdef double low = least, high = INFINITY, length = 0, guess
+        cdef double middle
         shift = shift if shift > 100 * least else least
         for _ in range(14):
             if self.solve_shifted(shift, z):
@@ -155,7 +156,8 @@ cdef class Subproblem:
                     guess = max(4 * shift, 0.1 * (size + steepness))
             if high <= 1.05 * low:
                 break
-            shift = guess if low < guess < high else sqrt(low * high) if high < INFINITY else 4 * low
+            middle = sqrt(low * high) if high < INFINITY else 4 * low
+            shift = guess if low < guess < high else middle
         if length > 1:
             for i in range(n):
                 z[i] /= length

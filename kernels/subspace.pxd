@@ -36,7 +36,9 @@ cdef class Subspace:
     cdef double* directions
     cdef double* work
 
-    cdef int begin(self, Py_ssize_t count, Py_ssize_t base, Py_ssize_t budget, int least_level) except -1 nogil
+    cdef int begin(
+        self, Py_ssize_t count, Py_ssize_t base, Py_ssize_t budget, int least_level
+    ) except -1 nogil
     # Take in the awaited point and claim the next. False, with the stage IDLE, if there is none.
     cdef bint advance(self) except -1 nogil
 

@@ -51,9 +51,10 @@ cdef class Subspace:
     cdef void shift_level(self, Py_ssize_t k, int change) noexcept nogil:
         cdef Py_ssize_t i = self.variables[k]
         cdef int level = self.level(k) if self.remembers else self.shared_level
-        if change > 0 and self.descent.mesh.notch_at(i, level).frame >= self.descent.mesh.max_frame[i]:
+        cdef double frame = self.descent.mesh.notch_at(i, level).frame
+        if change > 0 and frame >= self.descent.mesh.max_frame[i]:
             change = 0
-        if change < 0 and self.descent.mesh.notch_at(i, level).frame <= self.descent.domain.granularity[i]:
+        if change < 0 and frame <= self.descent.domain.granularity[i]:
             change = 0
         self.ledger.levels[i] = max(level + change * self.remembers, self.least_level)
 
@@ -63,15 +64,19 @@ cdef class Subspace:
         cdef Py_ssize_t k, i
         cdef double old
         cdef bint finest = True, shrinks
+        cdef double frame
         if resize and not self.remembers:
             finest = self.shared_level <= self.least_level
             self.shared_level += (outcome == DOMINATING) - (outcome == UNSUCCESSFUL and not finest)
         for k in range(self.count):
             i, old = self.variables[k], self.center[k].value
-            self.center[k].value = self.descent.run.cache.lineage.coordinate(self.barrier.primary, i)
+            self.center[k].value = self.descent.run.cache.lineage.coordinate(
+                self.barrier.primary, i
+            )
             if resize:
                 finest &= self.level(k) <= self.least_level
-                old = fabs(self.center[k].value - old) / self.descent.mesh.notch_at(i, self.level(k)).frame
+                frame = self.descent.mesh.notch_at(i, self.level(k)).frame
+                old = fabs(self.center[k].value - old) / frame
                 shrinks = old < 0.3 and (self.models or outcome == UNSUCCESSFUL)
                 self.shift_level(k, (old > 0.5) - shrinks)
         return not (finest and outcome == UNSUCCESSFUL)
@@ -79,7 +84,8 @@ cdef class Subspace:
     cdef void probe(self) noexcept nogil:
         """One frame each way; or, against a bound, a half and a whole frame the other way."""
         cdef Py_ssize_t k = self.position // 2, i = self.variables[k]
-        cdef double x = self.center[k].value, step = self.descent.mesh.notch_at(i, self.level(k)).frame
+        cdef double x = self.center[k].value
+        cdef double step = self.descent.mesh.notch_at(i, self.level(k)).frame
         cdef double up = self.descent.domain.upper[i] - x, down = x - self.descent.domain.lower[i]
         if self.position % 2 == 0:
             step *= 1 if up >= down else -1
@@ -124,11 +130,10 @@ cdef class Subspace:
             )
 
     cdef bint next_trial(self) except -1 nogil:
-        cdef bint gained
         memcpy(self.trial, self.center, self.count * sizeof(Change))
         if self.stage == PROBE:
             if self.position:
-                self.probes[3 * ((self.position - 1) // 2) + 1 + (self.position - 1) % 2] = self.awaited
+                self.probes[self.position + (self.position - 1) // 2] = self.awaited
             if self.position < 2 * self.count:
                 self.probe()
                 return True

@@ -145,7 +145,7 @@ cdef class TrustRegion(Search):
         self.length, self.predicted = norm(n, self.step), self.expected_gain(self.step)
 
     cdef int sample_along(self, const double* direction, double length) except -1 nogil:
-        """Of the two ways, the one that the bounds and the fence cut less, or else the more promising."""
+        """Of the two ways, the one that bounds and fence cut less, or else the more promising."""
         cdef double* x = self.add_point()
         cdef double* z = self.work + self.n
         cdef double[2] reach, lengths
@@ -206,6 +206,7 @@ cdef class TrustRegion(Search):
 
     cdef int plan(self, Py_ssize_t width) except -1 nogil:
         cdef double variance
+        cdef double limit
         self.stepping = False
         if self.fresh:
             self.fresh = False
@@ -216,7 +217,8 @@ cdef class TrustRegion(Search):
                 continue
             variance = self.models.weakest_direction(self.step)
             # Where bounds or failures keep the geometry poor, a step is risked now and then.
-            if variance > (SOUND if self.doubtful else HOPELESS) and (self.idle + 1) % (2 * self.n + 2):
+            limit = SOUND if self.doubtful else HOPELESS
+            if variance > limit and (self.idle + 1) % (2 * self.n + 2):
                 self.doubtful, self.idle = False, self.idle + 1
                 self.sample_along(self.step, 0.9)
                 return self.sample_cloud(width)
@@ -263,7 +265,9 @@ cdef class TrustRegion(Search):
                     best = k
             gain = self.merit(self.home) - self.merit(self.indices[best])
         if self.stepping:
-            self.region.reshape(self.judge_step(gain, best == 2 and gain > 0), self.subproblem.curvature)
+            self.region.reshape(
+                self.judge_step(gain, best == 2 and gain > 0), self.subproblem.curvature
+            )
         elif self.region.has_failed(self.indices[best]) and self.count == 1:
             self.region.rescale(0.85)
         if gain > 0:

@@ -115,8 +115,10 @@ class SurrogateSearch:
         misses, turns = 0, itertools.cycle(self.filters)
         while len(picked) < self.count and misses < len(self.filters):
             index = filters.pick(next(turns))
-            misses = misses + 1 if index < 0 else 0
-            picked += [index] * (index >= 0)
+            misses += 1
+            if index >= 0:
+                picked.append(index)
+                misses = 0
         return points[picked]
 
     def _explore(

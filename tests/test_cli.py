@@ -170,7 +170,8 @@ def test_keywords_shape_the_variables():
 
 
 def test_the_files_of_a_run(cli, folder):
-    files = "HISTORY_FILE h.txt\nSOLUTION_FILE s.txt\nSTATS_FILE t.txt BBE ( SOL ) %.2fOBJ\nCACHE_FILE c.txt\n"
+    files = "HISTORY_FILE h.txt\nSOLUTION_FILE s.txt\nCACHE_FILE c.txt\n"
+    files += "STATS_FILE t.txt BBE ( SOL ) %.2fOBJ\n"
     _, out, _ = cli(CLEAN + files)
     history = np.loadtxt(folder / "h.0.txt")
     assert history.shape == (12, 6)
@@ -230,7 +231,8 @@ def test_the_example(capsys):
 
 KEYWORDS = sorted({*_keywords.HONORED, *_keywords.RENAMED})
 WORDS = [
-    *["(", ")", "*", "-", "0", "1", "2", "3", "-1", "0-2", "2-1", "r0.1", "1e400", "nan", "inf", "1,5", "yes", "no", "'", "#", "\x00", "é", "/", ".", "I", "B", "OBJ", "EB"],
+    *["(", ")", "*", "-", "0", "1", "2", "3", "-1", "0-2", "2-1", "r0.1", "1e400", "nan"],
+    *["inf", "1,5", "yes", "no", "'", "#", "\x00", "é", "/", ".", "I", "B", "OBJ", "EB"],
     "",
     "''",
     "row.txt",

@@ -14,7 +14,7 @@ LINE_SEARCHES = ["armijo", "wolfe", "golden", "dichotomy"]
 
 
 def iterates(fun, x0, gradient, max_iters=30, **options):
-    """The points from which line searches began: those whose gradient was the last one asked for."""
+    """Where each line search ended: the last point whose gradient was asked for."""
     asked, accepted = [], [np.array(x0, float)]
     method = mc.Descent(
         gradient=lambda x: asked.append(x) or gradient(x),

@@ -121,7 +121,7 @@ def test_published_subproblems_change_few_variables(options):
     x = result.history.x
     changed = np.array([(x[:k] != x[k]).sum(axis=1).min() for k in range(1, len(x))])
     assert 1 <= np.sum(changed > method.size) <= result.nit  # the pollster's
-    assert result.fun < 0.5 * mc.problems.disk(40).optimum
+    assert result.fun < 0.25 * mc.problems.disk(40).optimum
 
 
 def test_kmeans_selection_queues_the_influential_variables_first():

@@ -27,6 +27,7 @@ def block(points):
 def solve(function, x0, *params):
     seen.clear()
     params = ["BB_OUTPUT_TYPE OBJ PB", "DISPLAY_DEGREE 0", *params]
+    params += ["QUAD_MODEL_SEARCH no"] * (sys.argv[1] == "theirs")  # which takes it a minute
     return PyNomad.optimize(function, x0, [-5, -5], [5, 5], params) | {"seen": list(seen)}
 
 print(json.dumps({

@@ -50,23 +50,22 @@ class Walk:
                 d = free * (inverse @ downhill)
             elif last is not None:  # Polak and Ribière 1969
                 d = d + free * last[1] * max(float(d @ (d - last[0]) / (last[0] @ last[0])), 0)
+            steepest = d is downhill
             d = d * ~self._blocked(x, d)
             with np.errstate(all="ignore"):
                 if not 0 < d @ downhill < np.inf:
-                    d = downhill
+                    d, steepest = downhill, True
                 if not 0 < d @ downhill < np.inf:
                     break
             line = self._line(x, d, value, float(d @ gradient))
             # A unit step for Newton's kind; else Fletcher's, which expects the last gain again.
-            scaled = d is not downhill and self.direction in ("newton", "bfgs")
+            scaled = not steepest and self.direction in ("newton", "bfgs")
             t = 1 if scaled else -2 * gain / line.slope if gain else 1 / np.abs(d).max()
             t = yield from LINE_SEARCHES[self.line_search](line, min(float(t), line.limit))
             if t * np.abs(d).max() < LEAST_STEP:
-                if d is downhill:
+                if steepest or self.direction == "newton":
                     break
                 inverse = last = None
-                if self.direction == "newton":
-                    break
                 continue
             (moved,), _ = yield self._along(x, d, [t])
             (reached,) = yield from merit.values(moved[None])

@@ -1,0 +1,130 @@
+"""The own time of the default method and of `Evolution`."""
+
+import warnings
+from statistics import median
+
+import numpy as np
+import pytest
+
+import madscore as mc
+from timing import nomad_own_time, own_time, ratio, rosenbrock, seconds, start, take_turns
+
+
+def ours(evals, x0, bounds, **options):
+    return lambda fun: mc.minimize(fun, x0, bounds=bounds, max_evals=evals, **options)
+
+
+def bobyqa(evals, x0, bounds):
+    import nlopt
+
+    def solve(fun):
+        solver = nlopt.opt(nlopt.LN_BOBYQA, len(x0))
+        solver.set_min_objective(lambda x, gradient: fun(x))
+        solver.set_lower_bounds([low for low, _ in bounds])
+        solver.set_upper_bounds([high for _, high in bounds])
+        solver.set_maxeval(evals)
+        try:
+            solver.optimize(x0)
+        except nlopt.RoundoffLimited:  # how it says that it has converged
+            return
+
+    return solve
+
+
+def pycma(evals, x0, bounds):
+    """Without the bounds, whose handling would double its time."""
+    with warnings.catch_warnings(action="ignore"):
+        import cma
+
+    def solve(fun):
+        options = {"maxfevals": evals, "seed": 1, "verbose": -9, "verb_log": 0}
+        with warnings.catch_warnings(action="ignore"):
+            cma.fmin2(fun, x0, 2.0, options, restarts=9)
+
+    return solve
+
+
+def fcmaes(evals, x0, bounds):
+    from fcmaes import cmaescpp
+    from scipy.optimize import Bounds
+
+    box, rng = Bounds(*np.array(bounds, float).T), np.random.default_rng(1)
+    return lambda fun: cmaescpp.minimize(fun, box, x0, max_evaluations=evals, rg=rng)
+
+
+def microseconds(theirs, mine):
+    return f"{median(theirs) * 1e6:.3g} µs against {median(mine) * 1e6:.3g} µs"
+
+
+@pytest.mark.parametrize("n", [8, 16])
+def test_defaults_beside_nomad(benchmark, report, n):
+    parameters = ["BB_OUTPUT_TYPE OBJ", "MAX_BB_EVAL 600"]
+    rosenbrock(np.ones(n))
+    nomad, nlopt, mine = take_turns(
+        benchmark,
+        3,
+        lambda: nomad_own_time(rosenbrock, **start(n), parameters=parameters),
+        lambda: median(own_time(bobyqa(600, **start(n)), rosenbrock) for _ in range(9)),
+        lambda: median(own_time(ours(600, **start(n)), rosenbrock) for _ in range(9)),
+    )
+    for peer, theirs, target in [("NOMAD", nomad, (">=", 100)), ("NLopt's BOBYQA", nlopt, ())]:
+        measure = f"Own time, {peer} ÷ ours, Rosenbrock, n = {n}"
+        report(measure, ratio(theirs, mine), *target, detail=microseconds(theirs, mine))
+
+
+def test_long_runs_beside_cma(benchmark, report):
+    """A round for one function of each BBOB group."""
+    setting = 20_000, np.full(10, 1.0), [(-5, 5)] * 10
+    solvers = {
+        "pycma": pycma(*setting),
+        "NLopt's BOBYQA": bobyqa(*setting),
+        "fcmaes": fcmaes(*setting),
+        "ours": ours(*setting),
+        "Evolution": ours(*setting, method=mc.Evolution()),
+    }
+
+    def measure(solve):
+        functions = (mc.problems.bbob(number, 10, 1).fun for number in (3, 8, 12, 17, 22))
+
+        def next_round():
+            fun = next(functions)
+            fun(setting[1])
+            return own_time(solve, fun)
+
+        return next_round
+
+    times = dict(
+        zip(solvers, take_turns(benchmark, 5, *map(measure, solvers.values())), strict=True)
+    )
+    for peer, mine, target in [
+        ("pycma", "ours", (">=", 10)),
+        ("NLopt's BOBYQA", "ours", ()),
+        ("fcmaes", "ours", ()),
+        ("pycma", "Evolution", (">=", 50)),
+    ]:
+        pair = times[peer], times[mine]
+        name = f"Own time, {peer} ÷ {mine}, BBOB, n = 10"
+        report(name, ratio(*pair), *target, detail=microseconds(*pair))
+
+
+def test_a_million_evaluations(benchmark, report):
+    problem = mc.problems.bbob(15, 10, 1)
+
+    def run(evals):
+        return seconds(lambda: ours(evals, problem.x0, problem.bounds)(problem.fun)) / evals
+
+    run(10)
+    short, long = take_turns(benchmark, 3, lambda: run(10**5), lambda: run(10**6))
+    measure = "Time per evaluation over 10⁶ ÷ over 10⁵, rotated Rastrigin, n = 10"
+    report(measure, ratio(long, short), "<=", 1.5, microseconds(long, short))
+
+
+@pytest.mark.parametrize("n", [50, 200])
+def test_progress_in_many_variables(report, n):
+    problem, results = mc.problems.bbob(10, n, 1), []
+    solve = ours(400 * n, problem.x0, problem.bounds)
+    problem.fun(problem.x0)
+    cost = own_time(lambda fun: results.append(solve(fun)), problem.fun)
+    gaps = np.minimum.accumulate(results[0].history.f)[[0, 25 * n, 100 * n, -1]] - problem.optimum
+    detail = "f − f* after 1, 25n, 100n, 400n evaluations: " + ", ".join(f"{g:.0e}" for g in gaps)
+    report(f"Own µs per evaluation, rotated ellipsoid, n = {n}", cost * 1e6, detail=detail)
