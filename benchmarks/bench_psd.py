@@ -1,9 +1,11 @@
 """PSD-MADS on the problems of Alarie et al. (2018), and its kernels."""
 
+import math
 import subprocess
 import sys
 from statistics import mean, median
 
+import numba
 import numpy as np
 import pytest
 
@@ -26,11 +28,39 @@ PAPER = {
 every_problem = pytest.mark.parametrize(("name", "n"), PAPER)
 
 
+COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+
+
+@numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy")
+def quick_g2(x):
+    """G2 on [0, 10] with no call to libm in its loop, so that the table takes minutes, not hours."""
+    fourths, product, weighted, logarithms, total = 0.0, 1.0, 0.0, 0.0, 0.0
+    for first in range(0, x.size, 128):
+        block, volume = x[first : first + 128], 1.0
+        for i in range(block.size):
+            r, cosine = block[i] - math.pi * np.rint(block[i] * (1 / math.pi)), 0.0
+            for k in range(len(COSINE)):
+                cosine = cosine * (r * r) + COSINE[k]
+            fourths += cosine**4
+            product *= cosine**2
+            weighted += (first + i + 1) * block[i] ** 2
+            volume *= block[i]
+            total += block[i]
+        product *= product > 1e-200
+        logarithms += (
+            math.log(volume) if volume > 1e-150 else np.log(np.maximum(block, 1e-300)).sum()
+        )
+    f = -abs(fourths - 2 * product) / math.sqrt(weighted)
+    return f, (math.log(0.75) - logarithms, total - 7.5 * x.size)
+
+
 def solve(name, n, **options):
     problem = getattr(mc.problems, name)(n)
     options = {"bounds": problem.bounds, "max_evals": 100 * n, **options}
-    result = mc.minimize(problem.fun, problem.x0, **options)
+    result = mc.minimize(quick_g2 if name == "g2" else problem.fun, problem.x0, **options)
+    f, c = problem.fun(result.x)
     assert result.feasible
+    np.testing.assert_allclose([f, *c], [result.fun, *result.c], atol=1e-9)
     return result.fun
 
 

@@ -36,6 +36,7 @@ def norm(x):
 
 
 def strategy(**options):
+    options = {"rule": "one-fifth", **options}
     return mc.Evolution(sigma=0.3, min_frame_size=1e-60, restarts=False, **options)
 
 
@@ -146,7 +147,7 @@ def test_the_surrogate_batch_on_64_processors(report):
         "surrogate search": replace(plain, searches=[mc.search.Surrogate()]),
         "default": mc.Mads(),
     }
-    curves = profiles(methods, [5], [1], 40, batch_size=64)
+    curves = profiles(methods, [5], [1], 20, batch_size=64)
     for label, (_, shares) in curves.items():
-        report(f"% solved in 40 batches of 64, {label}", shares[-1])
+        report(f"% solved in 20 batches of 64, {label}", shares[-1])
     draw("surrogate", {"BBOB, n = 5": curves}, "batches of 64", "% solved")

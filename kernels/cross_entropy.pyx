@@ -99,7 +99,7 @@ cdef class CrossEntropy(Step):
         if self.size < self.max_elite or descent.run.nit >= self.until:
             return 0
         cdef double spread = self.measure_spread(descent)
-        if self.min_spread < spread < self.shrink * self.last_spread:
+        if self.min_spread < spread < (1 - 1e-12) * self.shrink * self.last_spread:  # not a tie
             self.last_spread = spread
             if self.resets:
                 descent.mesh.set_levels(descent.mesh.notches_in(spread))

@@ -158,8 +158,9 @@ cdef class Mads(Method):
 
     cdef void refine(self) noexcept nogil:
         if self.descent.mesh.refine(self.descent.center):
-            for _ in range(NOTCHES - 1 if self.portfolio is not None else 0):
-                self.descent.mesh.refine(self.descent.center)
+            if self.portfolio is not None and not self.portfolio.rough:
+                for _ in range(NOTCHES - 1):
+                    self.descent.mesh.refine(self.descent.center)
             return
         # On a grid the directions never grow dense, and one poll may miss a neighbor.
         self.checking_axes = self.descent.domain.n_granular and not self.checking_axes

@@ -138,8 +138,9 @@ cdef class Portfolio:
         arm.rate, arm.fruitless = gain / max(arm.spent, 1), 0 if gain else arm.fruitless + 1
         # Under constraints a search may be closing in from outside, with no gain to show yet.
         arm.resting = stalled or arm.fruitless > (self.run.m > 0)
-        if self.is_rough(arm) and self.on_best and arm.spent > self.descent.n:
-            self.rough = True
+        if self.is_rough(arm) and self.on_best and arm.spent > self.descent.n and not self.rough:
+            self.rough = True  # and the poll, which may leap over failures, waits no longer
+            self.served[<int> POLL] = min(self.served[<int> POLL], self.served[<int> LOCAL])
         if gain:
             self.reach = clip(0.6 * self.distance(arm.origin, self.lead), 1e-8, FIRST_REACH)
         self.on_best = not is_better(score_of(self.run, best), score_of(self.run, self.lead))

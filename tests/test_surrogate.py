@@ -111,9 +111,12 @@ def test_the_frame_is_reset_to_the_elite_s_spread_when_the_condition_holds(poll,
     assert len(before[0].history) == (6 if search.initial else 1)
     last, resets = np.inf, 0
     for old, new in zip(before, after, strict=True):
-        elite, expected = old.history.x[np.argsort(old.history.f)[:5]], old.frame_size[0]
+        elite, expected = (
+            old.history.x[np.argsort(old.history.f, kind="stable")[:5]],
+            old.frame_size[0],
+        )
         spread = np.linalg.norm(elite.std(axis=0, ddof=1)) if len(elite) == 5 else np.inf
-        limit = last / (2 if search.condition == "halving" else 1)
+        limit = (1 - 1e-12) * last / (2 if search.condition == "halving" else 1)
         if search.min_spread < spread < limit and old.nit < (search.until or 99):
             last, expected, resets = spread, 2 ** np.round(np.log2(spread)), resets + 1
         assert new.frame_size[0] == expected

@@ -39,7 +39,7 @@ class Walk:
         gradient = yield from merit.gradient(x)
         (value,) = yield from merit.values(x[None])
         inverse = last = None  # the inverse Hessian of BFGS; the last gradient and direction
-        gain = 0.0
+        gain, straight = 0.0, False  # the last step's gain, and whether it met no curvature
         while np.isfinite(gradient).all():
             free = ~self._blocked(x, -gradient)
             downhill = -gradient * free
@@ -60,7 +60,9 @@ class Walk:
             line = self._line(x, d, value, float(d @ gradient))
             # A unit step for Newton's kind; else Fletcher's, which expects the last gain again.
             scaled = not steepest and self.direction in ("newton", "bfgs")
-            t = 1 if scaled else -2 * gain / line.slope if gain else 1 / np.abs(d).max()
+            t = -2 * gain / line.slope if gain else 1 / np.abs(d).max()
+            if scaled:
+                t = max(t, 1) if straight else 1
             t = yield from LINE_SEARCHES[self.line_search](line, min(float(t), line.limit))
             if t * np.abs(d).max() < LEAST_STEP:
                 if steepest or self.direction == "newton":
@@ -78,6 +80,7 @@ class Walk:
             elif self.direction == "conjugate":
                 last = downhill, d
             x, gradient, value, gain = moved, following, reached, value - reached
+            straight = gain > -0.99 * t * line.slope
             if gain <= 1e-15 * abs(value) or (np.abs(t * d) < self.least_step).all():
                 break
         return x

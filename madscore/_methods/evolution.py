@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from madscore import _checks as check
 from madscore._checks import Floats
@@ -11,6 +11,7 @@ from madscore._methods.base import Method, Setting
 from madscore.kernels import evolution
 from madscore.kernels.method import Method as Machine
 
+RuleName: TypeAlias = Literal["cumulative", "self-adaptive", "one-fifth"]
 MAX_POPULATION = 100_000
 
 
@@ -28,7 +29,8 @@ class Evolution(Method):
         Nothing ever waits for a generation, which suits `asynchronous=True`.
     rule
         How the step size adapts: "cumulative", "self-adaptive" or "one-fifth"; or a function
-        `rule(x, sigma)` of the parent and the step size, which returns the next.
+        `rule(x, sigma)` of the parent and the step size, which returns the next. By default
+        "self-adaptive" for (1, λ), and "one-fifth" for (1, 1*τ).
     sigma
         The first step size, for all variables. By default each has its own, its first frame size.
     restarts, initial_frame_size, min_frame_size
@@ -37,9 +39,7 @@ class Evolution(Method):
 
     offspring: int | None = None
     max_age: int | None = None
-    rule: Literal["cumulative", "self-adaptive", "one-fifth"] | Callable[[Floats, float], float] = (
-        "one-fifth"
-    )
+    rule: RuleName | Callable[[Floats, float], float] | None = None
     sigma: float | None = None
 
     def __post_init__(self) -> None:
@@ -49,7 +49,7 @@ class Evolution(Method):
         for name in ("offspring", "max_age"):
             if getattr(self, name) is not None:
                 self._set(name, check.integer(getattr(self, name), name, 2, MAX_POPULATION))
-        if not callable(self.rule):
+        if self.rule is not None and not callable(self.rule):
             check.choice(self.rule, "rule", evolution.RULES)
         if self.sigma is not None:
             check.number(self.sigma, "sigma", 1e-300, 1e300)
@@ -57,7 +57,7 @@ class Evolution(Method):
     def _build(self, setting: Setting) -> Machine:
         usual = 4 + int(3 * math.log(setting.space.domain.n))
         size = self.max_age or self.offspring or max(usual, setting.batch_size)
-        custom = self.rule
+        custom = self.rule or ("one-fifth" if self.max_age else "self-adaptive")
 
         def checked(x: Floats, sigma: float) -> float:
             return check.number(custom(x, sigma), "the step size from rule", 0)  # type: ignore[operator]
