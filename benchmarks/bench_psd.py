@@ -33,7 +33,7 @@ COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
 
 @numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy")
 def quick_g2(x):
-    """G2 on [0, 10] with no call to libm in its loop, so that the table takes minutes, not hours."""
+    """G2 on [0, 10] with no call to libm in its loop, so that the table takes minutes."""
     fourths, product, weighted, logarithms, total = 0.0, 1.0, 0.0, 0.0, 0.0
     for first in range(0, x.size, 128):
         block, volume = x[first : first + 128], 1.0

@@ -111,7 +111,8 @@ def profiles(methods, dimensions, instances, units, batch_size=1):
         for label, method in methods.items():
             options = {"bounds": problem.bounds, "method": method, "batch_size": batch_size}
             history = mc.minimize(problem.fun, problem.x0, **options, **budget).history
-            spent = history.batch if batch_size > 1 else np.arange(len(history)) // (key[1] + 1)
+            groups = np.arange(len(history)) // (key[1] + 1)
+            spent = history.batch - 1 if batch_size > 1 else groups
             last = np.searchsorted(spent, np.arange(units), side="right") - 1
             bests[label] = np.minimum.accumulate(history.f)[last]
         least = min(best[-1] for best in bests.values())

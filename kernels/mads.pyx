@@ -157,6 +157,8 @@ cdef class Mads(Method):
             self.run.status = DIVERGED
 
     cdef void refine(self) noexcept nogil:
+        if self.portfolio is not None:  # the searches alone may give up too early
+            self.run.has_converged |= self.portfolio.has_settled
         if self.descent.mesh.refine(self.descent.center):
             if self.portfolio is not None and not self.portfolio.rough:
                 for _ in range(NOTCHES - 1):

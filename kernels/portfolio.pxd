@@ -41,7 +41,8 @@ cdef class Portfolio:
 
     cdef Py_ssize_t lead  # the point that the local searches work on; -1 before the first
     cdef bint on_best, settled  # it is the best point; they have done with it
-    cdef Py_ssize_t polished  # the last best point that they settled on
+    cdef Py_ssize_t polished  # the last best point that they settled on, or else the start
+    cdef bint has_settled
     cdef Py_ssize_t fresh_leads
     cdef double reach, first_f
 

@@ -159,7 +159,7 @@ cdef class Portfolio:
                 score_of(self.run, self.lead), score_of(self.run, best)
             )
         elif self.settled:
-            self.polished, self.run.has_converged = self.lead, True
+            self.polished, self.has_settled = self.lead, True
 
     cdef int collect(self) except -1 nogil:
         cdef Py_ssize_t k

@@ -198,10 +198,9 @@ cdef class Psd(Method):
             zero(1 + self.run.m, self.margins)
 
     cdef int end_iteration(self) except -1 nogil:
-        cdef Py_ssize_t i, n = self.descent.n, best = self.descent.barrier.best()
+        cdef Py_ssize_t period, i, n = self.descent.n, best = self.descent.barrier.best()
         cdef bint finest = False, barren = self.barren > 2 * n + MAX_BARREN
         cdef double* rows
-        cdef Py_ssize_t period
         self.descent.barrier.conclude()
         read_point(self.run.cache, best, self.descent.center)
         if best != self.best_at_poll:

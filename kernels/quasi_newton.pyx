@@ -117,8 +117,7 @@ cdef class QuasiNewton(Search):
 
     cdef void read_gradients(self) noexcept nogil:
         cdef Py_ssize_t i, j, k = 0, index, n = self.n
-        cdef double h
-        cdef double rise
+        cdef double rise, h
         zero((1 + self.m) * n, self.gradients)
         for i in range(n):
             if self.domain.granularity[i]:

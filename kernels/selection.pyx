@@ -35,8 +35,7 @@ cdef class Selection:
 
     cdef int allocate(self) except -1 with gil:
         cdef Py_ssize_t i, n = self.n, outputs = 1 + self.descent.run.m, width = max(outputs, 2)
-        cdef double reach
-        cdef double x
+        cdef double x, reach
         self.sensitivity = Sensitivity(n, outputs, self.ranges)
         self.matrix, self.features = self.pool.doubles(n * outputs), self.pool.doubles(n * width)
         self.centers = self.pool.doubles(self.most_k * width)
@@ -75,8 +74,7 @@ cdef class Selection:
         return count + 1
 
     cdef int refill(self) except -1 nogil:
-        cdef Py_ssize_t first, m = self.descent.run.m, best = self.descent.barrier.best()
-        cdef Py_ssize_t second
+        cdef Py_ssize_t second, first, m = self.descent.run.m, best = self.descent.barrier.best()
         self.head = self.tail = 0
         if self.cycles:
             self.shuffle(self.n)

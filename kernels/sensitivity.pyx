@@ -232,8 +232,7 @@ cdef class Sensitivity:
     cdef int read(self, double* out) except -1 nogil:
         cdef Py_ssize_t i, j, slot
         cdef const double* sums
-        cdef double mean, spread
-        cdef double between
+        cdef double between, mean, spread
         for i in range(self.n):
             self.leave(i)
         zero(self.n * self.outputs, out)

@@ -41,8 +41,7 @@ cdef class Simplex(Search):
 
     cdef int adopt(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
-        cdef double step, moved, size = 0
-        cdef double up, down
+        cdef double up, down, step, moved, size = 0
         if 2 * self.domain.n_granular > n:  # it would only be rounded back
             return 0
         if not anew and not self.stalled and self.round != BUILD:

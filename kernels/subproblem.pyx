@@ -131,8 +131,7 @@ cdef class Subproblem:
         cdef Py_ssize_t i, n = self.n
         cdef double size = norm(n * n, self.curvature), steepness = norm(n, self.models.gradients)
         cdef double least = 1e-6 * steepness + 1e-13 * size or 1
-        cdef double low = least, high = INFINITY, length = 0, guess
-        cdef double middle
+        cdef double middle, low = least, high = INFINITY, length = 0, guess
         shift = shift if shift > 100 * least else least
         for _ in range(14):
             if self.solve_shifted(shift, z):

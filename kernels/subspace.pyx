@@ -62,9 +62,8 @@ cdef class Subspace:
         """End an iteration. False if it failed on the finest mesh that the master allows."""
         cdef Outcome outcome = self.barrier.conclude()
         cdef Py_ssize_t k, i
-        cdef double old
+        cdef double frame, old
         cdef bint finest = True, shrinks
-        cdef double frame
         if resize and not self.remembers:
             finest = self.shared_level <= self.least_level
             self.shared_level += (outcome == DOMINATING) - (outcome == UNSUCCESSFUL and not finest)

@@ -205,8 +205,7 @@ cdef class TrustRegion(Search):
         return self.domain.n_granular < n
 
     cdef int plan(self, Py_ssize_t width) except -1 nogil:
-        cdef double variance
-        cdef double limit
+        cdef double limit, variance
         self.stepping = False
         if self.fresh:
             self.fresh = False

@@ -30,7 +30,7 @@ def result_of(run: Run) -> OptimizeResult:
     status, message = run.status, MESSAGES[run.status]
     restarted = status in LIMITS and run.has_converged
     if restarted:
-        message += " The mesh had converged, and the rest went to restarts."
+        message += " A descent had converged, and the rest went to restarts."
     if run.best < 0:
         message += " Every evaluation failed." if run.nfev else ""
         message += f" The first: {run.failure}" if run.failure else ""

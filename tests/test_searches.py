@@ -163,6 +163,11 @@ def test_the_default_on_mixed_integers():
     np.testing.assert_allclose(result.x, [5, -3, 2.65, 0.3], atol=1e-4)
 
 
+def test_searches_that_give_up_on_rounded_values_are_no_success():
+    result = mc.minimize(lambda x: round(sphere(x) / 1e4), np.full(10, 5.0), max_evals=60)
+    assert not result.success
+
+
 def test_without_a_budget_the_default_stops_soon_after_converging():
     result = mc.minimize(sphere, np.ones(5))
     assert (result.status, result.fun < 1e-18, result.nfev < 600) == (
