@@ -15,7 +15,7 @@ test: build $(VENV)/.test
 lint: build $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint kernels/*.pyx kernels/*.pxd examples/*.pyx
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint kernels/*.pyx kernels/*.pxd examples/*.pyx
 	$(BIN)/mypy
 
 bench: build $(VENV)/.bench

@@ -31,13 +31,13 @@ def bobyqa(evals, x0, bounds):
     return solve
 
 
-def pycma(evals, x0, bounds):
-    """Without the bounds, whose handling would double its time."""
+def pycma(evals, x0, bounds=None):
     with warnings.catch_warnings(action="ignore"):
         import cma
 
     def solve(fun):
         options = {"maxfevals": evals, "seed": 1, "verbose": -9, "verb_log": 0}
+        options |= {"bounds": np.transpose(bounds).tolist()} if bounds else {}
         with warnings.catch_warnings(action="ignore"):
             cma.fmin2(fun, x0, 2.0, options, restarts=9)
 
@@ -76,7 +76,8 @@ def test_long_runs_beside_cma(benchmark, report):
     """A round for one function of each BBOB group."""
     setting = 20_000, np.full(10, 1.0), [(-5, 5)] * 10
     solvers = {
-        "pycma": pycma(*setting),
+        "pycma": pycma(*setting[:2]),
+        "pycma with bounds": pycma(*setting),
         "NLopt's BOBYQA": bobyqa(*setting),
         "fcmaes": fcmaes(*setting),
         "ours": ours(*setting),
@@ -98,6 +99,7 @@ def test_long_runs_beside_cma(benchmark, report):
     )
     for peer, mine, target in [
         ("pycma", "ours", (">=", 10)),
+        ("pycma with bounds", "ours", (">=", 10)),
         ("NLopt's BOBYQA", "ours", ()),
         ("fcmaes", "ours", ()),
         ("pycma", "Evolution", (">=", 50)),
