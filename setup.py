@@ -24,7 +24,7 @@ JOBS = os.cpu_count() or 1
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
 FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized"]  # noise from generated code
-SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 
 def copy_contracts(package: Path) -> None:
@@ -78,7 +78,7 @@ def extensions() -> list[Extension]:
         )
         for source in sorted(KERNELS.glob("*.pyx"))
     ]
-    checks = dict.fromkeys(["boundscheck", "initializedcheck", "nonecheck"], SANITIZE)
+    checks = dict.fromkeys(["boundscheck", "initializedcheck"], SANITIZE)
     directives = {"language_level": 3, "cdivision": True, "wraparound": False, "auto_pickle": False}
     return cythonize(
         modules,

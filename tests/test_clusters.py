@@ -76,10 +76,13 @@ from mpi4py.futures import MPIPoolExecutor
 
 if __name__ == "__main__":
     with MPIPoolExecutor() as pool:
-        fun = lambda x: (x[0] * x[0] + x[1] * x[1], -MPI.COMM_WORLD.rank)
+        def fun(x):
+            open(f"rank{{MPI.COMM_WORLD.rank}}", "w").close()
+            return x[0] * x[0] + x[1] * x[1]
+
         python = mc.minimize(fun, workers=pool, **{OPTIONS}).history
         command = mc.minimize(mc.Command({AWK}), workers=pool, **{OPTIONS}).history
-    np.savez("out.npz", python=python.x, ranks=-python.c, command=command.x)
+    np.savez("out.npz", python=python.x, command=command.x)
 """
 
 
@@ -92,4 +95,4 @@ def test_mpi(expected, tmp_path):
     with np.load(tmp_path / "out.npz") as out:
         np.testing.assert_array_equal(out["python"], expected.history.x)
         np.testing.assert_array_equal(out["command"], expected.history.x)
-        assert set(out["ranks"].ravel()) == {1, 2}
+    assert {path.name for path in tmp_path.glob("rank*")} == {"rank1", "rank2"}
