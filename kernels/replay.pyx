@@ -18,6 +18,14 @@ cdef enum:
     UNFINISHED  # was out for evaluation, and its result may still come
 
 
+cdef Py_ssize_t entry_of(Replay replay, Py_ssize_t index) noexcept nogil:
+    """Where the record has this point of the run, or -1."""
+    cdef uint64_t hash
+    read_full(replay.run, index, replay.x)
+    hash_points(1, replay.points.n, replay.x, &hash)
+    return lookup(replay.points, replay.x, hash)
+
+
 @cython.final
 cdef class Replay:
     def __cinit__(self, Run run, Cache points not None, outputs, unfinished):
@@ -43,11 +51,8 @@ cdef class Replay:
 
     cdef int serve(self, Py_ssize_t first) except -1 nogil:
         cdef Py_ssize_t index, entry, last = self.run.cache.count
-        cdef uint64_t hash
         for index in range(first, last):
-            read_full(self.run, index, self.x)
-            hash_points(1, self.points.n, self.x, &hash)
-            entry = lookup(self.points, self.x, hash)
+            entry = entry_of(self, index)
             if entry >= 0:
                 self.use(entry, index)
         if self.run.npending == 0 and self.run.status == RUNNING:
@@ -60,5 +65,6 @@ cdef class Replay:
         # The budget that this batch counted on may have been spent in the earlier run.
         for index in range(last - 1, first - 1, -1):
             if budget_left(self.run) < 0 and record_of(self.run, index).state == PENDING:
-                self.run.drop(index)
+                if entry_of(self, index) < 0:  # the others are out for evaluation
+                    self.run.drop(index)
         return 0

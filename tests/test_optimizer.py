@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import madscore as mc
-from cases import EVALUATORS, TEXTBOOK, assert_same_run, cases, sphere
+from cases import EVALUATORS, METHODS, TEXTBOOK, assert_same_run, cases, sphere
 
 
 @given(cases(max_evals=60), st.randoms(use_true_random=False))
@@ -76,3 +76,18 @@ def test_the_optimizer_evaluates_scipy_s_constraints_itself():
         points = optimizer.ask()
         optimizer.tell(points, [sphere(x) for x in points])
     assert_same_run(optimizer.result, mc.minimize(sphere, [3.0, 3.0], **options))
+
+
+def test_a_pickle_keeps_every_point_that_is_out_when_the_budget_is_short():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        options = {"method": METHODS["gps"], "asynchronous": True, "batch_size": 3, "max_evals": 44}
+        optimizer, held = mc.Optimizer([0.0], granularity=0.25, **options), []
+        while not optimizer.done:
+            held += list(optimizer.ask(int(rng.integers(1, 5))))
+            if rng.random() < 0.3:
+                optimizer = pickle.loads(pickle.dumps(optimizer))
+            if held:
+                x = held.pop(rng.integers(len(held)))
+                optimizer.tell(x, np.nan if rng.random() < 0.8 else sphere(x))
+        assert not held
