@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from madscore._checks import Floats
+from madscore._command import Command
+from madscore._guardian import Guardian
 from madscore.kernels.arrays import real_array
 from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.filters import Filters
@@ -33,6 +35,10 @@ def is_fitted(model: Any) -> bool:
     return hasattr(model, "fit") and hasattr(model, "predict")
 
 
+def is_fixed(model: Any) -> bool:
+    return callable(model) and not is_fitted(model)
+
+
 def _in_frames(points: Floats, state: "State") -> Floats:
     free = state.frame_size > 0
     return (points - state.x)[:, free] / state.frame_size[free]
@@ -42,7 +48,9 @@ def predictor(model: Any, state: "State") -> Callable[[Floats], Floats] | None:
     """A function from points to rows of f and c; None while there is nothing to fit."""
     history = state.history
     width = 1 + history.c.shape[1]
-    if callable(model) and not is_fitted(model):
+    if isinstance(model, Command):
+        return lambda points: _run(model, points, width)
+    if is_fixed(model):
         return lambda points: np.array([_evaluate(model, x, width) for x in points])
     valid = np.flatnonzero(np.isfinite(history.f))
     z = _in_frames(history.x[valid], state)
@@ -60,14 +68,17 @@ def predictor(model: Any, state: "State") -> Callable[[Floats], Floats] | None:
     return (lambda points: fit.predict(_in_frames(points, state) - z[0])) if fit.succeeded else None
 
 
+def _run(program: Command, points: Floats, width: int) -> Floats:
+    rows = np.full((len(points), width), np.nan)
+    with Guardian() as guardian:  # one for all, since it is a process
+        for x, row in zip(points, rows, strict=True):
+            (outputs,) = program._evaluate(0, x[None], None, guardian)
+            if isinstance(outputs, np.ndarray):
+                row[:] = _checked(outputs, 1, width)[0]
+    return rows
+
+
 def _evaluate(model: Any, x: Floats, width: int) -> Floats:
-    if hasattr(model, "_evaluate"):  # a Command, which may fail
-        (outputs,) = model._evaluate(0, x[None])
-        return (
-            _checked(outputs, 1, width)[0]
-            if isinstance(outputs, np.ndarray)
-            else np.full(width, np.nan)
-        )
     outputs = flatten_outputs(model(x.copy()))
     return _checked(outputs, 1, width)[0] if np.isfinite(outputs[0]) else np.full(width, np.nan)
 
@@ -100,7 +111,7 @@ class SurrogateSearch:
     ) -> None:
         self.model, self.count, self.evals, self.space = model, count, evals, space
         self.filters = filters
-        self.fixed = callable(model) and not is_fitted(model)
+        self.fixed = is_fixed(model)
         self.kept: tuple[Floats, Floats] | None = None
 
     def __call__(self, state: "State") -> Floats | None:

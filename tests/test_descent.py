@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 import madscore as mc
-from cases import sphere
+from cases import Spy, sphere
 
 DIRECTIONS = ["gradient", "conjugate", "newton", "bfgs"]
 LINE_SEARCHES = ["armijo", "wolfe", "golden", "dichotomy"]
@@ -109,3 +109,9 @@ def test_what_cannot_apply_is_refused():
         mc.minimize(sphere, [1, 1], integrality=[0, 1], method=mc.Descent())
     with pytest.raises(ValueError, match=r"gradient must have shape \(2,\)"):
         mc.minimize(sphere, [1, 1], method=mc.Descent(gradient=np.sum))
+
+
+def test_the_gradient_is_asked_for_once_per_point():
+    gradient = Spy(rosen_der)
+    mc.minimize(rosen, [-1.2, 1], method=mc.Descent(gradient=gradient), max_iters=15)
+    assert len(np.unique(gradient.seen, axis=0)) == len(gradient.seen) > 15

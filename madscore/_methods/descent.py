@@ -1,5 +1,6 @@
 """`Descent`."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -71,9 +72,10 @@ class Descent(Method):
         origin = setting.origin
 
         def restricted(name: str, order: int) -> Callable[[Floats], Floats] | None:
-            def derivative(x: Floats) -> Floats:
+            @functools.lru_cache(1)  # Wolfe's search has asked already at the point that it accepts
+            def derivative(x: bytes) -> Floats:
                 full = origin.copy()
-                full[free] = x
+                full[free] = np.frombuffer(x)
                 value = real_array(getattr(self, name)(full), f"the {name}")
                 if value.shape != (space.n,) * order:
                     raise ValueError(
@@ -81,7 +83,7 @@ class Descent(Method):
                     )
                 return value[np.ix_(*[free] * order)]
 
-            return None if getattr(self, name) is None else derivative
+            return None if getattr(self, name) is None else lambda x: derivative(x.tobytes())
 
         def walk(x: Floats, outputs: Floats, scale: Floats) -> Evaluating[None]:
             derivatives = restricted("gradient", 1), restricted("hessian", 2)
