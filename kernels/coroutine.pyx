@@ -71,13 +71,13 @@ cdef class Coroutine(Search):
 @cython.final
 cdef class Solo(Method):
     cdef Coroutine search
-    cdef Py_ssize_t migrant
+    cdef bint has_migrant
 
     def __cinit__(self, Descent descent, starts, bint restarts, Coroutine search):
-        self.search, self.migrant = search, -1
+        self.search = search
 
     cdef int welcome(self, Py_ssize_t index) except -1 nogil:
-        self.migrant = index
+        self.has_migrant = True
         return Method.welcome(self, index)
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
@@ -91,14 +91,12 @@ cdef class Solo(Method):
         return 0
 
     cdef int plan(self) except -1 nogil:
-        cdef Py_ssize_t i
-        if self.search.stalled or self.migrant >= 0:
+        if self.search.stalled or self.has_migrant:
             self.search.adopt(self.descent.barrier.best(), 1, True)
-            self.migrant = -1
+            self.has_migrant = False
         self.search.plan(1)
-        for i in range(self.descent.n if self.search.count else 0):
-            if self.descent.mesh.is_far_out(i, self.search.points[i]):
-                self.run.status = DIVERGED
+        if self.search.count and self.descent.mesh.has_diverged(self.search.points):
+            self.run.status = DIVERGED
         if self.search.stalled:
             self.converge()
         if self.search.iterated or self.search.stalled:

@@ -138,11 +138,9 @@ cdef class Evolution(Method):
     cdef int breed(self) except -1 nogil:
         cdef Py_ssize_t i, count = self.run.cache.count
         cdef double least, sigma = self.sigma
-        if self.n_out == self.max_out:
-            self.out = <Individual*> self.pool.resize(
-                self.out, 2 * self.max_out + 16, sizeof(Individual)
-            )
-            self.max_out = 2 * self.max_out + 16
+        self.out = <Individual*> self.pool.extend(
+            self.out, self.n_out, &self.max_out, sizeof(Individual)
+        )
         if self.rule == SELF_ADAPTIVE:
             fill_normal(&self.descent.rng, 1, self.x)
             sigma *= exp(self.x[0] / sqrt(self.n))
@@ -219,9 +217,9 @@ cdef class Evolution(Method):
         cdef bint finest = True
         cdef double least
         self.sigma = clip(self.sigma, 1e-300, 1e100)
+        if self.descent.mesh.has_diverged(self.descent.center):
+            self.run.status = DIVERGED
         for i in range(self.n):
-            if self.descent.mesh.is_far_out(i, self.descent.center[i]):
-                self.run.status = DIVERGED
             least = self.descent.mesh.least_frame(i, self.descent.center[i])
             finest &= self.sigma * self.scale[i] < least
         finest &= self.descent.domain.n_granular == 0

@@ -113,11 +113,9 @@ cdef class Islands(Method):
             self.run.end_iteration()
         count = self.run.cache.count - first
         if count:
-            if self.n_claims == self.max_claims:
-                self.claims = <Claim*> self.pool.resize(
-                    self.claims, 2 * self.max_claims + 16, sizeof(Claim)
-                )
-                self.max_claims = 2 * self.max_claims + 16
+            self.claims = <Claim*> self.pool.extend(
+                self.claims, self.n_claims, &self.max_claims, sizeof(Claim)
+            )
             self.claims[self.n_claims] = Claim(first, first + count, k, count)
             self.n_claims += 1
             self.islands[k].claimed += count

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport NAN, fabs, isfinite, isnan
 from libc.string cimport memcpy, memset
 
-from madscore.kernels.run cimport constraints_of, record_of
+from madscore.kernels.run cimport excess_of, record_of
 from madscore.kernels.search cimport Score, score_of
 from madscore.kernels.vectors cimport sort_ranked
 
@@ -29,7 +29,7 @@ cdef class Ledger:
     cdef double output(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
         if j == 0:
             return record_of(self.descent.run, index).f
-        return constraints_of(self.descent.run, index)[j - 1] - self.descent.run.tolerance
+        return excess_of(self.descent.run, index, j - 1)
 
     cdef void learn(
         self, Py_ssize_t i, double x, const Py_ssize_t* indices, double a, double b

@@ -12,6 +12,10 @@ cdef class Pool:
     cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil  # not zeroed
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil  # zeroed
     cdef void* resize(self, void* block, Py_ssize_t count, size_t size) except NULL nogil
+    # The block with room for an item after the first `count`. It updates `capacity` if it grows.
+    cdef void* extend(
+        self, void* block, Py_ssize_t count, Py_ssize_t* capacity, size_t size
+    ) except NULL nogil
     cdef void drop(self, void* block) noexcept nogil
     cdef void* own(self, void* block) except NULL nogil
 

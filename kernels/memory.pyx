@@ -68,6 +68,14 @@ cdef class Pool:
         self.blocks[i] = block
         return block
 
+    cdef void* extend(
+        self, void* block, Py_ssize_t count, Py_ssize_t* capacity, size_t size
+    ) except NULL nogil:
+        if count == capacity[0]:
+            block = self.resize(block, 2 * count + 16, size)
+            capacity[0] = 2 * count + 16
+        return block
+
     cdef void drop(self, void* block) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.count):

@@ -62,7 +62,6 @@ cdef class Mesh:
     # One notch down. False, with nothing changed, if every variable is as fine as it can be.
     cdef bint refine(self, const double* center) noexcept nogil
     cdef bint has_diverged(self, const double* center) noexcept nogil
-    cdef bint is_far_out(self, Py_ssize_t i, double x) noexcept nogil
     cdef double least_frame(self, Py_ssize_t i, double x) noexcept nogil
 
     # These count notches from the first frame.

@@ -248,12 +248,12 @@ cdef class Mesh:
                 self.set_level(i, self.level[i] - 1)
         return True
 
-    cdef inline bint is_far_out(self, Py_ssize_t i, double x) noexcept nogil:
-        return fabs(x) >= self.max_frame[i] and self.domain.upper[i] - self.domain.lower[i] > 1e308
-
     cdef bint has_diverged(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
-            if self.is_far_out(i, center[i]):
+            if (
+                fabs(center[i]) >= self.max_frame[i]
+                and self.domain.upper[i] - self.domain.lower[i] > 1e308
+            ):
                 return True
         return False

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, pow, sqrt
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.run cimport PENDING, record_of
 from madscore.kernels.search cimport AXES, COVARIANCE, LOCAL, is_better, score_of
-from madscore.kernels.vectors cimport clip
+from madscore.kernels.vectors cimport clip, scaled_distance
 
 # By track: LOCAL, COVARIANCE, AXES, POLL.
 cdef double[4] SHARES = [1, 2, 0.5, 0.1]
@@ -56,13 +56,10 @@ cdef class Portfolio:
 
     cdef double distance(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
         cdef double* x = self.descent.work
-        cdef double total = 0
-        cdef Py_ssize_t i, n = self.descent.n
+        cdef Py_ssize_t n = self.descent.n
         read_point(self.run.cache, a, x)
         read_point(self.run.cache, b, x + n)
-        for i in range(n):
-            total += ((x[i] - x[n + i]) / self.descent.mesh.first_frame[i]) ** 2
-        return sqrt(total)
+        return scaled_distance(n, x, x + n, self.descent.mesh.first_frame)
 
     cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil:
         """All local searches work on the best point; those that suit take fresh starts in turn."""

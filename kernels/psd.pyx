@@ -81,14 +81,12 @@ cdef class Psd(Method):
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count, last = first + width
-        cdef bint is_barren
         if not self.has_started(width, room):
             return 0
         if self.ledger is None:
             self.allocate()
         while self.run.status == RUNNING:
-            is_barren = self.barren > 2 * self.descent.n + MAX_BARREN
-            if self.run.cache.count >= self.next_poll or is_barren:
+            if self.run.cache.count >= self.next_poll or self.is_barren():
                 self.end_iteration()
             if self.run.cache.count < last and self.run.status == RUNNING:
                 self.step_jointly(last)
@@ -114,7 +112,7 @@ cdef class Psd(Method):
                 self.ledger.note_gain(slot.base, end, slot.count, slot.trial)
         if self.is_holding():
             return 0
-        while self.barren <= 2 * self.descent.n + MAX_BARREN:
+        while not self.is_barren():
             count = self.selection.next(slot.variables)
             self.covered += count
             self.since_success += count
@@ -125,6 +123,9 @@ cdef class Psd(Method):
                 break
             self.barren += 1
         return 0
+
+    cdef inline bint is_barren(self) noexcept nogil:
+        return self.barren > 2 * self.descent.n + MAX_BARREN
 
     cdef inline bint is_holding(self) noexcept nogil:
         """A subproblem should not start from a point that a joint step is about to overtake.
@@ -199,21 +200,20 @@ cdef class Psd(Method):
 
     cdef int end_iteration(self) except -1 nogil:
         cdef Py_ssize_t period, i, n = self.descent.n, best = self.descent.barrier.best()
-        cdef bint finest = False, barren = self.barren > 2 * n + MAX_BARREN
+        cdef bint finest = False
         cdef double* rows
         self.descent.barrier.conclude()
         read_point(self.run.cache, best, self.descent.center)
         if best != self.best_at_poll:
             self.level, self.since_success = min(self.level + 1, 0), 0
-            for i in range(n):
-                if self.descent.mesh.is_far_out(i, self.descent.center[i]):
-                    self.run.status = DIVERGED
+            if self.descent.mesh.has_diverged(self.descent.center):
+                self.run.status = DIVERGED
         else:
             finest = not self.descent.mesh.refine(self.descent.center)
             self.level -= not finest
         if finest and self.since_success > 4 * n:
             self.run.has_converged = True
-            if barren or not self.restarts:
+            if self.is_barren() or not self.restarts:
                 self.run.status = CONVERGED
             self.level = self.since_success = 0
             for i in range(n):

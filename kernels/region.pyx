@@ -5,7 +5,7 @@ from libc.math cimport exp, fabs, log, sqrt
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.linalg cimport factor, product, set_diagonal, solve_lower
-from madscore.kernels.run cimport EVALUATED, PENDING, constraints_of, record_of
+from madscore.kernels.run cimport EVALUATED, PENDING, constraints_of, excess_of, record_of
 from madscore.kernels.vectors cimport add_scaled, copy, dot, norm, scale_by, squared_distance
 
 cdef double TURN_RATE = 0.5
@@ -131,7 +131,7 @@ cdef class Region:
         cdef Py_ssize_t j
         out[0] = record_of(self.run, index).f
         for j in range(self.m):
-            out[1 + j] = constraints_of(self.run, index)[j] - self.run.tolerance
+            out[1 + j] = excess_of(self.run, index, j)
 
     cdef bint refit(self) noexcept nogil:
         cdef Py_ssize_t k, count = self.run.cache.count

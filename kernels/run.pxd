@@ -105,6 +105,10 @@ cdef inline Record* record_of(Run run, Py_ssize_t index) noexcept nogil:
 cdef inline double* constraints_of(Run run, Py_ssize_t index) noexcept nogil:
     return <double*> row_at(&run.constraints, index)
 
+cdef inline double excess_of(Run run, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
+    """Constraint j less the tolerance: positive if it is violated."""
+    return constraints_of(run, index)[j] - run.tolerance
+
 cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
     return run.max_evals - run.nfev - run.npending
 

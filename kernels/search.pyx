@@ -1,11 +1,11 @@
 """What the adaptive searches share."""
 
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport fabs, isfinite
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.mesh cimport round_to_submesh
-from madscore.kernels.run cimport PENDING, constraints_of
-from madscore.kernels.vectors cimport copy
+from madscore.kernels.run cimport PENDING, excess_of
+from madscore.kernels.vectors cimport copy, scaled_distance
 
 
 cdef class Search:
@@ -46,11 +46,7 @@ cdef class Search:
         return score_of(self.run, self.indices[k])
 
     cdef double distance_to(self, const double* x) noexcept nogil:
-        cdef double total = 0
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            total += ((x[i] - self.center[i]) / self.scale[i]) ** 2
-        return sqrt(total)
+        return scaled_distance(self.n, x, self.center, self.scale)
 
     cdef void snap(self, double* x) noexcept nogil:
         cdef Py_ssize_t i
@@ -83,7 +79,7 @@ cdef class Search:
         return 0
 
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
-        return constraints_of(self.run, index)[j] - self.run.tolerance
+        return excess_of(self.run, index, j)
 
     cdef double resolution(self, Py_ssize_t i) noexcept nogil:
         return self.descent.mesh.min_frame[i] or max(

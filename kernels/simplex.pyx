@@ -30,7 +30,7 @@ cdef class Simplex(Search):
 
     def __cinit__(self, Descent descent):
         cdef Py_ssize_t n = self.n
-        self.turn, self.ranks_only = 10, True
+        self.ranks_only = True
         self.vertices, self.total = self.pool.doubles((n + 1) * n), self.pool.doubles(n)
         self.reflected = self.pool.doubles(n)
         self.scores = <Score*> self.pool.take(n + 1, sizeof(Score))

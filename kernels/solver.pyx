@@ -52,11 +52,9 @@ cdef class Solver:
     cdef inline int report(self, Py_ssize_t index) except -1 nogil:
         if record_of(self.run, index).state != PENDING:
             return self.method.observe(index, index + 1)
-        if self.n_late == self.max_late:
-            self.late = <Py_ssize_t*> self.pool.resize(
-                self.late, 2 * self.max_late + 64, sizeof(Py_ssize_t)
-            )
-            self.max_late = 2 * self.max_late + 64
+        self.late = <Py_ssize_t*> self.pool.extend(
+            self.late, self.n_late, &self.max_late, sizeof(Py_ssize_t)
+        )
         self.late[self.n_late] = index
         self.n_late += 1
         return 0

@@ -99,3 +99,13 @@ cdef inline double squared_distance(Py_ssize_t n, const double* a, const double*
     for i in range(n):
         total += (a[i] - b[i]) * (a[i] - b[i])
     return total
+
+
+cdef inline double scaled_distance(
+    Py_ssize_t n, const double* a, const double* b, const double* scale
+) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += ((a[i] - b[i]) / scale[i]) ** 2
+    return sqrt(total)

@@ -77,3 +77,11 @@ def sizes(value: Any, name: str) -> Floats:
     array = real_array(value, name, finite=True)
     require(array >= 0, array, name, "0 or more")
     return array
+
+
+def points(value: object, name: str, n: int, finite: bool = False) -> Floats:
+    """No point, one, or a row for each; as an array of shape (k, n)."""
+    rows = real_array(value, name, finite=finite)
+    if rows.size and (rows.ndim > 2 or np.atleast_1d(rows).shape[-1] != n):
+        raise ValueError(f"{name} must have shape (k, {n}), not {rows.shape}")
+    return rows.reshape(-1, n)

@@ -16,7 +16,6 @@ from madscore._job import Job, read_seed
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
 from madscore._outcomes import output_rows
-from madscore.kernels.arrays import real_array
 from madscore.kernels.cache import Cache
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
@@ -115,11 +114,7 @@ class Optimizer:
 
         NaN marks a failed point. If an argument is wrong, nothing is recorded.
         """
-        run, n = self._job.run, self._job.space.n
-        points = real_array(X, "X")
-        if points.size and (points.ndim > 2 or np.atleast_1d(points).shape[-1] != n):
-            raise ValueError(f"X must have shape (k, {n}), not {points.shape}")
-        points = points.reshape(-1, n)
+        run, points = self._job.run, check.points(X, "X", self._job.space.n)
         outputs = output_rows(f, c, len(points), "f", "c")
         indices = run.find(points).tolist()
         waiting = set(run.pending())

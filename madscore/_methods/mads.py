@@ -15,7 +15,6 @@ from madscore._methods.descent import Descent as DescentMethod
 from madscore._methods.psd import PsdMads
 from madscore._space import Space
 from madscore.kernels import mads
-from madscore.kernels.arrays import real_array
 from madscore.kernels.descent import Descent, Step
 from madscore.kernels.method import Method as Machine
 from madscore.kernels.portfolio import Portfolio
@@ -137,7 +136,6 @@ def _build_order(model: Any, setting: Setting) -> Callable[[Descent, Floats], Fl
 def _build_step(
     step: _Poll | _Search | Surrogate | UserStep, position: int, setting: Setting
 ) -> Step:
-    n = setting.space.n
     if isinstance(step, _Poll | _Search):
         return step._step(setting.space.domain.n)
     function = step._function(setting) if isinstance(step, Surrogate) else step
@@ -146,9 +144,6 @@ def _build_step(
 
     def propose(descent: Descent) -> Floats:
         given = function(state_of(descent))
-        points = real_array([] if given is None else given, name, finite=True)
-        if points.size and (points.ndim > 2 or np.atleast_1d(points).shape[-1] != n):
-            raise ValueError(f"{name} must have shape (k, {n}), not {points.shape}")
-        return points.reshape(-1, n)
+        return check.points([] if given is None else given, name, setting.space.n, finite=True)
 
     return PythonStep(propose)

@@ -17,21 +17,12 @@ def read_method(parameters: Parameters, variables: Variables, surrogate: Any) ->
     common["restarts"] = parameters.boolean("RESTARTS", not any(common["min_frame_size"]))
     if parameters.boolean("PSD_MADS_OPTIMIZATION"):
         return _psd(parameters, common)
-    by_surrogate = parameters.words("EVAL_QUEUE_SORT") == ["SURROGATE"]
-    if by_surrogate and surrogate is None:
-        raise parameters.require("EVAL_QUEUE_SORT").error("needs SURROGATE_EXE")
-    by_model = parameters.words("EVAL_QUEUE_SORT") == ["QUADRATIC_MODEL"]
-    if not (
-        by_surrogate
-        or by_model
-        or parameters.words("EVAL_QUEUE_SORT") in ([], ["DIR_LAST_SUCCESS"])
-    ):
-        parameters.ignored.append("EVAL_QUEUE_SORT")
+    order = _order(parameters, surrogate)
     method = mc.Mads(
         poll=_poll(parameters),
         searches=_searches(parameters, variables, surrogate),
         opportunistic=parameters.boolean("EVAL_OPPORTUNISTIC", True),
-        order=surrogate if by_surrogate else "quadratic" if by_model else None,
+        order=order,
         anisotropic=parameters.boolean("ANISOTROPIC_MESH", True),
         **common,
     )
@@ -39,6 +30,19 @@ def read_method(parameters: Parameters, variables: Variables, surrogate: Any) ->
         count = parameters.count("COOP_MADS_NB_PROBLEM", 1, 1024) or 4
         return mc.Islands([method] * count, topology="all")
     return method
+
+
+def _order(parameters: Parameters, surrogate: Any) -> Any:
+    words = parameters.words("EVAL_QUEUE_SORT")
+    if words == ["SURROGATE"]:
+        if surrogate is None:
+            raise parameters.require("EVAL_QUEUE_SORT").error("needs SURROGATE_EXE")
+        return surrogate
+    if words == ["QUADRATIC_MODEL"]:
+        return "quadratic"
+    if words not in ([], ["DIR_LAST_SUCCESS"]):
+        parameters.ignored.append("EVAL_QUEUE_SORT")
+    return None
 
 
 def _frame_sizes(parameters: Parameters, variables: Variables) -> dict[str, Any]:

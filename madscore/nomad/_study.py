@@ -48,7 +48,6 @@ class Study:
             raise ValueError(f"{parameters.source}: X0 is missing")
         if surrogate is None and parameters.get("SURROGATE_EXE"):
             surrogate = read_program(parameters, "SURROGATE_EXE", self.layout)
-        self.surrogate = surrogate
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE", 1, 10**6) or 1
         threads = parameters.get("NB_THREADS_PARALLEL_EVAL")
         self.workers = (threads and threads.count(None, -1, 4096)) or 1

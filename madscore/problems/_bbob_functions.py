@@ -7,11 +7,9 @@ per-variable `weights`, and two matrices `a` and `b`, stored transposed; an empt
 import math
 
 import numpy as np
-from numba import njit
 
 from madscore._checks import Floats
-
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+from madscore.problems._problem import compiled
 
 SCHWEFEL = 4.2096874637
 
