@@ -5,9 +5,13 @@ from libc.float cimport DBL_MAX
 from libc.math cimport fabs
 from libc.stdint cimport int64_t, uint64_t
 
-from madscore.kernels cimport directions, hashing, mesh, sensitivity
-from madscore.kernels cimport kmeans as clustering
-from madscore.kernels cimport poll as polls
+# Written so that Cython sees them as dependencies, and rebuilds this module when they change.
+cimport madscore.kernels.directions as directions
+cimport madscore.kernels.hashing as hashing
+cimport madscore.kernels.kmeans as clustering
+cimport madscore.kernels.mesh as mesh
+cimport madscore.kernels.poll as polls
+cimport madscore.kernels.sensitivity as sensitivity
 from madscore.kernels.arrays cimport (
     as_doubles,
     as_points,

@@ -26,6 +26,12 @@ cdef class Barrier:
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t index
+        if self.run.m == 0 and last - first > 1 and self.feasible.index >= 0:
+            # Without constraints only the least f counts, and the run may know where it is.
+            if self.run.best_f >= self.feasible.f:
+                return 0
+            if first <= self.run.best < last:
+                return self.insert(self.run.best)
         for index in range(first, last):
             if self.run.m or record_of(self.run, index).f < self.feasible.f:
                 self.insert(index)

@@ -11,6 +11,13 @@ from madscore.kernels.memory cimport Pool, Rows, row_at
 from madscore.kernels.vectors cimport copy
 
 
+# Open addressing with linear probing. A slot is 0, or holds 32 bits of the hash (the tag) above
+# index + 1. The tag's top bits are the home slot, so growing the table reads no point.
+cdef struct Table:
+    uint64_t* slots
+    uint64_t mask, shift
+
+
 @cython.final
 cdef class Cache:
     cdef readonly Py_ssize_t n
@@ -18,11 +25,7 @@ cdef class Cache:
     cdef Pool pool
     cdef Rows rows
     cdef Lineage lineage  # None, or it stores the points in place of `rows`
-    # Open addressing with linear probing. A slot is 0, or holds 32 bits of the hash (the tag) above
-    # index + 1. The tag's top bits are the home slot, so growing the table reads no point.
-    cdef uint64_t* slots
-    cdef uint64_t mask
-    cdef int shift
+    cdef Table table
     # A count of the threads that want the cache spares the lock when there is only one.
     cdef Py_ssize_t users
     cdef PyThread_type_lock lock
@@ -38,23 +41,29 @@ cdef class Cache:
 cdef inline uint64_t tag_of(uint64_t hash) noexcept nogil:
     return hash * 0x9E3779B97F4A7C15ULL >> 32 << 32
 
-cdef inline void prefetch_slot(Cache cache, uint64_t hash) noexcept nogil:
-    cdef uint64_t home = tag_of(hash) >> cache.shift
-    prefetch(cache.slots + home)
-    prefetch(cache.slots + ((home + 7) & cache.mask))  # a probe often runs into the next line
+cdef inline void prefetch_slot(const Table* table, uint64_t hash) noexcept nogil:
+    cdef uint64_t home = tag_of(hash) >> table.shift
+    prefetch(table.slots + home)
+    prefetch(table.slots + ((home + 7) & table.mask))  # a probe often runs into the next line
 
 cdef inline Py_ssize_t index_in(uint64_t slot) noexcept nogil:
     return <Py_ssize_t> (slot & 0xFFFFFFFFULL) - 1
 
+cdef inline uint64_t* scan(const Table* table, uint64_t j, uint64_t tag) noexcept nogil:
+    """The first slot from j on that is empty or has this tag."""
+    while table.slots[j] and (table.slots[j] ^ tag) >> 32:
+        j = (j + 1) & table.mask
+    return table.slots + j
+
+cdef inline uint64_t* first_candidate(const Table* table, uint64_t tag) noexcept nogil:
+    return scan(table, tag >> table.shift, tag)
+
 cdef inline uint64_t* probe(Cache cache, const double* x, uint64_t tag) noexcept nogil:
-    """The slot that holds x, or the empty one where it belongs. If x is NULL, any with its tag."""
-    cdef uint64_t j = tag >> cache.shift
-    while cache.slots[j]:
-        if (cache.slots[j] ^ tag) >> 32 == 0:
-            if x == NULL or is_stored_at(cache, index_in(cache.slots[j]), x):
-                break
-        j = (j + 1) & cache.mask
-    return cache.slots + j
+    """The slot that holds x, or the empty one where it belongs."""
+    cdef uint64_t* slot = first_candidate(&cache.table, tag)
+    while slot[0] and not is_stored_at(cache, index_in(slot[0]), x):
+        slot = scan(&cache.table, (slot + 1 - cache.table.slots) & cache.table.mask, tag)
+    return slot
 
 cdef inline Py_ssize_t lookup(Cache cache, const double* x, uint64_t hash) noexcept nogil:
     """The index of x, or -1."""

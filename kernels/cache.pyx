@@ -79,32 +79,34 @@ cdef class Cache:
             PyThread_free_lock(self.lock)
 
     cdef int resize_table(self, int bits) except -1 nogil:
+        cdef Table old = self.table
         cdef uint64_t mask = (1ULL << bits) - 1, slot, i, j
         cdef uint64_t* slots = <uint64_t*> self.pool.take_bulk(mask + 1, sizeof(uint64_t))
         memset(slots, 0, (mask + 1) * sizeof(uint64_t))
-        if self.slots != NULL:
+        if old.slots != NULL:
             # Packing first saves a branch per slot that no predictor could learn.
             j = 0
-            for i in range(self.mask + 1):
-                slot = self.slots[i]
-                self.slots[j] = slot
+            for i in range(old.mask + 1):
+                slot = old.slots[i]
+                old.slots[j] = slot
                 j += slot != 0
             for i in range(<uint64_t> self.count):
-                j = self.slots[i] >> (64 - bits)
+                j = old.slots[i] >> (64 - bits)
                 while slots[j]:
                     j = (j + 1) & mask
-                slots[j] = self.slots[i]
-            self.pool.drop(self.slots)
-        self.slots, self.mask, self.shift = slots, mask, 64 - bits
+                slots[j] = old.slots[i]
+            self.pool.drop(old.slots)
+        self.table = Table(slots, mask, 64 - bits)
         return 0
 
     cdef int grow(self) except -1 nogil:
-        cdef int bits = 64 - self.shift
+        cdef int bits = 64 - self.table.shift
         if self.count == MAX_COUNT:
             overflow()
         if self.count >= table_limit(bits):
-            self.resize_table(bits + (2 if bits < SMALL_BITS else 1))
-        self.limit = min(table_limit(64 - self.shift), <Py_ssize_t> MAX_COUNT)
+            bits += 2 if bits < SMALL_BITS else 1
+            self.resize_table(bits)
+        self.limit = min(table_limit(bits), <Py_ssize_t> MAX_COUNT)
         if self.lineage is None:
             reserve_rows(&self.rows, self.count + 1, self.pool)
             self.limit = min(self.limit, self.rows.capacity)
@@ -179,7 +181,7 @@ cdef Py_ssize_t insert_changed(
     cdef Py_ssize_t k
     if cache.count == cache.limit:
         cache.grow()
-    cdef uint64_t* slot = probe(cache, NULL, tag)
+    cdef uint64_t* slot = first_candidate(&cache.table, tag)
     if slot[0]:  # only then are the coordinates needed
         cache.lineage.read(parent, x)
         for k in range(count):
@@ -221,7 +223,7 @@ cdef int index_points(
             size = min(count, <Py_ssize_t> GROUP)
             hash_points(size, cache.n, points, hashes)
             for k in range(size):
-                prefetch_slot(cache, hashes[k])
+                prefetch_slot(&cache.table, hashes[k])
             for k in range(size):
                 if add:
                     out[k] = insert(cache, points, hashes[k])

@@ -8,7 +8,7 @@ from libc.stdint cimport uint64_t
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.cache cimport read_point
-from madscore.kernels.mesh cimport place, round_to_mesh
+from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport seeded
 from madscore.kernels.run cimport record_of
 from madscore.kernels.vectors cimport copy
@@ -76,9 +76,7 @@ cdef class Descent:
         self.trials.commit(count)
 
     cdef void commit_directions(self, Py_ssize_t count) noexcept nogil:
-        cdef double* rows = self.trials.points + self.trials.count * self.n
-        place(count, self.n, self.mesh.anchor, self.mesh.offset, self.mesh.mesh_size, rows)
-        self.trials.commit(count)
+        self.trials.commit_directions(count, self.mesh)
 
     def snapshot(self):
         """The center, its f, the mesh size and the frame size, over all variables."""

@@ -22,6 +22,7 @@ cdef class Domain:
 
     # Move each of `count` points to the nearest one within the bounds and on the grid.
     cdef void project(self, Py_ssize_t count, double* points) noexcept nogil
+    cdef void round_to_grids(self, Py_ssize_t count, double* points) noexcept nogil
     cdef double nearest_value(self, Py_ssize_t i, double x) noexcept nogil
     # Turn the n values at x into the full point; x has room for n_full.
     cdef void expand(self, double* x) noexcept nogil

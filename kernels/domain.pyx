@@ -81,12 +81,15 @@ cdef class Domain:
             x = rint(x / self.granularity[i]) * self.numerator[i] / self.denominator[i]
         return clip(x, self.lower[i], self.upper[i]) + 0.0
 
-    cdef void project(self, Py_ssize_t count, double* points) noexcept nogil:
+    cdef void round_to_grids(self, Py_ssize_t count, double* points) noexcept nogil:
         cdef Py_ssize_t g, i, k
         for g in range(self.n_granular):
             i = self.granular[g]
             for k in range(count):
                 points[k * self.n + i] = self.nearest_value(i, points[k * self.n + i])
+
+    cdef void project(self, Py_ssize_t count, double* points) noexcept nogil:
+        self.round_to_grids(count, points)
         clip_rows(count, self.n, self.lower, self.upper, points)
 
     cdef void expand(self, double* x) noexcept nogil:

@@ -99,6 +99,8 @@ cdef class SerialEvaluator(Evaluator):
             return self.run.record(index, NULL, 0)
         if isinstance(value, float):
             f = PyFloat_AS_DOUBLE(value)
-            return record_plain(self.run, index, f) or self.run.record(index, &f, 1)
+            if not record_plain(self.run, record_of(self.run, index), f):
+                self.run.record(index, &f, 1)
+            return 0
         outputs = outputs_of(value)
         return self.run.record(index, data(outputs), cnp.PyArray_SIZE(outputs))

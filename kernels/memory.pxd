@@ -4,9 +4,13 @@ cimport cython
 
 
 @cython.final
+@cython.no_gc
 cdef class Pool:
     cdef void** blocks
     cdef Py_ssize_t count, capacity
+    # If `spares` is set, the largest slabs of Rows come from it and go back to it. Runs that follow
+    # one another then write to pages that the system has no need to map and clear again.
+    cdef list spares, slabs
 
     cdef void* take(self, Py_ssize_t count, size_t size) except NULL nogil  # zeroed
     cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil  # not zeroed
@@ -17,6 +21,7 @@ cdef class Pool:
         self, void* block, Py_ssize_t count, Py_ssize_t* capacity, size_t size
     ) except NULL nogil
     cdef void drop(self, void* block) noexcept nogil
+    cdef void* take_spare(self) except NULL with gil
     cdef void* own(self, void* block) except NULL nogil
 
 
@@ -24,7 +29,7 @@ cdef class Pool:
 cdef struct Rows:
     char** pages
     Py_ssize_t width  # bytes in a row
-    int shift
+    Py_ssize_t shift, mask  # a row is number `index & mask` of page `index >> shift`
     Py_ssize_t capacity  # rows in the pages so far
     Py_ssize_t max_pages  # length of `pages`
     char* slab  # the unused end of the last slab
@@ -39,4 +44,8 @@ cdef inline int reserve_rows(Rows* rows, Py_ssize_t count, Pool pool) except -1 
     return 0
 
 cdef inline void* row_at(const Rows* rows, Py_ssize_t index) noexcept nogil:
-    return rows.pages[index >> rows.shift] + (index & ((1 << rows.shift) - 1)) * rows.width
+    return rows.pages[index >> rows.shift] + (index & rows.mask) * rows.width
+
+cdef inline Py_ssize_t rows_from(const Rows* rows, Py_ssize_t index) noexcept nogil:
+    """How many rows lie end to end from this one on."""
+    return min(rows.mask + 1 - (index & rows.mask), rows.capacity - index)

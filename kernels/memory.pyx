@@ -24,12 +24,34 @@ cdef inline Py_ssize_t byte_count(Py_ssize_t count, size_t size) except -1 nogil
 
 
 @cython.final
+cdef class Slab:
+    cdef void* memory
+
+    def __cinit__(self):
+        self.memory = allocate_huge(MAX_SLAB)
+        if self.memory == NULL:
+            out_of_memory()
+
+    def __dealloc__(self):
+        free(self.memory)
+
+
+@cython.final
+@cython.no_gc
 cdef class Pool:
     def __dealloc__(self):
         cdef Py_ssize_t i
         for i in range(self.count):
             free(self.blocks[i])
         free(self.blocks)
+        if self.slabs:
+            self.spares.extend(self.slabs)
+
+    cdef void* take_spare(self) except NULL with gil:
+        cdef Slab slab = self.spares.pop() if self.spares else Slab()
+        self.slabs = self.slabs or []
+        self.slabs.append(slab)
+        return slab.memory
 
     cdef void* own(self, void* block) except NULL nogil:
         cdef void* grown
@@ -94,6 +116,7 @@ cdef Rows empty_rows(Py_ssize_t width) noexcept nogil:
     rows.shift = 0
     while rows.width << (rows.shift + 1) <= PAGE:
         rows.shift += 1
+    rows.mask = (1 << rows.shift) - 1
     return rows
 
 
@@ -109,7 +132,10 @@ cdef int add_page(Rows* rows, Pool pool) except -1 nogil:
     if rows.slab_left < size:
         # Slabs grow fast, so that a short run stays small and a long one is soon on huge pages.
         rows.slab_size = max(size, min(max(8 * rows.slab_size, 2 * PAGE), <Py_ssize_t> MAX_SLAB))
-        rows.slab = <char*> pool.take_bulk(rows.slab_size, 1)
+        if rows.slab_size == MAX_SLAB and pool.spares is not None:
+            rows.slab = <char*> pool.take_spare()
+        else:
+            rows.slab = <char*> pool.take_bulk(rows.slab_size, 1)
         rows.slab_left = rows.slab_size
     rows.pages[used] = rows.slab
     rows.slab += size

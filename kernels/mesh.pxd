@@ -13,11 +13,16 @@ cdef void round_to_mesh(
     const double* mesh_size, double* out,
 ) noexcept nogil
 
-# Turn directions into points, in place: anchor + mesh_size * (offset + direction).
+# Turn directions into points, in place, each coordinate by `placed`.
 cdef void place(
     Py_ssize_t count, Py_ssize_t n, const double* anchor, const double* offset,
     const double* mesh_size, double* directions,
 ) noexcept nogil
+
+cdef inline double placed(
+    double anchor, double offset, double mesh_size, double direction
+) noexcept nogil:
+    return anchor + mesh_size * (offset + direction)
 
 cdef inline double frame_ratio(double frame_size, double mesh_size) noexcept nogil:
     """Whole mesh steps in a frame. The factor makes 0.3 / 0.1 count as 3."""
@@ -73,4 +78,5 @@ cdef class Mesh:
 
     cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch sizes(self, Py_ssize_t i, int level) noexcept nogil
+    cdef Notch off_ladder(self, Py_ssize_t i, int level, double frame, double mesh) noexcept nogil
     cdef bint is_finest(self, Py_ssize_t i, double x) noexcept nogil

@@ -82,7 +82,7 @@ cdef vectorized place_rows(
     cdef Py_ssize_t k, i
     for k in range(count):
         for i in range(n):
-            rows[k * n + i] = anchor[i] + mesh_size[i] * (offset[i] + rows[k * n + i])
+            rows[k * n + i] = placed(anchor[i], offset[i], mesh_size[i], rows[k * n + i])
 
 
 cdef void place(
@@ -155,21 +155,24 @@ cdef class Mesh:
             )
 
     cdef inline Notch sizes(self, Py_ssize_t i, int level) noexcept nogil:
-        cdef double step = self.domain.granularity[i], frame, mesh
         cdef Notch notch = LADDER[min(max(level + 3 * DECADES, 0), 6 * DECADES)]
+        notch.frame *= self.unit[i]
+        notch.mesh *= self.unit[i]
+        if self.domain.granularity[i] or self.tau or notch.mesh < DBL_MIN or notch.frame > 1e305:
+            return self.off_ladder(i, level, notch.frame, notch.mesh)
+        return notch
+
+    cdef Notch off_ladder(self, Py_ssize_t i, int level, double frame, double mesh) noexcept nogil:
+        cdef double step = self.domain.granularity[i], ratio
         if self.tau:
-            notch.frame = clip(pow(self.tau, -level), FINEST, 1 / FINEST)
-            notch.mesh = min(notch.frame, notch.frame * notch.frame)
-        frame, mesh = notch.frame * self.unit[i], notch.mesh * self.unit[i]
-        if step or self.tau or mesh < DBL_MIN or frame > 1e305:
-            frame = clip(frame, DBL_MIN, 1e305)
-            mesh = clip(mesh, DBL_MIN, frame)
-            if step:
-                mesh = step * max(frame_ratio(mesh, step), 1.0)
-            notch.ratio = max(frame_ratio(frame, mesh), 1.0)
-            if step:
-                frame = notch.ratio * mesh
-        return Notch(frame, mesh, notch.ratio)
+            frame = clip(pow(self.tau, -level), FINEST, 1 / FINEST)
+            frame, mesh = frame * self.unit[i], min(frame, frame * frame) * self.unit[i]
+        frame = clip(frame, DBL_MIN, 1e305)
+        mesh = clip(mesh, DBL_MIN, frame)
+        if step:
+            mesh = step * max(frame_ratio(mesh, step), 1.0)
+        ratio = max(frame_ratio(frame, mesh), 1.0)
+        return Notch(ratio * mesh if step else frame, mesh, ratio)
 
     cdef inline void set_level(self, Py_ssize_t i, int level) noexcept nogil:
         cdef Notch notch = self.sizes(i, level)
@@ -202,7 +205,7 @@ cdef class Mesh:
         cdef Py_ssize_t i
         for i in range(self.n):
             room |= self.frame_size[i] < self.max_frame[i]
-            if not self.domain.granularity[i]:
+            if self.anisotropic and not self.domain.granularity[i]:
                 least_ratio = min(least_ratio, self.ratio[i])
         for i in range(self.n):
             grows = room

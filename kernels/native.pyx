@@ -13,7 +13,7 @@ from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator
 from madscore.kernels.machine cimport clock, coarse_clock, fetch_add
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport PENDING, Run, read_full, record_of, record_plain
+from madscore.kernels.run cimport PENDING, Record, Run, read_full, record_of, record_plain
 from madscore.kernels.vectors cimport dot
 
 import os
@@ -237,12 +237,13 @@ cdef class NativeEvaluator(Evaluator):
         cdef double* x = self.scratch[0]
         cdef double* outputs = x + self.run.domain.n_full
         cdef Py_ssize_t index, count
+        cdef Record* record
         for index in range(self.next, self.run.cache.count):
-            self.next = index + 1
-            if record_of(self.run, index).state != PENDING:
+            self.next, record = index + 1, record_of(self.run, index)
+            if record.state != PENDING:
                 continue
             count = self.call(0, index, x, outputs)
-            if not (count == 1 == self.n_parts and record_plain(self.run, index, outputs[0])):
+            if not (count == 1 == self.n_parts and record_plain(self.run, record, outputs[0])):
                 self.finish(index, x, count)
                 self.run.tally(index)
                 if self.run.error is not None or sizing:

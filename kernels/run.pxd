@@ -10,6 +10,7 @@ from madscore.kernels.domain cimport Domain
 from madscore.kernels.lineage cimport Change
 from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
+from madscore.kernels.trace cimport Tracer
 
 
 cpdef enum Status:
@@ -69,6 +70,7 @@ cdef class Run:
     cdef public object on_iteration  # None, or called after each iteration
     cdef public object on_store  # None, or called from any thread soon after outputs are stored
     cdef double next_notice
+    cdef public Tracer tracer  # None, or it is told of each new best point
     cdef readonly object error  # from `abort`
     cdef public str failure  # why the first point that failed did, if that is known
     cdef public Status status
@@ -90,7 +92,7 @@ cdef class Run:
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
     # A failure by an exception that ends the run. It is not saved: a resumed run tries it again.
     cdef void store_error(self, Py_ssize_t index) noexcept nogil
-    cdef void tally(self, Py_ssize_t index) noexcept nogil
+    cdef int tally(self, Py_ssize_t index) except -1 nogil
     cdef void drop(self, Py_ssize_t index) noexcept nogil
 
     cdef Violation violation(self, Py_ssize_t index) noexcept nogil
@@ -112,11 +114,14 @@ cdef inline double excess_of(Run run, Py_ssize_t index, Py_ssize_t j) noexcept n
 cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
     return run.max_evals - run.nfev - run.npending
 
+cdef inline Record new_record(Run run) noexcept nogil:
+    return Record(NAN, run.iteration, PENDING, IN_BATCH, False, False)
+
 cdef inline Py_ssize_t open_record(Run run) except -1 nogil:
     """Prepare the record of the next new point, and return its index."""
     if run.cache.count == run.capacity:
         run.grow()
-    record_of(run, run.cache.count)[0] = Record(NAN, run.iteration, PENDING, IN_BATCH, False, False)
+    record_of(run, run.cache.count)[0] = new_record(run)
     fence()  # the checkpoint's thread reads every record below the count
     return run.cache.count
 
@@ -139,11 +144,10 @@ cdef inline void read_full(Run run, Py_ssize_t index, double* out) noexcept nogi
     if run.domain.n < run.domain.n_full:
         run.domain.expand(out)
 
-cdef inline bint record_plain(Run run, Py_ssize_t index, double f) noexcept nogil:
+cdef inline bint record_plain(Run run, Record* record, double f) noexcept nogil:
     """`record` for the commonest case, if this is it: no constraint and no new best."""
     if not (run.m == 0 and f > run.best_f and isfinite(f) and run.on_store is None):
         return False
-    cdef Record* record = record_of(run, index)
     record.f, record.state, record.tallied = f, EVALUATED, True
     run.nfev += 1
     run.nbatches += record.role == OPENS_BATCH

@@ -113,7 +113,7 @@ cdef class Run:
         except BaseException as error:
             self.abort(error)
 
-    cdef void tally(self, Py_ssize_t index) noexcept nogil:
+    cdef int tally(self, Py_ssize_t index) except -1 nogil:
         cdef Record* record = record_of(self, index)
         cdef Violation parts
         cdef double violation = 0
@@ -124,7 +124,7 @@ cdef class Run:
             self.nfailed += record.state != EVALUATED
             self.nbatches += record.role == OPENS_BATCH
         if record.state != EVALUATED:
-            return
+            return 0
         if self.m:
             parts = self.violation(index)
             violation = min(parts.extreme + parts.progressive, DBL_MAX)
@@ -135,13 +135,15 @@ cdef class Run:
             self.best, self.best_f, self.best_violation = index, record.f, violation
             if violation == 0 and record.f <= self.target:
                 self.status = TARGET
+            if self.tracer is not None:
+                self.tracer.note(self.nfev, record.iteration, record.f, violation)
+        return 0
 
     cdef int record(
         self, Py_ssize_t index, const double* outputs, Py_ssize_t count
     ) except -1 nogil:
         self.store(index, outputs, count)
-        self.tally(index)
-        return 0
+        return self.tally(index)
 
     cdef void drop(self, Py_ssize_t index) noexcept nogil:
         record_of(self, index).tallied = record_of(self, index).saved = True
@@ -175,6 +177,10 @@ cdef class Run:
         return 0
 
     # The rest serves Python. Points are full there, and indices are those of the cache.
+
+    def share_memory(self, list spares not None):
+        """Take memory from this list, empty at first, and leave it there for a later run."""
+        self.pool.spares = self.cache.pool.spares = spares
 
     def add_known(self, points, outputs):
         """Record admissible points that were evaluated before the run."""

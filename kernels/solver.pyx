@@ -71,6 +71,8 @@ cdef class Solver:
                 self.method.propose(min(width, room), room)
                 if self.run.cache.count > first:
                     record_of(self.run, first).role = OPENS_BATCH
+                if self.run.tracer is not None:
+                    self.run.tracer.count_request(self.run.cache.count - first)
             elif room <= 0 and self.run.npending == 0:
                 self.run.status = MAX_EVALS if budget_left(self.run) <= 0 else OUT_OF_MEMORY
         if self.replay is not None and self.replay.left:

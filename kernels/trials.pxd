@@ -6,6 +6,7 @@ from libc.stdint cimport uint64_t
 
 from madscore.kernels.barrier cimport Barrier
 from madscore.kernels.memory cimport Pool
+from madscore.kernels.mesh cimport Mesh
 from madscore.kernels.run cimport Run
 from madscore.kernels.vectors cimport Ranked
 
@@ -24,6 +25,8 @@ cdef class Trials:
     # Room for `count` more points. `commit` projects that many on the domain and queues them.
     cdef double* reserve(self, Py_ssize_t count) except NULL nogil
     cdef void commit(self, Py_ssize_t count) noexcept nogil
+    # The same for directions, in mesh steps from the mesh's center.
+    cdef void commit_directions(self, Py_ssize_t count, Mesh mesh) noexcept nogil
     # Order by the angle between x - center and `direction`, in units of `scale`; work holds 3n.
     cdef void sort_toward(
         self, const double* center, const double* direction, const double* scale, double* work
@@ -32,3 +35,6 @@ cdef class Trials:
     cdef int sort_by(self, object order, object descent) except -1 with gil
     # Claim up to `limit` new points and return how many. Points met before go to the barrier.
     cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil
+
+    cdef void queue(self, Py_ssize_t count) noexcept nogil
+    cdef Py_ssize_t claim_unseen(self, Py_ssize_t limit) noexcept nogil

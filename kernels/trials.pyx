@@ -5,16 +5,19 @@ cimport numpy as cnp
 from libc.math cimport fabs
 
 from madscore.kernels.arrays cimport data, new_matrix
-from madscore.kernels.cache cimport prefetch_slot
+from madscore.kernels.cache cimport Table, first_candidate, prefetch_slot, tag_of
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.machine cimport unaliased, vectorized
-from madscore.kernels.run cimport claim
-from madscore.kernels.vectors cimport copy, dot, sort_ranked
+from madscore.kernels.machine cimport fence, unaliased, vectorized
+from madscore.kernels.memory cimport row_at, rows_from
+from madscore.kernels.mesh cimport placed
+from madscore.kernels.run cimport Record, claim, new_record, record_of
+from madscore.kernels.vectors cimport clip, copy, dot, sort_ranked
 
 cnp.import_array()
 
 cdef enum:
     LOOKAHEAD = 12  # table slots on their way from memory at once
+    BLOCK = 2048  # doubles that stay in the fastest cache from one pass to the next
 
 
 cdef vectorized rank_by_angle(
@@ -29,6 +32,18 @@ cdef vectorized rank_by_angle(
         overlap = dot(n, step, direction)
         # The signed square of the cosine sorts like the cosine.
         order[k] = Ranked(-overlap * fabs(overlap) / dot(n, step, step) if overlap else 0, k)
+
+
+cdef vectorized place_within(
+    Py_ssize_t count, Py_ssize_t n, const double* anchor, const double* offset,
+    const double* mesh_size, const double* lower, const double* upper, unaliased rows,
+) noexcept nogil:
+    cdef Py_ssize_t k, i
+    cdef double x
+    for k in range(count):
+        for i in range(n):
+            x = placed(anchor[i], offset[i], mesh_size[i], rows[k * n + i])
+            rows[k * n + i] = clip(x, lower[i], upper[i]) + 0.0
 
 
 @cython.final
@@ -50,15 +65,33 @@ cdef class Trials:
         return self.points + self.count * self.n
 
     cdef void commit(self, Py_ssize_t count) noexcept nogil:
-        cdef double* points = self.points + self.count * self.n
-        cdef Py_ssize_t k
-        self.run.domain.project(count, points)
-        hash_points(count, self.n, points, self.hashes + self.count)
-        for k in range(self.count, self.count + count):
-            self.order[k].index = k
-            if k < LOOKAHEAD:
-                prefetch_slot(self.run.cache, self.hashes[k])
-        self.count += count
+        self.run.domain.project(count, self.points + self.count * self.n)
+        self.queue(count)
+
+    cdef void commit_directions(self, Py_ssize_t count, Mesh mesh) noexcept nogil:
+        cdef Py_ssize_t size, n = self.n
+        cdef double* rows
+        while count:
+            size = count if count * n <= BLOCK else min(count, 1 + BLOCK // n)
+            rows = self.points + self.count * n
+            place_within(
+                size, n, mesh.anchor, mesh.offset, mesh.mesh_size, self.run.domain.lower,
+                self.run.domain.upper, rows,
+            )
+            self.run.domain.round_to_grids(size, rows)
+            self.queue(size)
+            count -= size
+
+    cdef inline void queue(self, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k, first = self.count, last = first + count
+        cdef Table table = self.run.cache.table
+        cdef Ranked* order = self.order
+        hash_points(count, self.n, self.points + first * self.n, self.hashes + first)
+        for k in range(first, min(last, <Py_ssize_t> LOOKAHEAD)):
+            prefetch_slot(&table, self.hashes[k])
+        for k in range(first, last):
+            order[k].index = k
+        self.count = last
 
     cdef void sort_toward(
         self, const double* center, const double* direction, const double* scale, double* work
@@ -70,7 +103,7 @@ cdef class Trials:
         rank_by_angle(self.count, n, self.points, center, work + n, work, work + 2 * n, self.order)
         sort_ranked(self.count, self.order)
         for i in range(min(self.count, <Py_ssize_t> LOOKAHEAD)):
-            prefetch_slot(self.run.cache, self.hashes[self.order[i].index])
+            prefetch_slot(&self.run.cache.table, self.hashes[self.order[i].index])
 
     cdef int sort_by(self, object order, object descent) except -1 with gil:
         cdef Py_ssize_t k, size = self.run.domain.n_full
@@ -83,11 +116,51 @@ cdef class Trials:
         sort_ranked(self.count, self.order)
         return 0
 
+    cdef inline Py_ssize_t claim_unseen(self, Py_ssize_t limit) noexcept nogil:
+        """`claim` in bulk, for as long as no tag is familiar and nothing has to grow."""
+        cdef Py_ssize_t k = 0, n = self.n, first = self.run.cache.count
+        cdef Py_ssize_t ahead = self.count - self.next - LOOKAHEAD
+        limit = min(
+            limit, self.count - self.next, self.run.cache.limit - first, self.run.capacity - first,
+            rows_from(&self.run.cache.rows, first), rows_from(&self.run.records, first),
+        )
+        if limit <= 0:  # as always in a cache with a lineage, which has no rows
+            return 0
+        cdef Table table = self.run.cache.table
+        cdef double* rows = <double*> row_at(&self.run.cache.rows, first)
+        cdef Record* records = record_of(self.run, first)
+        cdef Record record = new_record(self.run)
+        cdef const Ranked* order = self.order + self.next
+        cdef const uint64_t* hashes = self.hashes
+        cdef const double* points = self.points
+        cdef uint64_t* slot
+        cdef uint64_t tag
+        while k < limit:
+            if k < ahead:
+                prefetch_slot(&table, hashes[order[k + LOOKAHEAD].index])
+            tag = tag_of(hashes[order[k].index])
+            slot = first_candidate(&table, tag)
+            if slot[0]:
+                break
+            slot[0], records[k] = tag | <uint64_t> (first + k + 1), record
+            copy(n, points + order[k].index * n, rows + k * n)
+            k += 1
+        fence()
+        self.run.cache.count += k
+        self.run.npending += k
+        self.next += k
+        return k
+
     cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil:
         cdef Py_ssize_t claimed = 0, first = self.run.cache.count, k, index
-        while claimed < limit and self.next < self.count:
+        while True:
+            if limit - claimed > 1:
+                claimed += self.claim_unseen(limit - claimed)
+            if claimed >= limit or self.next == self.count:
+                return claimed
             if self.next + LOOKAHEAD < self.count:
-                prefetch_slot(self.run.cache, self.hashes[self.order[self.next + LOOKAHEAD].index])
+                k = self.order[self.next + LOOKAHEAD].index
+                prefetch_slot(&self.run.cache.table, self.hashes[k])
             k = self.order[self.next].index
             self.next += 1
             index = claim(self.run, self.points + k * self.n, self.hashes[k])
@@ -95,4 +168,3 @@ cdef class Trials:
                 claimed += 1
             else:
                 barrier.observe(index, index + 1)
-        return claimed

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from madscore._checks import Floats
 from madscore.kernels.cache import Cache
 from madscore.kernels.domain import Domain
+from madscore.kernels.trace import Tracer
 
 class Status(IntEnum):
     CONVERGED = ...
@@ -44,6 +45,7 @@ class Run:
     has_converged: bool
     on_iteration: Callable[[], None] | None
     on_store: Callable[[], None] | None
+    tracer: Tracer | None
     failure: str | None
     status: Status
     nfev: int
@@ -64,6 +66,7 @@ class Run:
         has_budget: bool,
         by_changes: bool,
     ) -> None: ...
+    def share_memory(self, spares: list[object]) -> None: ...
     def add_known(self, points: Floats, outputs: Floats) -> None: ...
     def tell(self, index: int, outputs: ArrayLike) -> None: ...
     def tell_error(self, index: int) -> None: ...

@@ -1,0 +1,7 @@
+from madscore._checks import Floats
+
+class Tracer:
+    batches: int
+    seconds: float
+    def __init__(self, width: int) -> None: ...
+    def table(self) -> Floats: ...
