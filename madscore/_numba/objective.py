@@ -114,6 +114,19 @@ def _retain(address: int, args: tuple[Any, ...], keep: bool) -> None:
     _keep_in_block(address, args, keep)
 
 
+def _borrow(context: Any, builder: Any, extra: Any, packed: Any) -> list[Any]:
+    """The extra arguments. Arrays come without their atomic reference counts, which are slow and
+    which threads would fight over, unless another argument could keep them past the run."""
+    values = cgutils.unpack_tuple(builder, extra, len(packed))
+    if all(isinstance(kind, (types.Array, *SCALARS)) for kind in packed):
+        for k, kind in enumerate(packed):
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, values[k])
+                array.meminfo = cgutils.get_null_value(array.meminfo.type)
+                values[k] = array._getvalue()
+    return list(values)
+
+
 def _caller(callee: Any, packed: Any) -> Any:
     """An intrinsic, (block, leading arguments) -> (whether it raised, its value)."""
     outcome = types.Tuple([types.boolean, callee.return_type])
@@ -126,7 +139,7 @@ def _caller(callee: Any, packed: Any) -> Any:
 
             extra = load(ARGUMENTS, context.get_value_type(packed))
             given = [*cgutils.unpack_tuple(builder, values[1], len(leading))]
-            given += cgutils.unpack_tuple(builder, extra, len(packed))
+            given += _borrow(context, builder, extra, packed)
             kinds = zip(given, [*leading, *packed], callee.args, strict=True)
             convention = context.call_conv
             prototype = convention.get_function_type(callee.return_type, callee.args)

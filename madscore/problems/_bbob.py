@@ -126,5 +126,5 @@ def _peaks(i: _Instance, count: int, condition: float, reach: float) -> dict[str
         "shift": centers[0].copy(),
         "weights": np.log([10, *np.linspace(1.1, 9.1, count - 1)]),
         "a": i.q,
-        "b": np.vstack([(centers - centers[0]) @ i.q.T, scales]).T,
+        "b": np.hstack([(centers - centers[0]) @ i.q.T, scales]),
     }
