@@ -1,11 +1,12 @@
 """Hashes of points."""
 
+from madscore.kernels.machine cimport has_avx2
+
 # hash_coordinate, four at a time. Compilers turn each 32-bit product of its plain form into three.
 cdef extern from * nogil:
     """
-    #if defined(__x86_64__) && defined(__GNUC__)
+    #ifdef MADSCORE_X86
     #include <immintrin.h>
-    #define has_avx2() __builtin_cpu_supports("avx2")
 
     __attribute__((target("avx2"))) static inline __m256i fold4(__m256i z) {
         __m256i swapped = _mm256_shuffle_epi32(z, 0xB1);
@@ -37,11 +38,9 @@ cdef extern from * nogil:
         }
     }
     #else
-    #define has_avx2() 0
     #define hash_avx2(count, n, x, out) ((void) 0)
     #endif
     """
-    bint has_avx2()
     void hash_avx2(Py_ssize_t count, Py_ssize_t n, const double* points, uint64_t* out)
 
 

@@ -15,6 +15,13 @@ cdef extern from * nogil:
     #define MADSCORE_WIDE
     #endif
 
+    #if defined(__x86_64__) && defined(__GNUC__)
+    #define MADSCORE_X86
+    #define madscore_has_avx2() __builtin_cpu_supports("avx2")
+    #else
+    #define madscore_has_avx2() 0
+    #endif
+
     #ifdef _MSC_VER
     #include <intrin.h>
     #define madscore_prefetch(address) ((void) 0)
@@ -64,6 +71,7 @@ cdef extern from * nogil:
     # An output array that overlaps no input, which spares vector loops their overlap tests.
     ctypedef double* unaliased "double *__restrict"
 
+    bint has_avx2 "madscore_has_avx2" ()
     void prefetch "madscore_prefetch" (const void* address)
     Py_ssize_t fetch_add "madscore_fetch_add" (Py_ssize_t* counter, Py_ssize_t step)
     # Keeps writes in order for a thread that reads them without a lock. It is free on x86.

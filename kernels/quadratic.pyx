@@ -73,20 +73,26 @@ cdef class Quadratics:
 
     cdef void distrust_outliers(self, Py_ssize_t count) noexcept nogil:
         """A value far beyond the others', for its distance, gets as much noise."""
-        cdef Py_ssize_t i, j, n = self.n, width = count + n + 2 * self.outputs
+        cdef Py_ssize_t i, j, below, n = self.n, width = count + n + 2 * self.outputs
         cdef double* growth = self.work
         cdef double* excess = self.work + count
         cdef double* row
-        cdef double usual
+        cdef double usual, margin, most
         for i in range(count):
             row = self.system + i * width + count
             growth[i], excess[i] = dot(n, row, row), 0
             growth[i] += sqrt(growth[i])
         for j in range(self.outputs):
+            margin, most, below = 100 if j == 0 else 1e6, 0, 0
             for i in range(count):
                 self.ranks[i] = Ranked(fabs(self.system[i * width + count + n + j]) / growth[i], i)
+                most = max(most, self.ranks[i].key)
+            for i in range(count):
+                below += margin * self.ranks[i].key < most
+            if below <= count // 2:  # no value is that far from the median, which spares the sort
+                continue
             sort_ranked(count, self.ranks)
-            usual = (100 if j == 0 else 1e6) * self.ranks[count // 2].key
+            usual = margin * self.ranks[count // 2].key
             for i in range(count // 2, count):
                 if self.ranks[i].key > usual > 0:
                     excess[self.ranks[i].index] += min(self.ranks[i].key / usual - 1, 1e30)
