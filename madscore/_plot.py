@@ -27,7 +27,7 @@ def plot(
     if not isinstance(history, History):
         raise TypeError(f"run must be a result or a history, not {type(run).__name__}")
     check.choice(by, "by", ("evaluation", "batch"))
-    ax = _new_axes(on_screen=output is None) if ax is None else ax
+    ax = new_figure((7, 4), on_screen=output is None).subplots() if ax is None else ax
     f, t = history.f, history.batch if by == "batch" else np.arange(1, len(history) + 1)
     valid = np.isfinite(f)
     feasible = valid & (history.c <= 0).all(axis=1)
@@ -69,13 +69,13 @@ def _frame(ax: Any, values: Any, feasible: Any) -> None:
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
-def _new_axes(on_screen: bool) -> Any:
+def new_figure(inches: tuple[float, float], on_screen: bool) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("plots need Matplotlib: pip install matplotlib") from None
     if not on_screen:
-        return Figure(figsize=(7, 4), layout="constrained").subplots()
+        return Figure(figsize=inches, layout="constrained")
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(7, 4), layout="constrained").subplots()
+    return pyplot.figure(figsize=inches, layout="constrained")

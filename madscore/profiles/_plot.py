@@ -1,0 +1,92 @@
+"""Drawing profiles."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from madscore import _checks as check
+from madscore._plot import new_figure
+from madscore.profiles._profile import Profile
+
+# The colors of Okabe and Ito (2008) suit color-blind readers; the dashes suit gray print.
+COLORS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+DASHES = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 1.5))]
+UNITS = {"evaluations": "groups of $n + 1$ evaluations"}
+PANEL = 3.2, 2.7  # inches
+
+
+def plot(
+    profiles: Profile | Sequence[Profile] | Mapping[str, Profile],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    columns: int = 3,
+) -> Any:
+    """Draw a panel for each profile, with one legend; a mapping gives the panels' titles.
+
+    It returns the Matplotlib figure, and writes it to the file `output` if that is given.
+    """
+    panels = _read_panels(profiles)
+    columns = min(check.integer(columns, "columns", 1), len(panels))
+    rows = -(-len(panels) // columns)
+    methods = list(dict.fromkeys(method for _, profile in panels for method in profile.solved_at))
+    width = max(PANEL[0] * columns, 4.5)
+    per_line = max(int(width / (0.6 + 0.075 * max(map(len, methods)))), 1)
+    lines = -(-len(methods) // per_line)
+    figure = new_figure((width, PANEL[1] * rows + 0.22 * lines), on_screen=output is None)
+    curves: dict[str, Any] = {}
+    for k, (title, profile) in enumerate(panels):
+        ax = figure.add_subplot(rows, columns, k + 1)
+        curves |= _draw(ax, profile, methods)
+        ax.set_title(title, fontsize=10)
+        ax.set_ylabel("" if k % columns else "problems solved (%)")
+    figure.legend(
+        [curves[method] for method in methods],
+        [method.replace("$", r"\$") for method in methods],
+        loc="outside lower center",
+        ncols=-(-len(methods) // lines),
+        frameon=False,
+        fontsize=9,
+        handlelength=2.6,
+    )
+    if output is not None:
+        figure.savefig(output, dpi=150)
+    return figure
+
+
+def _read_panels(profiles: Any) -> list[tuple[str, Profile]]:
+    titled = isinstance(profiles, Mapping)
+    items = list(profiles.values()) if titled else profiles
+    items = list(items) if isinstance(items, Sequence) else [items]
+    if not items or not all(isinstance(item, Profile) for item in items):
+        raise TypeError("profiles must be one or more results of `data` or `performance`")
+    titles = profiles if titled else (f"τ = {_power(item.tolerance)}" for item in items)
+    return list(zip(titles, items, strict=True))
+
+
+def _power(value: float) -> str:
+    exponent = round(math.log10(value)) if value else 0
+    return f"$10^{{{exponent}}}$" if exponent and value == 10.0**exponent else f"{value:g}"
+
+
+def _draw(ax: Any, profile: Profile, methods: list[str]) -> dict[str, Any]:
+    every = np.concatenate(list(profile.solved_at.values()))
+    shown = every[np.isfinite(every) & (every > 0)]
+    low = shown.min(initial=np.inf if len(shown) else 1)
+    if profile.kind == "data" and profile.by == "evaluations":
+        low = max(low, 1)  # no method has learnt a slope before that
+    high = 1.5 * max(shown.max(initial=0), 7 * low)
+    curves = {}
+    for method, at in profile.solved_at.items():
+        x, k = np.unique([low, *at[(at > low) & (at < high)], high]), methods.index(method)
+        style = {"color": COLORS[k % len(COLORS)], "linestyle": DASHES[k % len(DASHES)]}
+        [curves[method]] = ax.step(x, 100 * profile(x)[method], where="post", lw=1.3, **style)
+    unit = UNITS.get(profile.by, profile.by)
+    label = unit if profile.kind == "data" else f"{profile.by} ÷ the least"
+    ax.set(xscale="log", xlim=(low, high), ylim=(0, 101), xlabel=label)
+    ax.tick_params(labelsize=9)
+    ax.grid(alpha=0.25, linewidth=0.6)
+    ax.spines[["top", "right"]].set_visible(False)
+    return curves

@@ -1,0 +1,137 @@
+"""Data and performance profiles (Moré and Wild 2009; by iterations, Lameynardie 2020)."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore.kernels.arrays import real_array
+from madscore.profiles._trace import COSTS, Cost, Trace, feasible_part, name_of, read_traces
+
+Key: TypeAlias = tuple[str, int, int]
+Reference: TypeAlias = Literal["best", "optimum"]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`profile(x)` gives each method's share of problems solved at x, a number or an array.
+
+    Attributes
+    ----------
+    problems
+        The name, dimension and instance of each problem.
+    solved_at
+        For each method, the x at which it solves each problem; infinity if it never does.
+    """
+
+    kind: Literal["data", "performance"]
+    by: Cost
+    tolerance: float
+    problems: tuple[Key, ...] = field(repr=False)
+    solved_at: Mapping[str, Floats] = field(repr=False)
+
+    def __call__(self, x: ArrayLike = math.inf) -> dict[str, Any]:
+        limits = real_array(x, "x")
+        check.require(~np.isnan(limits), limits, "x", "a number")
+        shares = {}
+        for method, at in self.solved_at.items():
+            share = np.searchsorted(np.sort(at[np.isfinite(at)]), limits, side="right") / len(at)
+            shares[method] = share if limits.ndim else float(share)
+        return shares
+
+
+def data(
+    traces: Iterable[Trace],
+    tolerance: float = 1e-3,
+    *,
+    by: Cost = "evaluations",
+    reference: Reference = "best",
+) -> Profile:
+    """The share of problems that each method solves within a budget.
+
+    A run has solved its problem at the first feasible point with f <= f* + tolerance (f0 - f*).
+    The budget counts groups of n + 1 evaluations, or plain iterations, batches or seconds.
+
+    f* is the least feasible f of all these runs on the problem; with `reference="optimum"`, the
+    known optimum. f0 is f at the start. If the start is not feasible, it is the greatest of the
+    runs' first feasible values. A problem on which no run is feasible counts as solved by none.
+    """
+    problems, methods, costs = _costs(traces, tolerance, by, reference)
+    if by == "evaluations":
+        costs /= [n + 1 for _, n, _ in problems]
+    return Profile("data", by, tolerance, problems, dict(zip(methods, costs, strict=True)))
+
+
+def performance(
+    traces: Iterable[Trace],
+    tolerance: float = 1e-3,
+    *,
+    by: Cost = "evaluations",
+    reference: Reference = "best",
+) -> Profile:
+    """The share of problems that each method solves within a factor of the cheapest one's cost.
+
+    Solving is as in `data`. A cost of 0, such as the start's iteration, counts as the least unit.
+    """
+    problems, methods, costs = _costs(traces, tolerance, by, reference)
+    costs = np.maximum(costs, 1e-9 if by == "seconds" else 1)
+    ratios = np.divide(costs, costs.min(axis=0), out=costs.copy(), where=np.isfinite(costs))
+    return Profile("performance", by, tolerance, problems, dict(zip(methods, ratios, strict=True)))
+
+
+def _costs(
+    traces: Iterable[Trace], tolerance: float, by: Cost, reference: Reference
+) -> tuple[tuple[Key, ...], list[str], Floats]:
+    """What each method (a row) spends to solve each problem (a column)."""
+    check.number(tolerance, "tolerance", 0, 1)
+    check.choice(by, "by", COSTS)
+    check.choice(reference, "reference", ("best", "optimum"))
+    table, methods = _tabulate(read_traces(traces))
+    costs = np.full((len(methods), len(table)), np.inf)
+    for column, runs in enumerate(table.values()):
+        goal = _goal(list(runs.values()), tolerance, reference)
+        for row, method in enumerate(methods):
+            feasible = feasible_part(runs[method])
+            costs[row, column] = np.min(feasible[by][feasible["f"] <= goal] * 1.0, initial=np.inf)
+        if np.isnan(costs[:, column]).any():
+            method = methods[np.argmax(np.isnan(costs[:, column]))]
+            raise ValueError(f"by='seconds' needs times, and the traces of {method!r} have none")
+    return tuple(table), methods, costs
+
+
+def _tabulate(traces: list[Trace]) -> tuple[dict[Key, dict[str, Trace]], list[str]]:
+    if not traces:
+        raise ValueError("traces must not be empty")
+    table: dict[Key, dict[str, Trace]] = {}
+    for trace in traces:
+        key = trace.problem, trace.n, trace.instance
+        if trace.method in table.setdefault(key, {}):
+            raise ValueError(f"traces has two runs of {trace.method!r} on {name_of(*key)}")
+        table[key][trace.method] = trace
+    methods = list(dict.fromkeys(trace.method for trace in traces))
+    for key, runs in table.items():
+        for method in methods:
+            if method not in runs:
+                raise ValueError(f"traces has no run of {method!r} on {name_of(*key)}")
+    return table, methods
+
+
+def _goal(runs: list[Trace], tolerance: float, reference: Reference) -> float:
+    """The f that solves the problem."""
+    least = min(run.fun for run in runs)
+    if reference == "optimum":
+        least = next((run.optimum for run in runs if not math.isnan(run.optimum)), math.nan)
+        if math.isnan(least):
+            name = name_of(runs[0].problem, runs[0].n, runs[0].instance)
+            raise ValueError(f"reference='optimum' needs the optimum of {name}, which is not known")
+    starts = [run.f0 for run in runs if math.isfinite(run.f0)]
+    starts = starts or [f for run in runs for f in feasible_part(run)["f"][:1].tolist()]
+    if not starts:
+        return -math.inf
+    least = min(least, max(starts))  # a solver that never tried the start may end above it
+    return least + 2 * tolerance * (max(starts) / 2 - least / 2)  # the difference could overflow

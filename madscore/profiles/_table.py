@@ -1,0 +1,35 @@
+"""Traces as tidy tables."""
+
+import csv
+import math
+import os
+from collections.abc import Iterable
+from typing import Literal
+
+from madscore import _checks as check
+from madscore.profiles._trace import COSTS, Trace, read_traces
+
+KEYS = ("problem", "n", "instance", "method")
+COLUMNS = (*KEYS, *COSTS, "f", "violation")
+
+
+def write_csv(
+    traces: Iterable[Trace],
+    path: str | os.PathLike[str],
+    *,
+    per: Literal["improvement", "run"] = "improvement",
+) -> None:
+    """Write a row per improvement; or per run, with its total costs and its best point."""
+    check.choice(per, "per", ("improvement", "run"))
+    runs = read_traces(traces)
+    with open(os.fspath(path), "w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(COLUMNS if per == "improvement" else (*COLUMNS, "f0", "optimum", "status"))
+        for run in runs:
+            key = tuple(getattr(run, name) for name in KEYS)
+            if per == "improvement":
+                writer.writerows(key + row for row in run.improvements.tolist())
+            else:
+                [best] = run.improvements[["f", "violation"]][-1:].tolist() or [(math.nan,) * 2]
+                costs = (run.spent[name] for name in COSTS)
+                writer.writerow((*key, *costs, *best, run.f0, run.optimum, run.status))

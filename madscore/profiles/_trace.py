@@ -1,0 +1,170 @@
+"""What is kept of a run."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore._outcomes import output_rows
+from madscore.kernels.arrays import real_array
+
+Cost: TypeAlias = Literal["evaluations", "iterations", "batches", "seconds"]
+COSTS: tuple[Cost, ...] = ("evaluations", "iterations", "batches", "seconds")
+# Campaign files hold these records as they are.
+IMPROVEMENT = np.dtype(
+    [
+        ("evaluations", "<i8"),
+        ("iterations", "<i8"),
+        ("batches", "<i8"),
+        ("seconds", "<f8"),
+        ("f", "<f8"),
+        ("violation", "<f8"),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trace:
+    """One run of a method on a problem. A campaign returns these; `from_values` makes one.
+
+    Attributes
+    ----------
+    improvements
+        A record for each point that was the best so far: the `evaluations`, `iterations`,
+        `batches` and `seconds` spent by then, its `f`, and its `violation`, which is the sum of the
+        squares of the constraints' excesses, and 0 if it is feasible.
+    spent
+        The same four costs, for the whole run.
+    f0, optimum
+        f at the start, or NaN if that is not feasible; the least f, or NaN if it is not known.
+    status
+        Why the run ended.
+    """
+
+    problem: str
+    n: int
+    instance: int
+    method: str
+    improvements: NDArray[np.void] = field(repr=False)
+    spent: Mapping[Cost, float] = field(repr=False)
+    f0: float = field(repr=False)
+    optimum: float = field(repr=False)
+    status: str
+
+    @property
+    def fun(self) -> float:
+        """The least feasible f; infinity if no point was feasible."""
+        feasible = feasible_part(self)
+        return float(feasible["f"][-1]) if len(feasible) else math.inf
+
+    @classmethod
+    def from_values(
+        cls,
+        f: ArrayLike,
+        c: ArrayLike | None = None,
+        *,
+        problem: str,
+        n: int,
+        method: str,
+        instance: int = 1,
+        iterations: ArrayLike | None = None,
+        batches: ArrayLike | None = None,
+        seconds: ArrayLike | None = None,
+        f0: float | None = None,
+        optimum: float | None = None,
+        constraint_tol: float = 0.0,
+    ) -> Self:
+        """The trace of a run made elsewhere, from f and c at each of its evaluations.
+
+        `iterations`, `batches` and `seconds` have a value per evaluation too. By default each
+        evaluation is an iteration and a batch, the times are unknown, and the first is the start.
+        """
+        count = real_array(f, "f").size
+        outputs = output_rows(f, c, count, "f", "c")
+        violation = violations(outputs, check.number(constraint_tol, "constraint_tol", 0))
+        numbers = np.arange(1.0, count + 1)
+        costs = [
+            numbers,
+            numbers if iterations is None else _running(iterations, "iterations", count),
+            numbers if batches is None else _running(batches, "batches", count),
+            numbers * np.nan if seconds is None else _running(seconds, "seconds", count),
+        ]
+        rank = np.argsort(np.lexsort((outputs[:, 0], violation)))
+        best = (rank == np.minimum.accumulate(rank)) & ~np.isnan(violation)
+        improvements = as_records(np.column_stack([*costs, outputs[:, 0], violation])[best])
+        return cls(
+            problem=str(problem),
+            n=check.integer(n, "n", 1),
+            instance=check.integer(instance, "instance"),
+            method=str(method),
+            improvements=improvements,
+            spent=as_spent(*(cost[-1] if count else 0 for cost in costs)),
+            f0=first_value(improvements) if f0 is None else _value(f0, "f0"),
+            optimum=_value(optimum, "optimum"),
+            status="",
+        )
+
+
+def violations(outputs: Floats, tolerance: float) -> Floats:
+    """As the solver measures them, for rows of f then c; NaN for a failed point."""
+    excess = outputs[:, 1:] - tolerance
+    with np.errstate(over="ignore", under="ignore"):
+        squares = np.where(excess > 0, np.maximum(excess**2, sys.float_info.min), 0).sum(axis=1)
+    return np.where(np.isfinite(outputs).all(axis=1), squares, np.nan)
+
+
+def as_records(table: Floats) -> NDArray[np.void]:
+    records = np.empty(len(table), IMPROVEMENT)
+    for name, column in zip(IMPROVEMENT.names or (), table.T, strict=True):
+        records[name] = column
+    return records
+
+
+def as_spent(evaluations: Any, iterations: Any, batches: Any, seconds: Any) -> dict[Cost, float]:
+    totals = int(evaluations), int(iterations), int(batches), float(seconds)
+    return dict(zip(COSTS, totals, strict=True))
+
+
+def first_value(improvements: NDArray[np.void]) -> float:
+    """f at the first evaluation, or NaN if that was not feasible."""
+    for first in improvements[:1]:
+        if first["evaluations"] == 1 and first["violation"] == 0:
+            return float(first["f"])
+    return math.nan
+
+
+def feasible_part(trace: Trace) -> NDArray[np.void]:
+    """Violations only fall, so the feasible improvements are the last ones."""
+    return trace.improvements[np.count_nonzero(trace.improvements["violation"]) :]
+
+
+def name_of(problem: str, n: int, instance: int) -> str:
+    return f"{problem} (n = {n}, instance {instance})"
+
+
+def read_traces(traces: Iterable[Trace]) -> list[Trace]:
+    if not isinstance(traces, Iterable):
+        raise TypeError(f"traces must be a list of traces, not {type(traces).__name__}")
+    items = list(traces)
+    for k, item in enumerate(items):
+        if not isinstance(item, Trace):
+            raise TypeError(f"traces[{k}] must be a Trace, not {type(item).__name__}")
+    return items
+
+
+def _running(given: ArrayLike, name: str, count: int) -> Floats:
+    values = check.sizes(given, name)
+    if values.shape != (count,):
+        raise ValueError(f"{name} must have {count} values, one per evaluation, not {values.shape}")
+    check.require(np.diff(values, prepend=0) >= 0, values, name, "no less than the one before")
+    return values
+
+
+def _value(value: float | None, name: str) -> float:
+    return math.nan if value is None or value != value else check.number(value, name)
