@@ -4,7 +4,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from madscore import kernels, nomad, poll, problems, search
+    from madscore import kernels, nomad, poll, problems, profiles, search
+    from madscore._campaign import campaign, read_campaign
     from madscore._command import Command
     from madscore._journal import read_checkpoint
     from madscore._methods.descent import Descent
@@ -28,12 +29,15 @@ __all__ = [
     "Optimizer",
     "PsdMads",
     "Status",
+    "campaign",
     "kernels",
     "minimize",
     "nomad",
     "plot",
     "poll",
     "problems",
+    "profiles",
+    "read_campaign",
     "read_checkpoint",
     "scipy_method",
     "search",
@@ -49,8 +53,10 @@ _HOMES = {
     "Optimizer": "_optimizer",
     "PsdMads": "_methods.psd",
     "Status": "kernels.run",
+    "campaign": "_campaign",
     "minimize": "_minimize",
     "plot": "_plot",
+    "read_campaign": "_campaign",
     "read_checkpoint": "_journal",
     "scipy_method": "_scipy",
 }

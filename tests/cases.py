@@ -162,6 +162,13 @@ def assert_same_run(a, b):
         np.testing.assert_array_equal(a[field], b[field], err_msg=field)
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
 def has_ended(pid):
     """A killed process may take a moment to go."""
     for _ in range(1000):

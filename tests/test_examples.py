@@ -47,6 +47,18 @@ def test_demo(capsys):
     assert output.count("feasible: True") == output.count("evaluations per second") == 3
 
 
+def test_thesis(tmp_path, capsys):
+    thesis = example("thesis.py")
+    traces = mc.campaign([1, 8], thesis["methods"], dimensions=[2, 3], max_iters=60)
+    thesis["draw"](traces, tmp_path)
+    thesis["tabulate"](traces)
+    page = (ROOT / "docs" / "thesis.md").read_text("utf-8")
+    assert {plot.name for plot in tmp_path.iterdir()} == set(re.findall(r"thesis-\w+\.png", page))
+    rows = [line.split("|")[1] for line in capsys.readouterr().out.splitlines()[2:]]
+    assert len(rows) == 16
+    assert all(f"|{row}|" in page for row in rows)
+
+
 def test_kernels_from_python():
     assert np.abs(example("kernels_python.py")["search"](np.array([3.3, -2.1]), 80)).max() < 1e-4
 

@@ -14,16 +14,10 @@ import pytest
 
 import madscore as mc
 import victim
+from cases import wait_until
 
 WORKERS = 2
 every_signal = pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT], ids=["kill", "int"])
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 def logged(kind, folder):

@@ -5,7 +5,9 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import madscore
 
@@ -18,6 +20,8 @@ examples:
   madscore run param.txt --workers 8 --checkpoint run.db
                                             in parallel; the same command resumes
   madscore plot run.db -o run.png           draw the convergence
+  madscore bench results --methods default classic cobyqa --dimensions 2 5 10
+                                            compare solvers; the same command resumes
 
 exit status:
   0 a feasible point was found; 1 none was, or the start failed its check; 2 the input is wrong;
@@ -47,7 +51,53 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", "draw the convergence of a run", "its checkpoint")
     plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf or .svg")
     plot.add_argument("--by", choices=["evaluation", "batch"], default="evaluation")
+    summary = "run methods on test problems, and write tables and profiles"
+    _add_bench_options(commands.add_parser("bench", help=summary, description=summary))
     return parser
+
+
+def _add_bench_options(bench: argparse.ArgumentParser) -> None:
+    def several(option: str, default: str, text: str, **more: Any) -> None:
+        values = [more.get("type", str)(word) for word in default.split()]
+        bench.add_argument(option, nargs="+", default=values, help=f"{text} [{default}]", **more)
+
+    bench.add_argument("folder", type=Path, help="for the results; the runs it holds are kept")
+    several(
+        "--problems",
+        "bbob",
+        "bbob, its functions as in 1-5, g2, crescent, disk, or file.py:name",
+        metavar="NAME",
+    )
+    several(
+        "--methods",
+        "default classic evolution",
+        "default, classic, multi, onion, enriched, psd, evolution, descent; SciPy's nelder-mead, "
+        "powell, cobyla, cobyqa; or file.py:name",
+        metavar="NAME",
+    )
+    several("--dimensions", "2 5 10", "numbers of variables", metavar="N")
+    several("--instances", "1-3", "each also sets the seed", metavar="I")
+    evals = bench.add_mutually_exclusive_group()
+    evals.add_argument("--budget", type=int, metavar="K", help="K (n + 1) evaluations a run [100]")
+    evals.add_argument("--max-evals", type=int, metavar="N", help="N evaluations a run")
+    bench.add_argument("--max-iters", type=int, metavar="N", help="N iterations a run")
+    bench.add_argument("--max-time", type=float, metavar="S", help="S seconds a run")
+    bench.add_argument("--batch-size", type=int, default=1, metavar="N", help="points at once [1]")
+    bench.add_argument("--constraint-tol", type=float, default=0.0, metavar="TOL", help="[0]")
+    bench.add_argument("--seed", type=int, default=0, metavar="N", help="added to the instance [0]")
+    bench.add_argument("--workers", type=int, default=-1, metavar="N", help="runs at once [cores]")
+    bench.add_argument("--skip-errors", action="store_true", help="go on after an exception")
+    several("--tolerances", "1e-1 1e-3 1e-6", "of the profiles", type=float, metavar="TAU")
+    costs = ["evaluations", "iterations", "batches", "seconds"]
+    several(
+        "--by",
+        "evaluations",
+        f"the profiles' costs: {', '.join(costs)}",
+        choices=costs,
+        metavar="COST",
+    )
+    bench.add_argument("--format", choices=["pdf", "png", "svg"], default="pdf", help="[pdf]")
+    bench.add_argument("--quiet", action="store_true", help="print only errors")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,9 +107,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.setLevel(logging.ERROR if getattr(arguments, "quiet", False) else logging.WARNING)
     logger.addHandler(handler)
     try:
-        from madscore._cli import commands
-
-        return int(getattr(commands, arguments.command)(arguments))
+        home = import_module(
+            f"{__name__}.{'bench' if arguments.command == 'bench' else 'commands'}"
+        )
+        return int(getattr(home, arguments.command)(arguments))
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:  # the reader has left, as `head` does
@@ -70,7 +121,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         text = (
             f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
         )
-        print(f"madscore: {text}", file=sys.stderr)
-        return RUN_FAILED if getattr(error, "result", {}).get("nfev") else BAD_INPUT
+        print(f"madscore: {text}", *getattr(error, "__notes__", ()), sep="\n  ", file=sys.stderr)
+        done = getattr(error, "result", None)  # a run's result, or a campaign's finished runs
+        return RUN_FAILED if (done.get("nfev") if isinstance(done, dict) else done) else BAD_INPUT
     finally:
         logger.removeHandler(handler)

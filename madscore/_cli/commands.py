@@ -1,4 +1,4 @@
-"""What each subcommand does. Each returns the exit status."""
+"""The subcommands for one problem. Each returns the exit status."""
 
 import json
 import math

@@ -132,19 +132,21 @@ class Blackbox:
 
     @cached_property
     def pickled(self) -> bytes:
-        """By cloudpickle, so that lambdas and closures reach the workers of any executor."""
-        import cloudpickle
-
         fields = self.fun, self.args, self.constraints, self.vectorized, self.skip_errors
-        try:
-            return bytes(cloudpickle.dumps((*fields, self.timeout)))
-        except Exception as error:
-            raise TypeError(
-                f"fun, args and constraints must be picklable to reach other processes: {error}"
-            ) from error
+        return pickle_for_workers((*fields, self.timeout), "fun, args and constraints")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return unpickle, (self.pickled,)
+
+
+def pickle_for_workers(value: object, name: str) -> bytes:
+    """By cloudpickle, so that lambdas and closures reach the workers of any executor."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise TypeError(f"{name} must be picklable to reach other processes: {error}") from error
 
 
 def unpickle(pickled: bytes) -> Blackbox:

@@ -1,6 +1,7 @@
 """Recognizing functions that can be called without Python."""
 
 import sys
+from importlib import import_module
 from typing import Any
 
 from madscore.kernels.arrays import real_array
@@ -21,6 +22,15 @@ class Jitted:
             raise ValueError(f"x must be a vector, not of shape {point.shape}")
         return self.function(point, *self.args)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # By name: Numba would send the code, and the other process would compile it again.
+        home = self.function.__module__, self.function.__name__
+        return _import_jitted, (self.name, *home, self.args)
+
+
+def _import_jitted(name: str, module: str, function: str, args: tuple[Any, ...]) -> Jitted:
+    return Jitted(name, getattr(import_module(module), function), *args)
+
 
 def _is_instance(value: object, module: str, name: str) -> bool:
     # Whoever holds such an object has imported its module; nobody else should have to.
@@ -32,6 +42,14 @@ def is_foreign(fun: object) -> bool:
     return _is_instance(fun, "scipy", "LowLevelCallable") or _is_instance(
         fun, "numba.core.ccallback", "CFunc"
     )
+
+
+def _is_dispatcher(fun: object) -> bool:
+    return _is_instance(fun, "numba.core.registry", "CPUDispatcher")
+
+
+def is_compiled(fun: object) -> bool:
+    return isinstance(fun, Jitted) or is_foreign(fun) or _is_dispatcher(fun)
 
 
 def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
@@ -51,7 +69,7 @@ def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunctio
         from madscore._numba.objective import from_cfunc
 
         return from_cfunc(fun)
-    if _is_instance(fun, "numba.core.registry", "CPUDispatcher"):
+    if _is_dispatcher(fun):
         from madscore._numba.objective import from_dispatcher
 
         return from_dispatcher(fun, args, objective)

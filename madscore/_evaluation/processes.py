@@ -24,6 +24,9 @@ from madscore.kernels.arrays import count_cores
 
 CHUNK_TIME = 0.002  # seconds of work that outweigh a round trip
 MAX_CHUNK = 256
+# Units quicker than this are sent ahead, so that no worker waits for its next; and only so many
+# bytes, which a pipe takes without blocking.
+AHEAD_TIME, AHEAD_BYTES = 0.05, 4096
 THREAD_LIMITS = [
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -33,6 +36,12 @@ THREAD_LIMITS = [
     "NUMBA_NUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 ]
+
+
+def thread_limits(workers: int) -> dict[str, str]:
+    """The environment that gives each of these processes its share of the cores."""
+    share = str(max(count_cores() // workers, 1))
+    return {name: os.environ.get(name, share) for name in THREAD_LIMITS}
 
 
 class Worker:
@@ -64,8 +73,7 @@ class ProcessDispatcher(Dispatcher):
     def __init__(self, *common: Any) -> None:
         super().__init__(*common)
         self._pickled = self.blackbox.pickled
-        share = str(max(count_cores() // self.workers, 1))
-        self._env = {name: os.environ.get(name, share) for name in THREAD_LIMITS}
+        self._env = thread_limits(self.workers)
         self._guardian = Guardian() if os.name == "posix" else None
         self._crew: dict[Any, Worker] = {}  # by pipe
         self._cost = math.inf  # recent seconds per unit
@@ -91,15 +99,22 @@ class ProcessDispatcher(Dispatcher):
         size = min(CHUNK_TIME / self._cost, MAX_CHUNK, math.ceil(len(self.queue) / self.workers))
         for worker in list(self._crew.values()):
             if self.queue and worker.ready and not worker.units:
-                chunk = [self.queue.popleft() for _ in range(min(int(size) or 1, len(self.queue)))]
-                try:
-                    worker.pipe.send(chunk)
-                except OSError:  # it died while idle, through no fault of these points
-                    self.queue.extendleft(reversed(chunk))
-                    self._retire(worker)
-                else:
-                    worker.units.extend(chunk)
-                    worker.since = time.monotonic()
+                self._send(worker, int(size) or 1)
+        if self._cost < AHEAD_TIME:
+            for worker in [w for w in self._crew.values() if len(w.units) == 1]:
+                if len(self.queue) >= self.workers and self.queue[0].points.nbytes <= AHEAD_BYTES:
+                    self._send(worker, 1)
+
+    def _send(self, worker: Worker, count: int) -> None:
+        chunk = [self.queue.popleft() for _ in range(min(count, len(self.queue)))]
+        try:
+            worker.pipe.send(chunk)
+        except OSError:  # it has died, through no fault of these points
+            self.queue.extendleft(reversed(chunk))
+            self._receive(worker)
+        else:
+            worker.since = worker.since if worker.units else time.monotonic()
+            worker.units.extend(chunk)
 
     def _receive(self, worker: Worker) -> None:
         try:

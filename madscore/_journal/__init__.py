@@ -13,11 +13,7 @@ from madscore._journal.rows import Contents
 
 
 def checkpoint_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"checkpoint must be a path, not {path!r}")
-    if Path(path).is_dir() or not Path(path).parent.is_dir():
-        raise ValueError(f"checkpoint must be a file in a folder that exists, not {str(path)!r}")
-    return Path(path)
+    return database.CHECKPOINT.checked_path(path, "checkpoint")
 
 
 def stored_seed(path: Path) -> int | None:

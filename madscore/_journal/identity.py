@@ -24,21 +24,21 @@ def describe(space: Space, blackbox: Blackbox, seed: int) -> dict[str, Any]:
     elif isinstance(fun, Jitted):
         name = known = fun.name
     constraints = [
-        _digest(c.sides.lower_array, c.sides.upper_array, c.fun.owner)
+        digest(c.sides.lower_array, c.sides.upper_array, c.fun.owner)
         if isinstance(c.fun, LinearFunction)
-        else _digest(c.sides.lower_array, c.sides.upper_array)
+        else digest(c.sides.lower_array, c.sides.upper_array)
         for c in blackbox.constraints
     ]
     return {
         **{key: list(map(repr, (getattr(space, key) + 0.0).tolist())) for key in NAMES},
         "constraints": constraints,
         "outputs": known,
-        "fun": f"{name}, args {_digest(*blackbox.args)}" if blackbox.args else name,
+        "fun": f"{name}, args {digest(*blackbox.args)}" if blackbox.args else name,
         "seed": seed,
     }
 
 
-def _digest(*values: object) -> str:
+def digest(*values: object) -> str:
     """Of the numbers, arrays and strings among these; nothing else has a lasting form."""
     crc = 0
     for value in values:

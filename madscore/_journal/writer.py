@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from madscore._journal import database
+from madscore._journal.database import CHECKPOINT
 from madscore._journal.identity import require_same
 from madscore._journal.rows import Encoder, Row
+from madscore._sqlite import close_log, connect, open_log
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Role, Run
 from madscore.kernels.solver import Solver
@@ -31,15 +33,13 @@ def journaling(path: Path, solver: Solver, description: dict[str, Any]) -> Itera
             require_same(path, stored.description, description)
             finished = np.zeros(len(stored.points), bool)
             solver.replay = Replay(solver.run, stored.points, stored.outputs, finished)
-        with database.explaining(path):
-            connection = database.connect(path, "rwc")
+        with CHECKPOINT.explaining(path):
+            connection = connect(path, "rwc")
         with contextlib.closing(connection):
-            with database.explaining(path):
+            with CHECKPOINT.explaining(path):
                 if not stored:
                     database.create(connection, description)
-                # A commit is then one write: safe from a kill at once, from a power cut at a sync.
-                connection.execute("PRAGMA journal_mode = WAL")
-                connection.execute("PRAGMA synchronous = NORMAL")
+                open_log(connection)
             with contextlib.closing(Writer(path, connection, solver.run)):
                 yield
 
@@ -49,8 +49,8 @@ def _sole_writer(path: Path) -> Iterator[None]:
     """Hold a lock that dies with the process. It is a second file, so that readers can read."""
     real = path.resolve()
     name = real.with_name(real.name + "-lock")
-    with database.explaining(path):
-        lock = database.connect(name, "rwc")
+    with CHECKPOINT.explaining(path):
+        lock = connect(name, "rwc")
     with contextlib.closing(lock):
         try:
             lock.executescript(
@@ -81,7 +81,7 @@ class Writer:
             if indices := self._run.unsaved():
                 # If this commit fails, the next must not refer to its rows.
                 encoder, self._encoder = self._encoder, Encoder()
-                with database.explaining(self._path):
+                with CHECKPOINT.explaining(self._path):
                     database.append(self._connection, self._rows(indices, encoder))
                 self._run.mark_saved(indices)
                 self._encoder = encoder
@@ -97,15 +97,15 @@ class Writer:
     def _sweep(self) -> None:
         try:
             # Its own connection, so that no commit waits for the disk.
-            with database.explaining(self._path):
-                syncer = database.connect(self._path, "rw")
+            with CHECKPOINT.explaining(self._path):
+                syncer = connect(self._path, "rw")
             with contextlib.closing(syncer):
                 sweeps = 0
                 while not self._closing.wait(SWEEP):
                     self.commit()
                     sweeps += 1
                     if sweeps % SYNC_EVERY == 0:
-                        with database.explaining(self._path):
+                        with CHECKPOINT.explaining(self._path):
                             syncer.execute("PRAGMA wal_checkpoint(PASSIVE)")
         except Exception as error:
             self._run.abort(error)
@@ -117,5 +117,4 @@ class Writer:
             self.commit()
         finally:
             self._sweeper.join()
-        with contextlib.suppress(sqlite3.Error):  # back to one file, unless a reader is at it
-            self._connection.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+        close_log(self._connection)

@@ -54,6 +54,11 @@ class Method:
     def _changes_few_variables(self) -> bool:
         return False
 
+    @property
+    def _is_compiled(self) -> bool:
+        """Whether it runs without Python."""
+        return True
+
     def _build(self, setting: Setting) -> Machine:
         raise NotImplementedError
 

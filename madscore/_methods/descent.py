@@ -56,6 +56,10 @@ class Descent(Method):
         if self.hessian is not None and self.direction != "newton":
             raise ValueError("hessian is used by direction='newton' only")
 
+    @property
+    def _is_compiled(self) -> bool:
+        return False
+
     def _build(self, setting: Setting) -> Machine:
         state, starts, restarts = self._begin(setting)
         return Solo(state, starts, restarts, self._search(state, setting))

@@ -54,6 +54,10 @@ class Evolution(Method):
         if self.sigma is not None:
             check.number(self.sigma, "sigma", 1e-300, 1e300)
 
+    @property
+    def _is_compiled(self) -> bool:
+        return not callable(self.rule)
+
     def _build(self, setting: Setting) -> Machine:
         usual = 4 + int(3 * math.log(setting.space.domain.n))
         size = self.max_age or self.offspring or max(usual, setting.batch_size)

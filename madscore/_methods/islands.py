@@ -66,6 +66,10 @@ class Islands(Method):
     def _changes_few_variables(self) -> bool:
         return any(method._changes_few_variables for method in self.methods)
 
+    @property
+    def _is_compiled(self) -> bool:
+        return all(method._is_compiled for method in self.methods)
+
     def _build(self, setting: Setting) -> Machine:
         count, starts = len(self.methods), setting.starts
         seeds = np.random.SeedSequence(setting.seed).generate_state(count, np.uint64).tolist()

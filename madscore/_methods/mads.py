@@ -95,6 +95,11 @@ class Mads(Method):
             return PsdMads(**sizes)
         return self
 
+    @property
+    def _is_compiled(self) -> bool:
+        compiled = _Poll | _Search | _Adaptive | None
+        return all(isinstance(part, compiled) for part in (self.poll, self.order, *self.searches))
+
     def _build(self, setting: Setting) -> Machine:
         descent, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
         adaptive = [s._search(descent, setting) for s in self.searches if isinstance(s, Adaptive)]

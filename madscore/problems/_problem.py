@@ -18,3 +18,4 @@ class Problem:
     x0: Floats = field(repr=False)
     bounds: Bounds = field(repr=False)
     optimum: float | None  # the least f, where it is known
+    integrality: Any = field(default=None, repr=False)  # as for `minimize`

@@ -1,0 +1,106 @@
+"""The campaign file: an SQLite database, laid out in docs/campaigns.md."""
+
+import contextlib
+import dataclasses
+import json
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madscore._campaign.task import Key, Task
+from madscore._journal.identity import digest
+from madscore._sqlite import Format, close_log, connect, open_log
+from madscore.profiles._trace import IMPROVEMENT, Trace, name_of
+
+CAMPAIGN = Format(
+    "campaign",
+    application_id=0x4D414443,  # "MADC"
+    version=1,
+    tables=("runs (summary TEXT NOT NULL, improvements BLOB NOT NULL, crc INTEGER NOT NULL)",),
+)
+SUMMARY = ("problem", "n", "instance", "method", "spent", "f0", "optimum", "status")
+
+
+def load(path: Path) -> dict[Key, tuple[Trace, dict[str, Any]]]:
+    """Each run, checked, with its settings."""
+    runs = {}
+    with CAMPAIGN.reading(path) as database:
+        query = "SELECT CAST(summary AS BLOB), improvements, crc FROM runs ORDER BY rowid"
+        for text, blob, crc in database.execute(query) if database else ():
+            if not isinstance(blob, bytes) or zlib.crc32(blob, zlib.crc32(text or b"")) != crc:
+                raise CAMPAIGN.damaged(path, "a checksum is wrong")
+            summary = json.loads(text)
+            fields = {name: summary[name] for name in SUMMARY}
+            trace = Trace(**fields, improvements=np.frombuffer(blob, IMPROVEMENT))
+            runs[trace.problem, trace.n, trace.instance, trace.method] = trace, summary["settings"]
+    return runs
+
+
+def finished(path: Path, tasks: list[Task]) -> dict[Task, Trace]:
+    stored, done = load(path) if path.exists() else {}, {}
+    for task in tasks:
+        if task.key in stored:
+            done[task], old = stored[task.key]
+            for name, value in _settings(task).items():
+                if old[name] != value:
+                    raise ValueError(
+                        f"the campaign {path} has a run of {task.key[3]} on "
+                        f"{name_of(*task.key[:3])} whose {name} is {old[name]}, not {value}. "
+                        "Give the method another name, or the campaign another file"
+                    )
+    return done
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[Callable[[Task, Trace], None]]:
+    def save(task: Task, trace: Trace) -> None:
+        summary = {name: getattr(trace, name) for name in SUMMARY}
+        text = json.dumps(summary | {"settings": _settings(task)})
+        blob = trace.improvements.tobytes()
+        crc = zlib.crc32(blob, zlib.crc32(text.encode()))
+        with CAMPAIGN.explaining(path):
+            database.execute("INSERT INTO runs VALUES (?, ?, ?)", (text, blob, crc))
+
+    with contextlib.ExitStack() as stack:
+        with CAMPAIGN.explaining(path):
+            database = stack.enter_context(contextlib.closing(connect(path, "rwc")))
+            with database:
+                CAMPAIGN.create(database)
+            open_log(database)
+        stack.callback(close_log, database)
+        yield save
+
+
+def _settings(task: Task) -> dict[str, Any]:
+    """What must not change between two parts of a campaign."""
+    problem = task.problem
+    space = digest(problem.x0, problem.bounds.lb, problem.bounds.ub, problem.integrality)
+    return {
+        "solver": _describe(task.solver),
+        "digest of x0, bounds and integrality": space,
+        **task.options,
+    }
+
+
+def _describe(value: Any) -> str:
+    """Without addresses, and without options left at their defaults, which a release may add."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        fields = [(f.name, getattr(value, f.name), f.default) for f in dataclasses.fields(value)]
+        given = [
+            f"{k}={_describe(v)}" for k, v, usual in fields if _describe(v) != _describe(usual)
+        ]
+        return f"{type(value).__name__}({', '.join(given)})"
+    if isinstance(value, partial):
+        named = (f"{key}={_describe(item)}" for key, item in sorted(value.keywords.items()))
+        return f"{_describe(value.func)}({', '.join([*map(_describe, value.args), *named])})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_describe, value))}]"
+    if isinstance(value, np.generic):
+        return _describe(value.item())
+    if isinstance(value, str | int | float | None):
+        return repr(value)
+    return str(getattr(value, "__name__", type(value).__name__))

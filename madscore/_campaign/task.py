@@ -1,0 +1,88 @@
+"""One run of a campaign."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from madscore._evaluation.compiled import as_native
+from madscore._methods.base import Method
+from madscore._minimize import minimize
+from madscore._progress import Progress
+from madscore.kernels.run import Run
+from madscore.kernels.trace import Tracer
+from madscore.problems import Problem
+from madscore.profiles._trace import Trace, as_records, as_spent, first_value
+
+Solver: TypeAlias = Method | Callable[[Problem, int | None, int], object]
+Key: TypeAlias = tuple[str, int, int, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    key: Key  # the problem's name, n, the instance and the method's name
+    problem: Problem  # with x0, bounds and integrality as arrays
+    solver: Solver
+    options: dict[str, Any]  # as `minimize` names them
+    skip_errors: bool
+
+    @property
+    def n(self) -> int:
+        return self.key[1]
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The fields of a Trace that are known before the run."""
+        optimum = math.nan if self.problem.optimum is None else float(self.problem.optimum)
+        names = "problem", "n", "instance", "method", "optimum"
+        return dict(zip(names, (*self.key, optimum), strict=True))
+
+
+@dataclass
+class Workshop:
+    """What the runs of one process share."""
+
+    spares: list[object] = field(default_factory=list)
+    closed: threading.Event = field(default_factory=threading.Event)
+
+
+class Watch(Progress):
+    """Attaches a tracer to the run, and ends the run when the campaign is given up."""
+
+    def __init__(self, workshop: Workshop, width: int) -> None:
+        super().__init__(enabled=False, delay=0)
+        self._workshop, self._width = workshop, width
+
+    def start(self, run: Run, total: int | None) -> None:
+        run.share_memory(self._workshop.spares)
+        self.tracer = run.tracer = Tracer(self._width)
+
+    def update(self) -> None:
+        if self._workshop.closed.is_set():
+            raise CancelledError
+
+
+def run_method(task: Task, method: Method, workshop: Workshop) -> Trace:
+    problem, watch = task.problem, Watch(workshop, task.options["batch_size"])
+    fun = as_native(problem.fun, (), objective=True) or problem.fun  # compiled before the clock
+    result = minimize(
+        fun,
+        problem.x0,
+        bounds=problem.bounds,
+        integrality=problem.integrality,
+        method=method,
+        on_error="skip" if task.skip_errors else "raise",
+        progress=watch,  # type: ignore[arg-type]
+        **task.options,
+    )
+    spent = as_spent(result.nfev, result.nit, watch.tracer.batches, watch.tracer.seconds)
+    improvements = as_records(watch.tracer.table())
+    return Trace(
+        **task.labels,
+        improvements=improvements,
+        spent=spent,
+        f0=first_value(improvements),
+        status=result.status.name.lower(),
+    )

@@ -1,0 +1,81 @@
+"""`madscore bench`: a campaign, its tables and its plots."""
+
+import importlib.util
+import logging
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import madscore as mc
+from madscore import _checks as check
+from madscore._cli import INTERRUPTED, SOLVED, catalog
+from madscore.profiles import Trace
+
+BUDGET = 100  # groups of n + 1 evaluations, when no limit is given
+
+
+def bench(arguments: Namespace) -> int:
+    folder: Path = arguments.folder
+    options = _options(arguments)
+    for tolerance in arguments.tolerances:
+        check.number(tolerance, "--tolerances", 0, 1)
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        traces = mc.campaign(**options, path=folder / "campaign.db")
+    except KeyboardInterrupt:
+        print("To resume, run the same command again.", file=sys.stderr)
+        return INTERRUPTED
+    mc.profiles.write_csv(traces, folder / "runs.csv", per="run")
+    mc.profiles.write_csv(traces, folder / "improvements.csv")
+    if importlib.util.find_spec("matplotlib"):
+        _draw(traces, arguments)
+    else:
+        logging.getLogger("madscore").warning("plots need Matplotlib: pip install matplotlib")
+    if not arguments.quiet:
+        print(_summary(traces, arguments.tolerances), f"The results are in {folder}.", sep="\n\n")
+    return SOLVED
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    limits = {name: getattr(arguments, name) for name in ("max_evals", "max_iters", "max_time")}
+    if arguments.budget is not None or all(limit is None for limit in limits.values()):
+        groups = (
+            BUDGET if arguments.budget is None else check.integer(arguments.budget, "--budget", 1)
+        )
+        limits["max_evals"] = lambda n: groups * (n + 1)
+    shared = ("batch_size", "constraint_tol", "seed", "workers")
+    return {
+        "problems": catalog.problems(arguments.problems),
+        "methods": catalog.methods(arguments.methods),
+        "dimensions": catalog.numbers(arguments.dimensions, "--dimensions"),
+        "instances": catalog.numbers(arguments.instances, "--instances"),
+        "on_error": "skip" if arguments.skip_errors else "raise",
+        "progress": False if arguments.quiet else None,
+        **limits,
+        **{name: getattr(arguments, name) for name in shared},
+    }
+
+
+def _draw(traces: list[Trace], arguments: Namespace) -> None:
+    for profile in (mc.profiles.data, mc.profiles.performance):
+        for by in arguments.by:
+            panels = [profile(traces, tolerance, by=by) for tolerance in arguments.tolerances]
+            name = f"{profile.__name__}-{by}.{arguments.format}"
+            mc.profiles.plot(panels, arguments.folder / name)
+
+
+def _summary(traces: list[Trace], tolerances: list[float]) -> str:
+    shares = [mc.profiles.data(traces, tolerance)() for tolerance in tolerances]
+    rows = [
+        ["% solved at", *(f"{tolerance:g}" for tolerance in tolerances), "evaluations", "seconds"]
+    ]
+    for method in shares[0]:
+        spent = [trace.spent for trace in traces if trace.method == method]
+        evaluations, seconds = (sum(run[c] for run in spent) for c in ("evaluations", "seconds"))
+        solved = (f"{100 * share[method]:.0f}" for share in shares)
+        rows.append([method, *solved, f"{evaluations:,}", f"{seconds:.2f}"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
