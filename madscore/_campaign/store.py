@@ -90,9 +90,8 @@ def _describe(value: Any) -> str:
     """Without addresses, and without options left at their defaults, which a release may add."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = [(f.name, getattr(value, f.name), f.default) for f in dataclasses.fields(value)]
-        given = [
-            f"{k}={_describe(v)}" for k, v, usual in fields if _describe(v) != _describe(usual)
-        ]
+        texts = [(k, _describe(v), _describe(usual)) for k, v, usual in fields if v is not usual]
+        given = [f"{name}={text}" for name, text, usual in texts if text != usual]
         return f"{type(value).__name__}({', '.join(given)})"
     if isinstance(value, partial):
         named = (f"{key}={_describe(item)}" for key, item in sorted(value.keywords.items()))

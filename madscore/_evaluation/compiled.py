@@ -1,6 +1,7 @@
 """Recognizing functions that can be called without Python."""
 
 import sys
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -21,6 +22,10 @@ class Jitted:
         if point.ndim != 1:
             raise ValueError(f"x must be a vector, not of shape {point.shape}")
         return self.function(point, *self.args)
+
+    @cached_property
+    def native(self) -> NativeFunction | None:
+        return as_native(self.function, self.args, objective=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By name: Numba would send the code, and the other process would compile it again.
@@ -55,7 +60,7 @@ def is_compiled(fun: object) -> bool:
 def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
     """`fun` as a C function, or None if only Python can call it."""
     if isinstance(fun, Jitted) and not args:
-        fun, args = fun.function, fun.args
+        return fun.native
     if isinstance(fun, NativeFunction):
         return fun
     if _is_instance(fun, "scipy", "LowLevelCallable"):

@@ -24,6 +24,7 @@ from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, Nativ
 POINT = types.float64[::1]
 DOUBLES = types.CPointer(types.float64)
 C_SIGNATURE = types.intc(types.intc, DOUBLES, DOUBLES, types.voidptr)
+NOTHING = types.Tuple(())
 SCALARS = (types.Integer, types.Float, types.Boolean)
 
 # The block, in words: three addresses, then the extra arguments.
@@ -60,8 +61,8 @@ def from_dispatcher(
     ):
         return None
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    packed = numba.typeof(args)
-    return _bind(_point_adapter(compiled.signature, packed), address, dispatcher, args)
+    packed = types.BaseTuple.from_types(given[1:])
+    return _bind(_point_adapter(compiled.signature, packed), address, dispatcher, args, packed)
 
 
 def from_cfunc(cfunc: Any) -> NativeFunction:
@@ -72,13 +73,19 @@ def from_cfunc(cfunc: Any) -> NativeFunction:
         )
     # The C wrapper would print an exception and drop it, so call what it wraps.
     address = cfunc._library.get_pointer_to_function(cfunc.native_name.removeprefix("cfunc."))
-    return _bind(_c_adapter(), address, cfunc, ())
+    return _bind(_c_adapter(), address, cfunc, (), NOTHING)
 
 
-def _bind(adapter: Any, address: int, owner: object, args: tuple[Any, ...]) -> NativeFunction:
+@cache
+def _words_in(packed: Any) -> int:
     context = cpu_target.target_context
-    size = context.get_abi_sizeof(context.get_value_type(numba.typeof(args))) if args else 0
-    native, block = NativeFunction(), np.zeros(ARGUMENTS + size // 8 + 1, np.uintp)
+    return int(context.get_abi_sizeof(context.get_value_type(packed))) // 8 + 1
+
+
+def _bind(
+    adapter: Any, address: int, owner: object, args: tuple[Any, ...], packed: Any
+) -> NativeFunction:
+    native, block = NativeFunction(), np.zeros(ARGUMENTS + _words_in(packed), np.uintp)
     block[[FUNCTION, PARK, OWNER]] = address, PARK_ERROR, id(native)
     if args:
         _retain(block.ctypes.data, args, True)
@@ -177,7 +184,7 @@ def _point_adapter(callee: Any, packed: Any) -> Any:
 
 @cache
 def _c_adapter() -> Any:
-    call = _caller(C_SIGNATURE, numba.typeof(()))
+    call = _caller(C_SIGNATURE, NOTHING)
 
     def adapter(n: int, x: Any, out: Any, block: Any) -> int:
         raised, count = call(block, (n, x, out, 0))
