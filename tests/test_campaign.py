@@ -282,14 +282,12 @@ def test_a_damaged_file_is_refused_and_left_alone(tmp_path, damage, message):
 ENDLESS = """
 import sys, time, madscore as mc
 
-def other(problem, max_evals, seed):
-    time.sleep(600 * (seed > 1))
-
-slow = mc.Mads() if sys.argv[1] == "threads" else other
-options = dict(dimensions=[40], max_evals=10**9, workers=2, path="c.db")
+plain = mc.problems.Problem("plain", sum, [1] * 40, [(0, 2)] * 40, 0)
+problem, slow = (1, mc.Mads()) if sys.argv[1] == "threads" else (plain, lambda *_: time.sleep(600))
+options = dict(dimensions=[40], instances=[1, 2], max_evals=10**9, workers=2, path="c.db")
 quick = mc.Mads(searches=(), restarts=False, min_frame_size=1)
 try:
-    mc.campaign([1], {"quick": quick, "slow": slow}, instances=[2, 3], **options)
+    mc.campaign([problem], {"quick": quick, "slow": slow}, **options)
 except KeyboardInterrupt as interrupt:
     print(len(interrupt.result))
 """

@@ -1,6 +1,7 @@
 """Ask and tell."""
 
 import pickle
+from random import Random
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import madscore as mc
 from cases import EVALUATORS, METHODS, TEXTBOOK, assert_same_run, cases, sphere
 
 
-@given(cases(max_evals=60), st.randoms(use_true_random=False))
+@given(cases(max_evals=60), st.integers().map(Random))
 def test_pickling_between_any_two_tells_changes_nothing(case, random):
     optimizer = mc.Optimizer(**case.keywords())
     while not optimizer.done:
@@ -25,7 +26,7 @@ def test_pickling_between_any_two_tells_changes_nothing(case, random):
     assert optimizer.ask().shape == (0, case.x0.size)
 
 
-@given(cases(max_evals=60), st.randoms(use_true_random=False))
+@given(cases(max_evals=60), st.integers().map(Random))
 def test_an_asynchronous_run_never_repeats_a_point_even_across_pickles(case, random):
     optimizer = mc.Optimizer(**case.keywords(asynchronous=True))
     held, told = [], []

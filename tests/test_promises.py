@@ -99,7 +99,8 @@ def test_the_run_goes_on_after_a_failed_start(method, bad, bounds):
             raise bad
         return bad
 
-    result = mc.minimize(fun, [8, 8], bounds=bounds, method=method, on_error="skip", max_evals=3000)
+    options = {"on_error": "skip", "max_evals": 3000, "target": 9e-7}
+    result = mc.minimize(fun, [8, 8], bounds=bounds, method=method, **options)
     assert result.nfailed >= 1
     assert not np.isfinite(result.history.f[0])
     assert result.fun < 1e-6
@@ -188,14 +189,13 @@ def test_fun_may_nest_a_run_and_keep_or_overwrite_its_argument(case):
 
 @every_method_on_reals
 @pytest.mark.parametrize("bounded", [True, False])
-@pytest.mark.parametrize(("unit", "gain"), [(1e-15, 1), (1e9, 1), (1, 1e-15), (1, 1e9)])
-def test_units_do_not_matter(method, bounded, unit, gain):
+def test_units_do_not_matter(method, bounded):
     def cost(unit, gain):
         scale = np.array([unit, 1, 1])
 
         def fun(x):
-            z = x / scale
-            return gain * (sphere(z) + (z[0] - z[1]) ** 2), [z[2] - 2]
+            a, b, c = (x / scale - 0.3).tolist()
+            return gain * (a * a + b * b + c * c + (a - b) ** 2), [c - 1.7]
 
         bounds = np.outer(scale, [-4, 5]) if bounded else None
         options = {"bounds": bounds, "method": method, "target": gain * 1e-7, "max_evals": 20_000}
@@ -203,4 +203,6 @@ def test_units_do_not_matter(method, bounded, unit, gain):
         assert all(run.status == mc.Status.TARGET for run in runs)
         return np.median([run.nfev for run in runs])
 
-    assert 0.5 < cost(unit, gain) / cost(1, 1) < 2
+    usual = cost(1, 1)
+    for unit, gain in [(1e-15, 1), (1e9, 1), (1, 1e-15), (1, 1e9)]:
+        assert 0.5 < cost(unit, gain) / usual < 2, (unit, gain)

@@ -27,34 +27,35 @@ def block(points):
 def solve(function, x0, *params):
     seen.clear()
     params = ["BB_OUTPUT_TYPE OBJ PB", "DISPLAY_DEGREE 0", *params]
-    params += ["QUAD_MODEL_SEARCH no"] * (sys.argv[1] == "theirs")  # which takes it a minute
+    if sys.argv[1] == "theirs":  # its models would take it a minute
+        params += ["QUAD_MODEL_SEARCH no", "DIRECTION_TYPE ORTHO 2N"]
     return PyNomad.optimize(function, x0, [-5, -5], [5, 5], params) | {"seen": list(seen)}
 
-print(json.dumps({
-    "point": solve(point, [3, 2], "MAX_BB_EVAL 100"),
-    "block": solve(block, [3, 2], "DIMENSION 2", "MAX_BB_EVAL 200", "BB_MAX_BLOCK_SIZE 4"),
-    "converged": solve(point, [3, 2], "MIN_FRAME_SIZE * 0.001", "BB_INPUT_TYPE ( I R )"),
-    "infeasible": solve(point, [0, 2], "MAX_BB_EVAL 1"),
-    "failed": solve(point, [5, 2], "MAX_BB_EVAL 1"),
-    "feasible": solve(point, [0, 2], "STOP_IF_FEASIBLE yes"),
-    "cached": solve(point, [3, 2], "MAX_BB_EVAL 15", "CACHE_FILE " + sys.argv[2]),
-}))
+RUNS = {
+    "point": (point, [3, 2], "MAX_BB_EVAL 100"),
+    "block": (block, [3, 2], "DIMENSION 2", "MAX_BB_EVAL 200", "BB_MAX_BLOCK_SIZE 4"),
+    "converged": (point, [3, 2], "MIN_FRAME_SIZE * 0.001", "BB_INPUT_TYPE ( I R )"),
+    "infeasible": (point, [0, 2], "MAX_BB_EVAL 1"),
+    "failed": (point, [5, 2], "MAX_BB_EVAL 1"),
+    "feasible": (point, [0, 2], "STOP_IF_FEASIBLE yes"),
+    "cached": (point, [3, 2], "MAX_BB_EVAL 15", "CACHE_FILE " + sys.argv[2]),
+}
+print(json.dumps({name: solve(*RUNS[name]) for name in sys.argv[3:] or RUNS}))
 """
 
 
-def run(which, cache):
-    output = subprocess.check_output(
-        [sys.executable, "-c", SCRIPT, which, cache.name], cwd=cache.parent, text=True
-    )
+def run(which, cache, *names):
+    command = [sys.executable, "-c", SCRIPT, which, cache.name, *names]
+    output = subprocess.check_output(command, cwd=cache.parent, text=True)
     return json.loads(output.splitlines()[-1])
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     """Each runs twice; the second time on the other's cache."""
-    folder = tmp_path_factory.mktemp("caches")
-    first = run("ours", folder / "ours.txt"), run("theirs", folder / "theirs.txt")
-    return *first, run("ours", folder / "theirs.txt"), run("theirs", folder / "ours.txt")
+    ours, theirs = (tmp_path_factory.mktemp(name) / "cache.txt" for name in ("ours", "theirs"))
+    first = run("ours", ours), run("theirs", theirs)
+    return *first, run("ours", theirs, "cached"), run("theirs", ours, "cached")
 
 
 def test_keys_flags_and_solutions_agree(runs):
