@@ -40,7 +40,7 @@ def test_textbook_run_beside_nomad(benchmark, report, n):
         lambda: seconds(lambda: solve(rosenbrock), 200) / EVALS,
         lambda: median(own_time(solve, rosenbrock) for _ in range(15)),
     )
-    for kind, ours, target in [("whole, compiled", compiled, 300), ("own, Python", python, 50)]:
+    for kind, ours, target in [("whole, compiled", compiled, 500), ("own, Python", python, 50)]:
         detail = f"{median(nomad) * 1e6:.0f} µs against {median(ours) * 1e6:.2f} µs"
         report(
             f"NOMAD's own time ÷ ours ({kind}), n = {n}", ratio(nomad, ours), ">=", target, detail

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from pathlib import Path
 from statistics import mean, median
 
 import numba
@@ -84,28 +85,24 @@ def test_published_variants(report, name, n, selection):
 
 
 LARGE_RUN = """
-import resource, time, numpy as np, madscore as mc
+import resource, madscore as mc
+from timing import Stopwatch, seconds
 
 problem = mc.problems.g2(4000)
-mc.minimize(problem.fun, problem.x0, max_evals=1)
-began = time.perf_counter()
-result = mc.minimize(problem.fun, problem.x0, bounds=problem.bounds, max_evals=400_000)
-whole = (time.perf_counter() - began) / result.nfev
+problem.fun(problem.x0)
+watch = Stopwatch(problem.fun)
+whole = seconds(lambda: mc.minimize(watch, problem.x0, bounds=problem.bounds, max_evals=400_000))
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-began = time.perf_counter()
-for _ in range(20_000):
-    problem.fun(result.x)
-print(peak, whole, (time.perf_counter() - began) / 20_000)
+print(peak, (whole - watch.inside) / watch.calls, watch.inside / watch.calls)
 """
 
 
 def test_memory_and_time_at_4000_variables(report):
-    peak, whole, fun = map(
-        float, subprocess.check_output([sys.executable, "-c", LARGE_RUN]).split()
-    )
+    output = subprocess.check_output([sys.executable, "-c", LARGE_RUN], cwd=Path(__file__).parent)
+    peak, own, fun = map(float, output.split())
     report("g2-4000, peak MiB of the process", peak, "<=", 1000)
-    detail = f"{whole * 1e6:.0f} µs in all, {fun * 1e6:.0f} µs for the objective"
-    report("g2-4000, own time ÷ the objective's", (whole - fun) / fun, "<=", 1, detail)
+    detail = f"{own * 1e6:.0f} µs against {fun * 1e6:.0f} µs"
+    report("g2-4000, own time ÷ the objective's", own / fun, "<=", 1, detail)
 
 
 def test_own_time_beside_nomad(benchmark, report):

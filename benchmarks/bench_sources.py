@@ -1,7 +1,6 @@
 """The experiments of Teytaud (2008), Couderc (2020) and Lameynardie (2020), with their plots."""
 
 import collections
-import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +20,7 @@ def draw(name, panels, xlabel, ylabel, **scales):
     axes = figure.subplots(1, len(panels), squeeze=False)[0]
     for ax, (title, curves) in zip(axes, panels.items(), strict=True):
         for label, (x, y) in curves.items():
-            ax.plot(x, y, label=label, marker="." if 2 < len(x) < 20 else None)
+            ax.plot(x, y, label=label, marker="." if len(x) > 2 else None)
         ax.set(title=title, xlabel=xlabel, **scales)
         ax.grid(alpha=0.3)
     axes[0].set_ylabel(ylabel)
@@ -102,26 +101,8 @@ def test_speed_up_with_simulated_processors(report):
     draw("speed-up", panels, "processors", "speed-up", xscale="log")
 
 
-def profiles(methods, dimensions, instances, units, batch_size=1):
-    """The percentage solved to 1e-3, after 1 to `units` groups of n + 1 evaluations, or batches."""
-    solved = collections.defaultdict(list)
-    for key in itertools.product(range(1, 25), dimensions, instances):
-        problem, bests = mc.problems.bbob(*key), {}
-        budget = {"max_evals": units * (batch_size if batch_size > 1 else key[1] + 1)}
-        for label, method in methods.items():
-            options = {"bounds": problem.bounds, "method": method, "batch_size": batch_size}
-            history = mc.minimize(problem.fun, problem.x0, **options, **budget).history
-            groups = np.arange(len(history)) // (key[1] + 1)
-            spent = history.batch - 1 if batch_size > 1 else groups
-            last = np.searchsorted(spent, np.arange(units), side="right") - 1
-            bests[label] = np.minimum.accumulate(history.f)[last]
-        least = min(best[-1] for best in bests.values())
-        for label, best in bests.items():
-            solved[label].append(best <= least + 1e-3 * (history.f[0] - least))
-    return {
-        label: (np.arange(1, units + 1), 100 * np.mean(rows, axis=0))
-        for label, rows in solved.items()
-    }
+def profile(methods, by="evaluations", **options):
+    return mc.profiles.data(mc.campaign(range(1, 25), methods, **options), 1e-3, by=by)
 
 
 def test_the_cross_entropy_reset(report):
@@ -134,10 +115,15 @@ def test_the_cross_entropy_reset(report):
             "reset, sampling search": mc.search.CrossEntropy(samples=4),
         }
         methods = {label: replace(plain, searches=[item]) for label, item in searches.items()}
-        panels[name] = profiles({"plain": plain, **methods}, (2, 5, 10), range(1, 6), 200)
-        for label, (_, shares) in panels[name].items():
-            report(f"% solved, {name}, {label}", shares[-1], detail=f"{shares[24]:.0f} at 25")
-    draw("cross-entropy", panels, "groups of n + 1 evaluations", "% solved", xscale="log")
+        panels[name] = profile(
+            {"plain": plain, **methods},
+            dimensions=[2, 5, 10],
+            instances=range(1, 6),
+            max_evals=lambda n: 200 * (n + 1),
+        )
+        for label, (early, last) in panels[name]([25, 200]).items():
+            report(f"% solved, {name}, {label}", 100 * last, detail=f"{100 * early:.0f} at 25")
+    mc.profiles.plot(panels, PLOTS / "cross-entropy.png")
 
 
 def test_the_surrogate_batch_on_64_processors(report):
@@ -148,7 +134,7 @@ def test_the_surrogate_batch_on_64_processors(report):
         "surrogate search": replace(plain, searches=[mc.search.Surrogate()]),
         "default": mc.Mads(),
     }
-    curves = profiles(methods, [5], [1], 20, batch_size=64)
-    for label, (_, shares) in curves.items():
-        report(f"% solved in 20 batches of 64, {label}", shares[-1])
-    draw("surrogate", {"BBOB, n = 5": curves}, "batches of 64", "% solved")
+    batches = profile(methods, "batches", dimensions=[5], batch_size=64, max_evals=20 * 64)
+    for label, share in batches(20).items():
+        report(f"% solved in 20 batches of 64, {label}", 100 * share)
+    mc.profiles.plot({"BBOB, n = 5, batches of 64": batches}, PLOTS / "surrogate.png")

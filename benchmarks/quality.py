@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 
+import madscore as mc
 from peers import SOLVERS
 from suites import SUITES
 
@@ -17,7 +18,7 @@ CRITERIA = [(1e-3, 1), (1e-6, 1), (1e-3, 0.25)]  # τ, and the share of the budg
 
 
 def run(solver, task, budget, width):
-    """The best feasible f after each evaluation. A peer may crash or hang, hence the process."""
+    """f at each evaluation, if it is feasible. A peer may crash or hang, hence the process."""
     context = multiprocessing.get_context("fork")
     values = np.frombuffer(context.RawArray("d", budget))
     values[:], spent = np.inf, 0
@@ -40,21 +41,15 @@ def run(solver, task, budget, width):
     child.join(SECONDS)
     child.kill()
     child.join()
-    return np.minimum.accumulate(values)
+    return values
 
 
-def solved(task, curves):
-    """The share of the criteria that each curve meets (Moré and Wild 2009)."""
+def trace(task, problem, solver, values):
     f0, *c = task.outputs(task.x0)
-    firsts = [curve[np.isfinite(curve)][0] for curve in curves if np.isfinite(curve[-1])]
-    if not firsts:
-        return np.zeros(len(curves))
-    f0, least = max(firsts) if max(c, default=0) > TOLERANCE else f0, curves[:, -1].min()
-    reached = [
-        curves[:, int(share * curves.shape[1]) - 1] <= least + tau * (f0 - least)
-        for tau, share in CRITERIA
-    ]
-    return np.mean(reached, axis=0)
+    start = f0 if max(c, default=0) <= TOLERANCE else math.nan
+    return mc.profiles.Trace.from_values(
+        values, problem=problem, n=len(task.x0), method=solver, f0=start
+    )
 
 
 def main():
@@ -64,17 +59,15 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in arguments.suites or SUITES:
-        suite, rows = SUITES[name], []
+        suite, traces = SUITES[name], []
         solvers = ["madscore", *suite.peers.split()]
-        for load in suite.loaders[:: arguments.every]:
+        for k, load in enumerate(suite.loaders[:: arguments.every]):
             task = load()
             budget = suite.groups * (len(task.x0) + 1)
-            curves = np.array([run(solver, task, budget, suite.width) for solver in solvers])
-            rows.append(solved(task, curves))
-        scores = zip(solvers, 100 * np.mean(rows, axis=0), strict=True)
-        print(
-            f"{name}:", ", ".join(f"{solver} {score:.0f}" for solver, score in scores), flush=True
-        )
+            traces += [trace(task, k, s, run(s, task, budget, suite.width)) for s in solvers]
+        shares = [mc.profiles.data(traces, tau)(part * suite.groups) for tau, part in CRITERIA]
+        scores = (f"{s} {100 * np.mean([share[s] for share in shares]):.0f}" for s in solvers)
+        print(f"{name}:", ", ".join(scores), flush=True)
 
 
 if __name__ == "__main__":
