@@ -48,6 +48,7 @@ cdef enum:
     RAISED = -0x7FFFFFFF  # an exception waits in the function's `error`
 
 cdef double FORK_TIME = 4e-6  # seconds of work below which a batch is faster on one thread
+cdef double MOVE_TIME = 3e-7  # what it costs a point to be read and recorded on another core
 
 
 def _release_threads():
@@ -221,7 +222,7 @@ cdef class NativeEvaluator(Evaluator):
         cdef Py_ssize_t first = self.next, count = self.run.cache.count - self.next
         cdef bint shared = self.threads > 1 and count > 1 and self.run.m >= 0
         cdef double began
-        if shared and count * self.cost >= FORK_TIME:
+        if shared and count * (self.cost - MOVE_TIME) >= FORK_TIME:
             self.work_on_threads(min(self.threads, count), deadline)
         elif shared and self.untimed == 0:
             began = clock()
