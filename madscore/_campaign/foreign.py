@@ -19,21 +19,25 @@ from madscore._outcomes import Raised
 from madscore.problems import Problem
 from madscore.profiles._trace import Trace, name_of, violations
 
+LIMITS = "max_evals", "max_iters", "max_time"
+FAILED = np.full(1, np.nan)
+
 
 class BudgetSpent(BaseException):
     """Ends a solver that goes past its budget. It must get through an `except Exception`."""
 
 
 class Recorder:
-    """The `fun` that the solver sees. A call is an iteration, and is cut into batches."""
+    """The `fun` that the solver sees. Its time counts as the solver's, so it does little."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._lock = task, threading.Lock()
         on_error = "skip" if task.skip_errors else "raise"
         self._blackbox = Blackbox.checked(task.problem.fun, (), (), False, on_error, None)
-        self._rows: list[Floats | None] = []  # f, then c; None for a failure
-        self._outside: list[float] = []  # from the bounds and the integers
-        self._costs: list[tuple[int, int, float]] = []
+        self._limits = [task.options[name] or math.inf for name in LIMITS]
+        self._points: list[Floats] = []
+        self._rows: list[Floats] = []  # f, then c
+        self._costs: list[tuple[int, int, float]] = []  # iterations, batches and seconds
         self._width = 1
         self.error: BaseException | None = None
         self.limit_reached = ""
@@ -42,64 +46,51 @@ class Recorder:
         self._began = time.perf_counter()
 
     def __call__(self, x: Any) -> Any:
-        points, size = check.points(x, "x", self._task.n), self._task.options["batch_size"]
-        rows = []
+        points, size = check.points(x, "x", self._task.n).copy(), self._task.options["batch_size"]
         with self._lock:
-            iteration, batch, _ = self._costs[-1] if self._costs else (0, 0, 0.0)
+            iteration, batch, seconds = self._costs[-1] if self._costs else (0, 0, 0.0)
+            first = len(self._rows)
             for k, point in enumerate(points):
-                self._require_budget(iteration + 1)
-                rows.append(self._record(point))
-                self._costs.append((iteration + 1, batch + 1 + k // size, self._elapsed()))
-        outputs = self._table(rows)
-        f, c = (
-            (outputs[:, 0], outputs[:, 1:]) if np.ndim(x) == 2 else (outputs[0, 0], outputs[0, 1:])
-        )
-        return (f, c) if self._width > 1 else f
+                self._require_budget(first + k + 1, iteration + 1, seconds)
+                self._rows.append(self._evaluate(point))
+                self._points.append(point)
+                seconds = time.perf_counter() - self._began
+                self._costs.append((iteration + 1, batch + 1 + k // size, seconds))
+            outputs = self._table(self._rows[first:])
+        outputs = outputs if np.ndim(x) == 2 else outputs[0]
+        return (outputs.T[0], outputs[..., 1:]) if self._width > 1 else outputs.T[0]
 
-    def _elapsed(self) -> float:
-        return time.perf_counter() - self._began
-
-    def _require_budget(self, iteration: int) -> None:
-        spent = {
-            "max_evals": len(self._rows) + 1,
-            "max_iters": iteration,
-            "max_time": self._elapsed(),
-        }
-        for name, value in spent.items():
-            limit = self._task.options[name]
-            if limit is not None and value > limit:
+    def _require_budget(self, *spent: float) -> None:
+        for name, value, limit in zip(LIMITS, spent, self._limits, strict=True):
+            if value > limit:
                 self.limit_reached = name
                 raise BudgetSpent
 
-    def _record(self, point: Floats) -> Floats | None:
-        self._rows.append(self._evaluate(point) if np.isfinite(point).all() else None)
-        self._outside.append(0 if self._rows[-1] is None else _distance(self._task.problem, point))
-        return self._rows[-1]
-
-    def _evaluate(self, point: Floats) -> Floats | None:
+    def _evaluate(self, point: Floats) -> Floats:
+        if not np.isfinite(point).all():
+            return FAILED
         [outcome] = self._blackbox(Unit([len(self._rows)], point[None]))
         if isinstance(outcome, Raised):
             self.error = outcome.error  # in case the solver swallows it
             raise outcome.error
         if not isinstance(outcome, np.ndarray):
-            return None
+            return FAILED
         self._width = max(self._width, len(outcome))
         return outcome
 
-    def _table(self, rows: list[Floats | None]) -> Floats:
-        table = np.full((len(rows), self._width), np.nan)
-        for k, row in enumerate(rows):
-            if row is not None:
-                table[k, : len(row)] = row
-        return table
+    def _table(self, rows: list[Floats]) -> Floats:
+        """A failed point may have come without its constraints."""
+        padded = [r if len(r) == self._width else np.full(self._width, np.nan) for r in rows]
+        return np.array(padded).reshape(len(rows), self._width)
 
     def trace(self, status: str) -> Trace:
-        seconds, tolerance = self._elapsed(), self._task.options["constraint_tol"]
+        seconds, tolerance = time.perf_counter() - self._began, self._task.options["constraint_tol"]
         outputs, start = self._table(self._rows), self._table([self._start])
+        outside = _distances(self._task.problem, np.reshape(self._points, (-1, self._task.n)))
         iterations, batches, times = np.reshape(self._costs, (-1, 3)).T
         trace = Trace.from_values(
             outputs[:, 0],
-            np.column_stack([outputs[:, 1:], self._outside]),
+            np.column_stack([outputs[:, 1:], outside]),
             **self._task.labels,
             iterations=iterations,
             batches=batches,
@@ -110,12 +101,12 @@ class Recorder:
         return replace(trace, status=status, spent={**trace.spent, "seconds": seconds})
 
 
-def _distance(problem: Problem, x: Floats) -> float:
-    """How far x is from being admissible. It counts as one more constraint."""
-    nearest = np.where(problem.integrality, np.rint(x), x).clip(
-        problem.bounds.lb, problem.bounds.ub
-    )
-    return float(np.abs(x - nearest).max())
+def _distances(problem: Problem, points: Floats) -> Floats:
+    """How far each point is from the bounds and the integers. It is one more constraint."""
+    points = np.nan_to_num(points)
+    nearest = np.where(problem.integrality, np.rint(points), points)
+    distances: Floats = np.abs(points - nearest.clip(problem.bounds.lb, problem.bounds.ub))
+    return distances.max(axis=1)
 
 
 def run_foreign(task: Task, solver: Callable[..., object]) -> Trace:
