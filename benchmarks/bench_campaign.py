@@ -1,12 +1,16 @@
 """Whole campaigns."""
 
+import multiprocessing
+import warnings
 from dataclasses import replace
 from statistics import median
+from types import SimpleNamespace
 
 import scipy.optimize
 
 import madscore as mc
-from timing import TEXTBOOK, ratio, seconds, take_turns
+from peers import SOLVERS
+from timing import PLOTS, TEXTBOOK, ratio, seconds, take_turns
 
 
 def polls(n):
@@ -26,23 +30,62 @@ def simplex(problem, max_evals, seed):
     )
 
 
-def one_and_two(benchmark, rounds, methods, **options):
-    def measure(workers):
-        return lambda: seconds(
-            lambda: mc.campaign(range(1, 25), methods, workers=workers, **options)
-        )
-
+def campaign(methods, **options):
     mc.campaign(range(1, 25), {"warm": TEXTBOOK}, dimensions=[2], max_evals=1)
-    one, two = take_turns(benchmark, rounds, measure(1), measure(2))
-    return ratio(one, two), f"{median(one):.1f} s against {median(two):.1f} s"
+    return lambda workers: seconds(
+        lambda: mc.campaign(range(1, 25), methods, workers=workers, **options)
+    )
 
 
 def test_compiled_campaign_on_two_cores(benchmark, report):
-    gain, detail = one_and_two(benchmark, 7, polls, dimensions=[2, 4, 8], max_iters=500)
-    report("A campaign on two cores against one, threads", gain, ">=", 1.8, detail)
+    timed = campaign(polls, dimensions=[2, 4, 8], max_iters=500)
+
+    def two_copies():
+        """What the machine gives to two processes that share nothing."""
+        copy = multiprocessing.get_context("fork").Process(target=timed, args=(1,))
+        return seconds(lambda: (copy.start(), timed(1), copy.join())) / 2
+
+    one, two, apart = take_turns(benchmark, 11, lambda: timed(1), lambda: timed(2), two_copies)
+    detail = f"{median(one):.1f} s against {median(two):.1f} s"
+    report("A campaign on two cores against one, threads", ratio(one, two), ">=", 1.8, detail)
+    report("Two separate copies of it against one", ratio(one, apart))
 
 
 def test_python_campaign_on_two_cores(benchmark, report):
-    options = {"dimensions": [8], "instances": range(1, 6), "max_evals": 3000}
-    gain, detail = one_and_two(benchmark, 3, {"simplex": simplex}, **options)
-    report("The same for a solver in Python, start of the processes included", gain, detail=detail)
+    timed = campaign({"simplex": simplex}, dimensions=[8], instances=range(1, 6), max_evals=3000)
+    one, two = take_turns(benchmark, 3, lambda: timed(1), lambda: timed(2))
+    detail = f"{median(one):.1f} s against {median(two):.1f} s, start of the processes included"
+    report("The same for a solver in Python", ratio(one, two), detail=detail)
+
+
+def peer(name):
+    with warnings.catch_warnings(action="ignore"):
+        import cma
+    import PyNomad
+
+    def solve(problem, max_evals, seed, loaded=(cma, PyNomad)):  # a worker imports them untimed
+        box = problem.bounds.lb, problem.bounds.ub
+        task = SimpleNamespace(
+            outputs=lambda x: [0], x0=problem.x0, lower=box[0], upper=box[1], integers=0
+        )
+        with warnings.catch_warnings(action="ignore"):
+            SOLVERS[name](task, lambda points: problem.fun(points)[:, None], max_evals, 1)
+
+    return solve
+
+
+def test_the_picture_of_the_readme(report):
+    """Every solver calls the problem through Python, and so pays the same for it."""
+    methods = {
+        name: peer(name) for name in ("madscore", "NOMAD", "COBYQA", "CMA-ES", "Nelder–Mead")
+    }
+    traces = mc.campaign(
+        range(1, 25), methods, dimensions=[2, 5], instances=[11], max_evals=lambda n: 100 * (n + 1)
+    )
+    panels = {
+        f"By {by}": mc.profiles.data(traces, 1e-3, by=by) for by in ("evaluations", "seconds")
+    }
+    mc.profiles.plot(panels, PLOTS / "peers.png")
+    for name, share in panels["By seconds"]().items():
+        spent = sum(trace.spent["seconds"] for trace in traces if trace.method == name)
+        report(f"% of BBOB solved, n = 2 and 5, {name}", 100 * share, detail=f"{spent:.1f} s")

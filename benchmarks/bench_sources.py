@@ -2,15 +2,14 @@
 
 import collections
 from dataclasses import replace
-from pathlib import Path
 
 import numba
 import numpy as np
 from matplotlib.figure import Figure
 
 import madscore as mc
+from timing import PLOTS
 
-PLOTS = Path(__file__).parents[1] / "docs" / "plots"
 SIZES = [2, 4, 8, 16, 32, 64, 128]
 DECADES = 20  # by which a run on the sphere shrinks |x|
 

@@ -1,6 +1,7 @@
 """Timing on a noisy machine: rivals take turns, and ratios are medians over the rounds."""
 
 import time
+from pathlib import Path
 from statistics import median
 
 import numba
@@ -8,6 +9,7 @@ import numpy as np
 
 import madscore as mc
 
+PLOTS = Path(__file__).parents[1] / "docs" / "plots"
 TEXTBOOK = mc.Mads(
     poll=mc.poll.Classic(), searches=(), opportunistic=False, anisotropic=False, restarts=False
 )
