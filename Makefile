@@ -4,13 +4,13 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard kernels/*.pyx kernels/*.pxd) setup.py
 SANITIZED := build/sanitized/lib
 
-.PHONY: demo test lint bench sanitize build clean
+.PHONY: demo test lint bench dist sanitize build clean
 
 demo: build
 	$(BIN)/python examples/demo.py
 
 test: build $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
 
 lint: build $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -21,6 +21,16 @@ lint: build $(VENV)/.lint
 bench: build $(VENV)/.bench
 	$(BIN)/python -m pytest benchmarks $(ARGS)
 
+# The sdist, the wheel built from it, and a check of that wheel in a clean environment.
+dist: $(VENV)/.dist
+	rm -rf dist
+	$(BIN)/python -m build > build/dist.log || { cat build/dist.log; false; }
+	PYTHON=$(PYTHON) .ci/install dist/*.whl
+
+$(VENV)/.dist: | build
+	$(BIN)/pip install -q build
+	touch $@
+
 # The tests, on a separate build with AddressSanitizer and UndefinedBehaviorSanitizer (GCC, Linux).
 sanitize: build $(VENV)/.test
 	MADSCORE_SANITIZE=1 $(BIN)/python setup.py -q build \
@@ -28,7 +38,7 @@ sanitize: build $(VENV)/.test
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
 		PYTHONSAFEPATH=1 PYTHONPATH=$(abspath $(SANITIZED)) \
-		$(BIN)/python -m pytest --capture=sys $(ARGS)
+		$(BIN)/python -m pytest -n auto --capture=sys $(ARGS)
 
 build: $(VENV)/.built
 
