@@ -25,6 +25,15 @@ FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-ma
 FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
 FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized"]  # noise from generated code
 SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+OPENMP_PROBE = """
+#include <omp.h>
+int main(void) {
+#ifndef _MSC_VER
+    omp_pause_resource_all(omp_pause_soft);  /* OpenMP 5, which makes a fork safe */
+#endif
+    return omp_in_parallel();
+}
+"""
 
 
 def copy_contracts(package: Path) -> None:
@@ -52,7 +61,7 @@ class BuildKernels(build_ext):
     def links_with(self, openmp: str) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")
-            source.write_text("#include <omp.h>\nint main(void) { return omp_in_parallel(); }\n")
+            source.write_text(OPENMP_PROBE)
             try:
                 objects = self.compiler.compile([str(source)], folder, extra_postargs=[openmp])
                 self.compiler.link_executable(objects, "probe", folder, extra_postargs=[openmp])

@@ -4,6 +4,7 @@ import csv
 import sys
 
 import pytest
+import scipy
 
 import madscore as mc
 from madscore._cli import catalog, main
@@ -59,6 +60,7 @@ def test_tables_plots_and_summary(bench, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:overflow")  # Powell ignores constraints, and runs away
+@pytest.mark.skipif(scipy.__version__.startswith("1.13."), reason="it has no COBYQA")
 def test_every_named_method_on_a_constrained_problem(bench):
     names = " ".join(catalog.METHODS)
     assert bench(f"--problems disk --methods {names} --constraint-tol 1e-6 --quiet") == (0, "", "")
