@@ -23,7 +23,8 @@ JOBS = os.cpu_count() or 1
 # Without contraction into FMA, every vector width computes the same points.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
-FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized"]  # noise from generated code
+# Noise from generated code.
+FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized", "-Wno-unknown-warning-option"]
 SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 OPENMP_PROBE = """
 #include <omp.h>
@@ -51,7 +52,10 @@ class BuildKernels(build_ext):
         if os.environ.get("MADSCORE_OPENMP") != "0" and self.links_with(openmp):
             shared.append(openmp)
         else:
-            print("madscore: no OpenMP; compiled objectives will use one thread", file=sys.stderr)
+            print(
+                "madscore: no OpenMP; compiled objectives will use Python's threads",
+                file=sys.stderr,
+            )
         for extension in self.extensions:
             extension.extra_compile_args = ([] if msvc else FLAGS) + shared
             extension.extra_link_args = [] if msvc else shared

@@ -156,6 +156,7 @@ def test_a_plot_shows_the_profile(tmp_path):
     assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
     assert [ax.get_title() for ax in figure.axes] == list(panels)
     assert [text.get_text() for text in figure.legends[0].texts] == ["a", "b", r"\$_b"]
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["1", "2", "5", "10"]
     x, y = figure.axes[0].lines[1].get_data()
     assert (x[:-1].tolist(), y.tolist()) == ([1, 3], [50, 100, 100])
 

@@ -86,6 +86,11 @@ def _draw(ax: Any, profile: Profile, methods: list[str]) -> dict[str, Any]:
     unit = UNITS.get(profile.by, profile.by)
     label = unit if profile.kind == "data" else f"{profile.by} ÷ the least"
     ax.set(xscale="log", xlim=(low, high), ylim=(0, 101), xlabel=label)
+    if high < 100 * low:  # Matplotlib would label every minor tick, one over the other
+        decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+        ticks = [t for d in decades for t in np.multiply([1, 2, 5], 10.0**d) if low <= t <= high]
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.tick_params(which="minor", labelbottom=False)
     ax.tick_params(labelsize=9)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.spines[["top", "right"]].set_visible(False)
