@@ -26,6 +26,7 @@ def bench(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     (tmp_path / "mine.py").write_text(MINE)
     (tmp_path / "typo.py").write_text("\ndef")
+    (tmp_path / "WIDE.PY").write_text(MINE, "utf-16")
 
     def call(words):
         status = main(f"bench out --workers 1 --dimensions 2 --instances 1 {words}".split())
@@ -98,6 +99,7 @@ def test_an_error_names_its_run(bench):
         ("--methods absent.py:x", "absent.py: No such file"),
         ("--methods absent:x", "No module named 'absent'"),
         ("--methods typo.py:x", "typo.py, line 2"),
+        ("--methods WIDE.PY:pair", "WIDE.PY must be Python in UTF-8"),
         ("--problems 5-3", "ranges such as 1-5, not '5-3'"),
         ("--dimensions two", "--dimensions takes whole numbers"),
         ("--budget 0", "--budget must be at least 1"),

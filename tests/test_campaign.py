@@ -214,6 +214,7 @@ def test_a_campaign_resumes_and_grows(tmp_path):
     assert essence(second) == essence(mc.read_campaign(path))
     for old, new in zip(first, second[:4], strict=True):
         assert (old.improvements.tobytes(), old.spent) == (new.improvements.tobytes(), new.spent)
+    assert second[0].improvements.flags.writeable
     assert [file.name for file in tmp_path.iterdir()] == ["c.db"]
 
 

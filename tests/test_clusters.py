@@ -42,6 +42,16 @@ def expected():
     return mc.minimize(lambda x: x[0] * x[0] + x[1] * x[1], batch_size=2, **OPTIONS)
 
 
+def test_dask_runs_a_campaign(client):
+    problem = mc.problems.Problem("bowl", lambda x: x @ x, [2, 3], None, 0)
+    options = {"instances": [1, 2, 3], "max_evals": 20}
+    here, there = (
+        mc.campaign([problem], {"m": mc.Evolution()}, workers=workers, **options)
+        for workers in (1, client)
+    )
+    assert [trace.fun for trace in there] == [trace.fun for trace in here]
+
+
 def test_dask_runs_a_command(client, expected):
     assert_same_run(
         mc.minimize(mc.Command(AWK), workers=client.get_executor(), **OPTIONS), expected

@@ -35,7 +35,7 @@ def load(path: Path) -> dict[Key, tuple[Trace, dict[str, Any]]]:
                 raise CAMPAIGN.damaged(path, "a checksum is wrong")
             summary = json.loads(text)
             fields = {name: summary[name] for name in SUMMARY}
-            trace = Trace(**fields, improvements=np.frombuffer(blob, IMPROVEMENT))
+            trace = Trace(**fields, improvements=np.frombuffer(blob, IMPROVEMENT).copy())
             runs[trace.problem, trace.n, trace.instance, trace.method] = trace, summary["settings"]
     return runs
 

@@ -96,10 +96,12 @@ def _look_up(word: str, known: dict[str, Any], option: str) -> Any:
         raise ValueError(
             f"{option} takes {', '.join(known)}, file.py:name or module:name; not {word!r}"
         )
-    load: Callable[[str], dict[str, Any]] = _run_file if home.endswith(".py") else _import
+    load: Callable[[str], dict[str, Any]] = _run_file if home.lower().endswith(".py") else _import
     try:
         names = load(home)
     except SyntaxError as error:
+        if error.lineno is None:
+            raise ValueError(f"{home} must be Python in UTF-8: {error.msg}") from None
         raise ValueError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
     if name not in names:
         raise ValueError(f"{home} defines no {name!r}")

@@ -24,7 +24,7 @@ class Jitted:
         return self.function(point, *self.args)
 
     @cached_property
-    def native(self) -> NativeFunction | None:
+    def _native(self) -> NativeFunction | None:
         return as_native(self.function, self.args, objective=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -60,7 +60,7 @@ def is_compiled(fun: object) -> bool:
 def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
     """`fun` as a C function, or None if only Python can call it."""
     if isinstance(fun, Jitted) and not args:
-        return fun.native
+        return fun._native
     if isinstance(fun, NativeFunction):
         return fun
     if _is_instance(fun, "scipy", "LowLevelCallable"):
