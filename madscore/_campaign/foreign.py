@@ -105,8 +105,9 @@ def _distances(problem: Problem, points: Floats) -> Floats:
     """How far each point is from the bounds and the integers. It is one more constraint."""
     points = np.nan_to_num(points)
     nearest = np.where(problem.integrality, np.rint(points), points)
-    distances: Floats = np.abs(points - nearest.clip(problem.bounds.lb, problem.bounds.ub))
-    return distances.max(axis=1)
+    nearest = nearest.clip(problem.bounds.lb, problem.bounds.ub)
+    distances: Floats = np.abs(points - nearest).max(axis=1)
+    return distances
 
 
 def run_foreign(task: Task, solver: Callable[..., object]) -> Trace:
