@@ -81,7 +81,7 @@ def campaign(
         seed=check.integer(seed, "seed"),
         batch_size=check.integer(batch_size, "batch_size", 1),
         constraint_tol=check.number(constraint_tol, "constraint_tol", 0, 1e300),
-        skip_errors=on_error == "skip",
+        on_error=on_error,
     )
     done = store.finished(file, tasks) if file else {}
     # The largest go first, so that the workers end together.

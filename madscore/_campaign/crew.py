@@ -20,7 +20,7 @@ from madscore._evaluation.compiled import is_compiled
 from madscore._evaluation.processes import thread_limits
 from madscore._methods.base import Method
 from madscore._outcomes import Raised
-from madscore.profiles._trace import Trace, name_of
+from madscore.profiles._trace import Trace
 
 Outcome: TypeAlias = Trace | Raised
 AHEAD = 4  # runs submitted per worker
@@ -46,7 +46,7 @@ def perform(tasks: list[Task], workers: Workers) -> Generator[tuple[Task, Trace]
             outcomes = zip(tasks, (engine or map)(_run, parcels), strict=True)
         for task, outcome in outcomes:
             if isinstance(outcome, Raised):
-                outcome.error.add_note(f"in the run of {task.key[3]} on {name_of(*task.key[:3])}")
+                outcome.error.add_note(f"in the run of {task}")
                 raise outcome.error
             yield task, outcome
 

@@ -32,8 +32,7 @@ class Recorder:
 
     def __init__(self, task: Task) -> None:
         self._task, self._lock = task, threading.Lock()
-        on_error = "skip" if task.skip_errors else "raise"
-        self._blackbox = Blackbox.checked(task.problem.fun, (), (), False, on_error, None)
+        self._blackbox = Blackbox.checked(task.problem.fun, (), (), False, task.on_error, None)
         self._limits = [task.options[name] or math.inf for name in LIMITS]
         self._points: list[Floats] = []
         self._rows: list[Floats] = []  # f, then c
@@ -122,7 +121,7 @@ def run_foreign(task: Task, solver: Callable[..., object]) -> Trace:
         pass
     except Exception as error:
         if not recorder.limit_reached:  # otherwise compiled code has wrapped our exception
-            if not task.skip_errors:
+            if task.on_error == "raise":
                 raise
             status = f"raised {error!r}"
             logging.getLogger("madscore").warning(

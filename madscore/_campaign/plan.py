@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from scipy.optimize import Bounds
 
@@ -28,7 +28,7 @@ def plan(
     limits: dict[str, Limit],
     *,
     seed: int,
-    skip_errors: bool,
+    on_error: Literal["raise", "skip"],
     **options: Any,
 ) -> list[Task]:
     sizes, numbers = _whole(dimensions, "dimensions"), _whole(instances, "instances")
@@ -45,7 +45,7 @@ def plan(
                 if key in tasks:
                     raise ValueError(f"problems has {name_of(*key[:3])} twice")
                 given = {**budget, **options, "seed": seed + instance}
-                tasks[key] = Task(key, problem, solver, given, skip_errors)
+                tasks[key] = Task(key, problem, solver, given, on_error)
     if not tasks:
         raise ValueError("problems, instances and methods must not be empty")
     return list(tasks.values())

@@ -14,7 +14,7 @@ import numpy as np
 from madscore._campaign.task import Key, Task
 from madscore._journal.identity import digest
 from madscore._sqlite import Format, close_log, connect, open_log
-from madscore.profiles._trace import IMPROVEMENT, Trace, name_of
+from madscore.profiles._trace import IMPROVEMENT, Trace
 
 CAMPAIGN = Format(
     "campaign",
@@ -48,9 +48,8 @@ def finished(path: Path, tasks: list[Task]) -> dict[Task, Trace]:
             for name, value in _settings(task).items():
                 if old[name] != value:
                     raise ValueError(
-                        f"the campaign {path} has a run of {task.key[3]} on "
-                        f"{name_of(*task.key[:3])} whose {name} is {old[name]}, not {value}. "
-                        "Give the method another name, or the campaign another file"
+                        f"the campaign {path} has a run of {task} whose {name} is {old[name]}, not "
+                        f"{value}. Give the method another name, or the campaign another file"
                     )
     return done
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from madscore._evaluation.compiled import as_native
 from madscore._methods.base import Method
@@ -14,7 +14,7 @@ from madscore._progress import Progress
 from madscore.kernels.run import Run
 from madscore.kernels.trace import Tracer
 from madscore.problems import Problem
-from madscore.profiles._trace import Trace, as_records, as_spent, first_value
+from madscore.profiles._trace import Trace, as_records, as_spent, first_value, name_of
 
 Solver: TypeAlias = Method | Callable[[Problem, int | None, int], object]
 Key: TypeAlias = tuple[str, int, int, str]
@@ -26,7 +26,10 @@ class Task:
     problem: Problem  # with x0, bounds and integrality as arrays
     solver: Solver
     options: dict[str, Any]  # as `minimize` names them
-    skip_errors: bool
+    on_error: Literal["raise", "skip"]
+
+    def __str__(self) -> str:
+        return f"{self.key[3]} on {name_of(*self.key[:3])}"
 
     @property
     def n(self) -> int:
@@ -73,7 +76,7 @@ def run_method(task: Task, method: Method, workshop: Workshop) -> Trace:
         bounds=problem.bounds,
         integrality=problem.integrality,
         method=method,
-        on_error="skip" if task.skip_errors else "raise",
+        on_error=task.on_error,
         progress=watch,  # type: ignore[arg-type]
         **task.options,
     )
