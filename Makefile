@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard kernels/*.pyx kernels/*.pxd) setup.py
 SANITIZED := build/sanitized/lib
 
-.PHONY: demo test lint bench dist sanitize build clean
+.PHONY: demo test stress lint bench dist sanitize build clean
 
 demo: build
 	$(BIN)/python examples/demo.py
 
 test: build $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+# Kills 200 runs at random moments.
+stress: build $(VENV)/.test
+	$(BIN)/python -m pytest -n auto tests/stress_kills.py $(ARGS)
 
 lint: build $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -47,15 +47,14 @@ def copy_contracts(package: Path) -> None:
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        shared = SANITIZERS.copy() if SANITIZE else []
-        openmp = "/openmp" if msvc else "-fopenmp"
-        if os.environ.get("MADSCORE_OPENMP") != "0" and self.links_with(openmp):
-            shared.append(openmp)
-        else:
+        openmp = ["/openmp" if msvc else "-fopenmp"]
+        if os.environ.get("MADSCORE_OPENMP") == "0" or not self.links_with(openmp[0]):
+            openmp = []
             print(
                 "madscore: no OpenMP; compiled objectives will use Python's threads",
                 file=sys.stderr,
             )
+        shared = SANITIZERS * SANITIZE + openmp
         for extension in self.extensions:
             extension.extra_compile_args = ([] if msvc else FLAGS) + shared
             extension.extra_link_args = [] if msvc else shared
@@ -96,9 +95,11 @@ def extensions() -> list[Extension]:
     return cythonize(
         modules,
         build_dir=str(STAGE),
+        nthreads=JOBS,
         include_path=[str(STAGE)],
         compiler_directives=directives | checks,
     )
 
 
-setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})

@@ -28,7 +28,8 @@ from numbers import Integral
 
 import numpy as np
 
-from madscore.kernels.arrays import count_cores, require_memory
+from madscore.kernels._limits import count_cores
+from madscore.kernels.arrays import require_memory
 
 cnp.import_array()
 

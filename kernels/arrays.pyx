@@ -6,36 +6,17 @@ from libc.math cimport fabs
 
 from madscore.kernels.machine cimport vectorized
 
-import functools
-import os
 import reprlib
+import sys
 
 import numpy as np
 
+from madscore.kernels._limits import available_memory
+
 cnp.import_array()
 
-
-def _physical_memory():
-    try:
-        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):
-        return 2**40
-    try:
-        with open("/sys/fs/cgroup/memory.max") as container_limit:
-            return min(size, int(container_limit.read()))
-    except (OSError, ValueError):
-        return size
-
-
-MEMORY = _physical_memory()
-
-
-@functools.cache
-def count_cores():
-    """As far as this process may use them."""
-    import loky
-
-    return loky.cpu_count()
+MEMORY = available_memory()
+cdef int MAX_NESTING = 8  # lists within lists; one that holds itself has no end
 
 
 def require_memory(double size, str what):
@@ -44,6 +25,17 @@ def require_memory(double size, str what):
         raise ValueError(
             f"{what} would need {size / 1e9:.3g} GB; this machine has {MEMORY / 1e9:.3g} GB"
         )
+
+
+cdef object unmasked(object value, int depth):
+    """With NaN for masked entries, in whose place NumPy would give the data under the mask."""
+    if isinstance(value, (list, tuple)) and depth:
+        for item in value:
+            if not isinstance(item, (float, int)):
+                return [unmasked(part, depth - 1) for part in value]
+    elif cnp.PyArray_Check(value) and np.ma.is_masked(value):
+        return np.where(value.mask, np.nan, value.data)
+    return value
 
 
 cdef cnp.ndarray as_doubles(object value, str name):
@@ -55,7 +47,7 @@ cdef cnp.ndarray as_doubles(object value, str name):
     ):
         return value
     try:
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value, MAX_NESTING) if "numpy.ma" in sys.modules else value)
         if array.dtype.kind == "O":  # fractions pass; None, which NumPy would read as NaN, fails
             array = np.array([item + 0 for item in array.flat], float).reshape(array.shape)
         elif array.dtype.kind not in "fiub":

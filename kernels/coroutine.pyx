@@ -31,7 +31,7 @@ cdef class Coroutine(Search):
 
     cdef object outcome(self, list indices):
         free = self.domain.free_variables
-        outputs = self.run.outputs(indices)
+        outputs = self.run.outputs(indices, for_models=True)
         outputs[:, 1:] -= self.run.tolerance
         outputs[~np.isfinite(outputs[:, 0])] = np.nan
         return self.run.points(indices)[:, free], outputs

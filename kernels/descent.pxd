@@ -1,6 +1,7 @@
 # The state of one MADS descent, and the steps (searches and polls) that act on it.
 
 cimport cython
+from libc.stdint cimport uint8_t
 
 from madscore.kernels.barrier cimport Barrier, Outcome
 from madscore.kernels.domain cimport Domain
@@ -44,6 +45,8 @@ cdef class Descent:
 
 
 cdef class Step:
+    cdef public uint8_t origin  # of its points
+
     # Queue points to be evaluated beside the starts.
     cdef int start(self, Descent descent) except -1 nogil
     # Queue this iteration's trial points.

@@ -16,3 +16,4 @@ cdef class Evaluator:
 
 
 cdef object outputs_of(object value)
+cdef dict note_of(object error)  # for an exception that fails its point only; None if it may not

@@ -4,15 +4,20 @@ cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
+from libc.math cimport NAN
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
-from madscore.kernels.machine cimport coarse_clock
-from madscore.kernels.run cimport PENDING, read_full, record_of, record_plain
+from madscore.kernels.machine cimport coarse_clock, wall_clock
+from madscore.kernels.run cimport PENDING, Timing, read_full, record_of, record_plain, timing_of
 from madscore.kernels.vectors cimport copy
 
+import errno
 import reprlib
 
 cnp.import_array()
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+MAX_DETAIL = 2000  # characters
 
 
 cdef class Evaluator:
@@ -62,6 +67,17 @@ def flatten_outputs(value):
     return outputs_of(value)
 
 
+cdef dict note_of(object error):
+    if not isinstance(error, Exception) or isinstance(error, OSError) and error.errno in DISK_FULL:
+        return None  # no fault of the point
+    reason = f"fun raised {type(error).__name__}"
+    return {"failure": reason, "detail": f"fun raised {error!r}"[:MAX_DETAIL]}
+
+
+def skipping_note(error):
+    return note_of(error)
+
+
 @cython.final
 cdef class SerialEvaluator(Evaluator):
     cdef object fun
@@ -81,22 +97,24 @@ cdef class SerialEvaluator(Evaluator):
             if record_of(self.run, self.next - 1).state == PENDING:
                 self.evaluate(self.next - 1)
                 PyErr_CheckSignals()
-                if self.run.error is not None or coarse_clock() > deadline:
+                if self.run.aborted or coarse_clock() > deadline:
                     break
         return 0
 
     cdef int evaluate(self, Py_ssize_t index) except -1:
         cdef cnp.ndarray outputs, x = new_vector(self.run.domain.n_full)
-        cdef double f
+        cdef double f, began = wall_clock() if self.run.timed else 0
         read_full(self.run, index, data(x))
         try:
             value = self.fun(x, *self.args) if self.args else self.fun(x)
         except Exception as error:
-            if not self.skip_errors:
+            note, value = note_of(error) if self.skip_errors else None, NAN
+            if note is None:
                 self.run.tell_error(index)
                 raise
-            self.run.failure = self.run.failure or f"fun raised {error!r}"
-            return self.run.record(index, NULL, 0)
+            self.run.add_note(index, note)
+        if self.run.timed:
+            timing_of(self.run, index)[0] = Timing(began, wall_clock() - began, 0)
         if isinstance(value, float):
             f = PyFloat_AS_DOUBLE(value)
             if not record_plain(self.run, record_of(self.run, index), f):

@@ -70,6 +70,7 @@ cdef class Evolution(Method):
     cdef double* path
     cdef double sigma, rate, usual_length, target
     cdef Individual parent
+    cdef int origin
 
     cdef Individual* out  # children that are being evaluated
     cdef Py_ssize_t n_out, max_out
@@ -95,7 +96,7 @@ cdef class Evolution(Method):
         self.usual_length = normal_length(n)
         if aging and self.rule == CUMULATIVE:
             self.usual_length = random_path_length(n, size, self.rate)
-        self.parent.index = -1
+        self.parent.index, self.origin = -1, self.run.origin_code("Evolution")
 
     cdef int welcome(self, Py_ssize_t index) except -1 nogil:
         Method.welcome(self, index)
@@ -150,6 +151,7 @@ cdef class Evolution(Method):
             self.x[i] *= max(sigma * self.scale[i], least)
             self.x[i] += self.descent.center[i]
         self.descent.domain.project(1, self.x)
+        self.run.origin = self.origin
         self.out[self.n_out] = Individual(self.run.claim_point(self.x), sigma, self.parent.score)
         self.repeats = 0 if self.out[self.n_out].index == count else self.repeats + 1
         self.n_out += 1

@@ -33,12 +33,14 @@ cdef extern from * nogil:
     #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_ACQ_REL)
     #endif
 
-    #ifdef _WIN32
-    static inline double madscore_clock(void) {
+    static inline double madscore_wall_clock(void) {
         struct timespec t;
         timespec_get(&t, TIME_UTC);
         return t.tv_sec + 1e-9 * t.tv_nsec;
     }
+
+    #ifdef _WIN32
+    #define madscore_clock madscore_wall_clock
     #else
     static inline double madscore_read_clock(clockid_t which) {
         struct timespec t;
@@ -80,6 +82,7 @@ cdef extern from * nogil:
     # Seconds. The coarse clock ticks every few milliseconds and is cheap enough to read per point.
     double clock "madscore_clock" ()
     double coarse_clock "madscore_coarse_clock" ()
+    double wall_clock "madscore_wall_clock" ()  # since 1970
 
     # Like malloc, on 2 MiB pages where the system has them: a third of the page-fault time.
     void* allocate_huge "madscore_allocate_huge" (size_t size)

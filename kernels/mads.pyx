@@ -9,7 +9,7 @@ from madscore.kernels.directions cimport coordinate_basis, opposite_pair
 from madscore.kernels.mesh cimport place
 from madscore.kernels.method cimport Method
 from madscore.kernels.portfolio cimport Portfolio
-from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, RUNNING
+from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN, RUNNING
 from madscore.kernels.search cimport POLL
 from madscore.kernels.vectors cimport zero
 
@@ -95,7 +95,9 @@ cdef class Mads(Method):
 
     cdef int run_next_step(self) except -1 nogil:
         self.descent.trials.clear()
+        self.descent.trials.origin = (<Step> self.steps[self.next_step]).origin
         if self.checking_axes:
+            self.descent.trials.origin = POLL_ORIGIN
             self.next_step = self.n_steps
             return self.poll_axes()
         (<Step> self.steps[self.next_step]).generate(self.descent)

@@ -46,6 +46,7 @@ cdef class Mesh:
     cdef double tau  # 0 for the 1-2-5 ladder
     cdef bint anisotropic
     cdef double* first_frame
+    cdef bint is_sized  # the user has given a first frame, which the first steps must not leave
     cdef double* min_frame  # 0 for the default rule
     cdef double* max_frame
     cdef double* unit  # the coarsest mesh size
@@ -76,6 +77,7 @@ cdef class Mesh:
     # The admissible value of variable i, on the submesh through x, that is nearest to x + step.
     cdef double snap(self, Py_ssize_t i, double x, double step) noexcept nogil
 
+    cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept
     cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch sizes(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch off_ladder(self, Py_ssize_t i, int level, double frame, double mesh) noexcept nogil

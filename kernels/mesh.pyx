@@ -14,6 +14,7 @@ cdef enum:
 
 cdef double ANISOTROPY = 0.1  # a step enlarges the frames of which it crossed this share
 cdef double DIVERGENCE = 1e50  # in first frames
+cdef double ROUNDING = 1e-9  # the relative difference within which two sizes are the same
 
 cdef double FINEST = pow(10, -DECADES)
 
@@ -147,12 +148,28 @@ cdef class Mesh:
                 self.unit[i] = rint(size) if step else size
             else:
                 self.unit[i], self.first_level[i] = nearest_notch(size)
+            if first_frame[j]:
+                self.is_sized = True
+                self.fit_first_frame(i, size)
             self.unit[i] *= step or 1
             self.set_level(i, self.first_level[i])
             self.first_frame[i], self.min_frame[i] = self.frame_size[i], min_frame[j]
             self.max_frame[i] = min(
                 domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
             )
+
+    cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept:
+        """Stretch the ladder to meet this size; on a grid, take the notch below it."""
+        cdef double notch = LADDER[3 * DECADES + self.first_level[i]].frame
+        cdef double excess = notch * self.unit[i] / size - 1
+        if not self.domain.granularity[i]:
+            self.unit[i] = size / notch if fabs(excess) > ROUNDING else self.unit[i]
+        elif excess > ROUNDING and self.tau:
+            self.unit[i] -= 1
+        elif excess > ROUNDING and self.first_level[i]:
+            self.first_level[i] -= 1
+        elif excess > ROUNDING:
+            self.unit[i], self.first_level[i] = self.unit[i] / 10, 2
 
     cdef inline Notch sizes(self, Py_ssize_t i, int level) noexcept nogil:
         cdef Notch notch = LADDER[min(max(level + 3 * DECADES, 0), 6 * DECADES)]
@@ -237,7 +254,7 @@ cdef class Mesh:
         )
 
     cdef inline bint is_finest(self, Py_ssize_t i, double x) noexcept nogil:
-        return self.frame_size[i] <= (1 + 1e-9) * self.least_frame(i, x)
+        return self.frame_size[i] <= (1 + ROUNDING) * self.least_frame(i, x)
 
     cdef bint refine(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i

@@ -4,16 +4,26 @@ cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_Occurred
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from cpython.pythread cimport PyThread_get_thread_ident
 from cpython.ref cimport PyObject
 from cython.parallel cimport parallel, threadid
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport uintptr_t
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
-from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator
-from madscore.kernels.machine cimport clock, coarse_clock, fetch_add
+from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator, note_of
+from madscore.kernels.machine cimport clock, coarse_clock, fetch_add, wall_clock
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport PENDING, Record, Run, read_full, record_of, record_plain
+from madscore.kernels.run cimport (
+    PENDING,
+    Record,
+    Run,
+    Timing,
+    read_full,
+    record_of,
+    record_plain,
+    timing_of,
+)
 from madscore.kernels.vectors cimport dot
 
 import os
@@ -45,7 +55,8 @@ OPENMP = MADSCORE_HAS_OPENMP
 ctypedef int (*Function)(int n, double* x, double* out, void* data) noexcept nogil
 
 cdef enum:
-    RAISED = -0x7FFFFFFF  # an exception waits in the function's `error`
+    RAISED = -0x7FFFFFFF  # an exception waits for this thread in the function's `errors`
+    ABORTED = RAISED + 1  # the point is stored, and the run is to end
 
 cdef double FORK_TIME = 4e-6  # seconds of work below which a batch is faster on one thread
 cdef double MOVE_TIME = 3e-7  # what it costs a point to be read and recorded on another core
@@ -65,7 +76,7 @@ cdef void park_error(void* owner) noexcept:
         raise_if_set()
         raise RuntimeError("the compiled function raised an exception")
     except BaseException as error:
-        (<NativeFunction> owner).error = error
+        (<NativeFunction> owner).errors[PyThread_get_thread_ident()] = error
 
 
 cdef int raise_if_set() except -1:
@@ -83,8 +94,12 @@ cdef class NativeFunction:
     cdef Function function
     cdef void* data
     cdef public object owner  # keeps the code and the data alive
-    cdef object error
+    cdef public bint thread_safe
+    cdef dict errors  # by thread, since several may raise at once; touched with the GIL only
     cdef object __weakref__
+
+    def __cinit__(self, *options):
+        self.thread_safe, self.errors = True, {}
 
     def bind(self, uintptr_t function, uintptr_t context):
         self.function, self.data = <Function> function, <void*> context
@@ -104,10 +119,15 @@ cdef class NativeFunction:
         return count
 
     cdef void reject(self, int count) noexcept with gil:
-        self.error = RuntimeError(
+        self.errors[PyThread_get_thread_ident()] = RuntimeError(
             f"the compiled function returned {count}: it must return how many values it wrote, "
             f"from 1 to {MAX_OUTPUTS}, or a negative number for a failed point"
         )
+
+    cdef object take_error(self):
+        # Only a function of the user's that returns this very code has left none.
+        missing = RuntimeError(f"the compiled function returned {RAISED}, which is reserved")
+        return self.errors.pop(PyThread_get_thread_ident(), missing)
 
     def __call__(self, x):
         cdef cnp.ndarray point = np.array(as_doubles(x, "x")), out = new_vector(MAX_OUTPUTS)
@@ -117,7 +137,7 @@ cdef class NativeFunction:
         with nogil:
             count = self.call(n, coordinates, values)
         if count == RAISED:
-            raise self.error
+            raise self.take_error()
         return out[:count].copy() if count > 0 else np.full(1, NAN)
 
 
@@ -203,6 +223,8 @@ cdef class NativeEvaluator(Evaluator):
     cdef int threads
     cdef double** scratch  # per thread: a point, the outputs and a constraint's raw values
     cdef Py_ssize_t next
+    cdef bint* was_pending  # of each point of a batch that is on the threads
+    cdef Py_ssize_t max_batch
     cdef double cost  # recent seconds per evaluation, which decides only who evaluates
     cdef Py_ssize_t untimed  # batches to go before `cost` is measured again
 
@@ -235,19 +257,23 @@ cdef class NativeEvaluator(Evaluator):
 
     cdef int work_alone(self, double deadline) except -1 nogil:
         cdef bint sizing = self.run.m < 0  # threads can join once the outputs have been counted
+        cdef bint plain = self.n_parts == 1 and not self.run.timed
         cdef double* x = self.scratch[0]
         cdef double* outputs = x + self.run.domain.n_full
         cdef Py_ssize_t index, count
+        cdef double began = 0
         cdef Record* record
         for index in range(self.next, self.run.cache.count):
             self.next, record = index + 1, record_of(self.run, index)
             if record.state != PENDING:
                 continue
+            if not plain:
+                began = self.now()
             count = self.call(0, index, x, outputs)
-            if not (count == 1 == self.n_parts and record_plain(self.run, record, outputs[0])):
-                self.finish(index, x, count)
+            if not (plain and count == 1 and record_plain(self.run, record, outputs[0])):
+                self.finish(0, index, count, began)
                 self.run.tally(index)
-                if self.run.error is not None or sizing:
+                if self.run.aborted or sizing:
                     break
             if coarse_clock() > deadline:
                 break
@@ -257,36 +283,51 @@ cdef class NativeEvaluator(Evaluator):
         cdef Py_ssize_t index, first = self.next, last = self.run.cache.count
         cdef Py_ssize_t chunk = <Py_ssize_t> min(1 + FORK_TIME / self.cost, 64.0)
         chunk = max(min(chunk, (last - first) // (2 * threads)), 1)
+        if last - first > self.max_batch:
+            self.was_pending = <bint*> self.pool.resize(
+                self.was_pending, last - first, sizeof(bint)
+            )
+            self.max_batch = last - first
+        for index in range(first, last):
+            self.was_pending[index - first] = record_of(self.run, index).state == PENDING
         with parallel(num_threads=threads):
             self.share(threadid(), chunk, deadline)
         self.next = last
         for index in range(last - 1, first - 1, -1):
             if record_of(self.run, index).state == PENDING:
                 self.next = index
-            elif not record_of(self.run, index).tallied:
+            elif self.was_pending[index - first]:
                 self.run.tally(index)
         return 0
 
     cdef void share(self, int thread, Py_ssize_t chunk, double deadline) noexcept nogil:
         """One thread's part of a batch. The first thread also times its evaluations."""
-        cdef Py_ssize_t index = 0, end = 0, done = 0, last = self.run.cache.count
+        cdef Py_ssize_t count, index = 0, end = 0, done = 0, last = self.run.cache.count
         cdef double* x = self.scratch[thread]
-        cdef double began = clock() if thread == 0 else 0
-        while self.run.error is None and (done == 0 or coarse_clock() <= deadline):
+        cdef double began, first_began = clock() if thread == 0 else 0
+        while not self.run.aborted and (done == 0 or coarse_clock() <= deadline):
             if index == end:
                 index = fetch_add(&self.next, chunk)
                 end = index + chunk
             if index >= last:
                 break
             if record_of(self.run, index).state == PENDING:
-                self.finish(index, x, self.call(0, index, x, x + self.run.domain.n_full))
+                began = self.now()
+                count = self.call(0, index, x, x + self.run.domain.n_full)
+                self.finish(thread, index, count, began)
                 done += 1
             index += 1
         if thread == 0 and done:
-            self.cost = max((clock() - began) / done, 1e-9)
+            self.cost = max((clock() - first_began) / done, 1e-9)
 
-    cdef void finish(self, Py_ssize_t index, double* x, Py_ssize_t count) noexcept nogil:
+    cdef inline double now(self) noexcept nogil:
+        return wall_clock() if self.run.timed else 0
+
+    cdef void finish(
+        self, int thread, Py_ssize_t index, Py_ssize_t count, double began
+    ) noexcept nogil:
         """Append the constraints to the objective's `count` outputs, and store them all."""
+        cdef double* x = self.scratch[thread]
         cdef double* outputs = x + self.run.domain.n_full
         cdef double* values = outputs + 3 * MAX_OUTPUTS
         cdef Py_ssize_t k = 1, size
@@ -295,14 +336,15 @@ cdef class NativeEvaluator(Evaluator):
             if size < 0:
                 count = size
             elif count > MAX_OUTPUTS or not (<Sides> self.part[k + 1]).fits(size):
-                self.reject(k + 1, size)
-                count = RAISED
+                count = self.reject(k + 1, index, size)
             else:
                 count += (<Sides> self.part[k + 1]).apply(size, values, outputs + count)
             k += 2
-        if count == RAISED and self.run.error is not None:
-            self.run.store_error(index)
-        elif count < 0 or count == self.run.m + 1:
+        if count == ABORTED:
+            return
+        if self.run.timed:
+            timing_of(self.run, index)[0] = Timing(began, wall_clock() - began, thread)
+        if count < 0 or count == self.run.m + 1:
             self.run.store(index, outputs, max(count, 0))
         else:
             self.store_with_gil(index, outputs, count)
@@ -310,11 +352,20 @@ cdef class NativeEvaluator(Evaluator):
     cdef inline int call(
         self, Py_ssize_t k, Py_ssize_t index, double* x, double* out
     ) noexcept nogil:
+        """The number of values; or -1 for a failed point, or ABORTED."""
         read_full(self.run, index, x)  # each time, since a function may overwrite its argument
         cdef int count = (<NativeFunction> self.part[k]).call(self.run.domain.n_full, x, out)
-        if count == RAISED and not self.skip_errors:
-            self.halt((<NativeFunction> self.part[k]).error)
-        return count
+        if count > 0:
+            return count
+        return self.handle_error(k, index) if count == RAISED else -1
+
+    cdef int handle_error(self, Py_ssize_t k, Py_ssize_t index) noexcept with gil:
+        error = (<NativeFunction> self.parts[k]).take_error()
+        note = note_of(error) if self.skip_errors else None
+        if note is None:
+            return self.abort(index, error)
+        self.run.add_note(index, note)
+        return -1
 
     cdef void store_with_gil(
         self, Py_ssize_t index, const double* outputs, Py_ssize_t count
@@ -323,13 +374,14 @@ cdef class NativeEvaluator(Evaluator):
         try:
             self.run.store(index, outputs, count)
         except BaseException as error:
-            self.run.store_error(index)
-            self.halt(error)
+            self.abort(index, error)
 
-    cdef void reject(self, Py_ssize_t k, Py_ssize_t size) noexcept with gil:
+    cdef int reject(self, Py_ssize_t k, Py_ssize_t index, Py_ssize_t size) noexcept with gil:
         cdef Sides sides = self.parts[k]
         too_many = ValueError(f"compiled functions may give {MAX_OUTPUTS - 1} constraints at most")
-        self.halt(too_many if sides.fits(size) else sides.misfit(size))
+        return self.abort(index, too_many if sides.fits(size) else sides.misfit(size))
 
-    cdef void halt(self, object error) noexcept with gil:
+    cdef int abort(self, Py_ssize_t index, object error) noexcept:
         self.run.abort(error)
+        self.run.store_error(index)
+        return ABORTED

@@ -86,7 +86,7 @@ cdef class Portfolio:
         cdef Py_ssize_t best = self.descent.barrier.best()
         if self.lead < 0:
             self.first_f, self.polished = record_of(self.run, best).f, best
-            self.set_lead(best, FIRST_REACH)
+            self.set_lead(best, 1 if self.descent.mesh.is_sized else FIRST_REACH)
         elif self.gain(score_of(self.run, self.polished), score_of(self.run, best)):
             self.set_lead(best, clip(self.distance(self.polished, best), 1e-6, POLISH_REACH))
         elif self.restarts and self.scatter.far(1, 0):

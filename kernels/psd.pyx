@@ -19,6 +19,7 @@ from madscore.kernels.run cimport (
     DIVERGED,
     EVALUATED,
     PENDING,
+    POLL_ORIGIN,
     RUNNING,
     claim_changed,
     record_of,
@@ -44,6 +45,7 @@ cdef class Psd(Method):
     cdef PyObject** slots
     cdef Py_ssize_t n_slots, cursor, budget
     cdef bint merges, models, remembers
+    cdef int subproblem_origin, merge_origin, model_origin
 
     cdef int level  # of the pollster's mesh
     cdef Py_ssize_t next_poll, best_at_poll  # the cache's count when the pollster is due
@@ -66,6 +68,9 @@ cdef class Psd(Method):
         self.changes = <Change*> self.pool.take(descent.n, sizeof(Change))
         self.slots = <PyObject**> self.pool.take(self.n_slots, sizeof(PyObject*))
         self.joint, self.best_at_poll, self.reach = -1, -1, 1
+        self.subproblem_origin, self.merge_origin, self.model_origin = map(
+            self.run.origin_code, ["subproblem", "merge", "separable model"]
+        )
 
     cdef int allocate(self) except -1 with gil:
         """Only now is the number of constraints known."""
@@ -102,6 +107,7 @@ cdef class Psd(Method):
     cdef int serve(self, Subspace slot) except -1 nogil:
         cdef Py_ssize_t count, end, k
         cdef int least_level
+        self.run.origin = self.subproblem_origin
         if slot.stage != IDLE:
             if record_of(self.run, slot.awaited).state == PENDING or slot.advance():
                 return 0
@@ -150,6 +156,7 @@ cdef class Psd(Method):
             self.joint = -1
         if not self.model_steps and self.is_merge_due():
             self.merges_left = self.merges_left or self.ledger.n_gains
+            self.run.origin = self.merge_origin
             while self.merges_left and self.run.cache.count < last:  # all gains, then ever fewer
                 count = self.ledger.merge(best, self.merges_left, self.changes)
                 self.joint = claim_changed(self.run, best, count, self.changes)
@@ -178,6 +185,7 @@ cdef class Psd(Method):
             return 0
         for i in range(n):
             x[i] = self.changes[i].value
+        self.run.origin = self.model_origin
         self.joint, self.joint_base = self.run.claim_point(x), best
         return 0
 
@@ -232,5 +240,6 @@ cdef class Psd(Method):
                 self.descent.mesh.mesh_size, rows,
             )
             self.descent.domain.project(1, rows)
+            self.run.origin = POLL_ORIGIN
             self.run.claim_point(rows)
         return 0

@@ -2,6 +2,7 @@
 # their state. If they ask for something else, all that is left of the record is given to them.
 
 cimport cython
+from libc.stdint cimport uint8_t
 
 from madscore.kernels.cache cimport Cache
 from madscore.kernels.memory cimport Pool
@@ -16,10 +17,13 @@ cdef class Replay:
     cdef double* outputs  # a row per point
     cdef Py_ssize_t width
     cdef char* states
+    cdef uint8_t* origins
+    cdef dict notes  # by entry
     cdef readonly Py_ssize_t left
     cdef double* x
 
     # Answer the points claimed from index `first` on.
     cdef int serve(self, Py_ssize_t first) except -1 nogil
 
+    cdef int restore_note(self, Py_ssize_t entry, Py_ssize_t index) except -1 with gil
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil

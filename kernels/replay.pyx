@@ -28,8 +28,9 @@ cdef Py_ssize_t entry_of(Replay replay, Py_ssize_t index) noexcept nogil:
 
 @cython.final
 cdef class Replay:
-    def __cinit__(self, Run run, Cache points not None, outputs, unfinished):
-        """Full points; f and the constraints of each; and a flag for each that has no result."""
+    def __cinit__(self, Run run, Cache points not None, outputs, unfinished, origins, dict notes):
+        """Full points; and of each, f and the constraints, whether it has no result yet, and the
+        name of its origin. `notes` has those of some, by position."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
         if points.n != run.domain.n_full or not points.count == len(y) == len(unfinished):
             raise ValueError("the record does not match the problem")
@@ -40,10 +41,21 @@ cdef class Replay:
         copy(len(y) * self.width, data(y), self.outputs)
         for entry, flag in enumerate(unfinished):
             self.states[entry] = UNFINISHED if flag else FINISHED
+        self.origins, self.notes = <uint8_t*> self.pool.take(len(y), 1), notes or None
+        codes = {name: run.origin_code(str(name)) for name in dict.fromkeys(origins)}
+        for entry, name in zip(range(len(y)), origins, strict=True):
+            self.origins[entry] = codes[name]
+
+    cdef int restore_note(self, Py_ssize_t entry, Py_ssize_t index) except -1 with gil:
+        if entry in self.notes:
+            self.run.add_note(index, self.notes[entry])
+        return 0
 
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil:
         if self.states[entry] == FINISHED and record_of(self.run, index).state == PENDING:
             record_of(self.run, index).saved = True
+            if self.notes is not None:
+                self.restore_note(entry, index)
             self.run.record(index, self.outputs + entry * self.width, self.width)
         self.states[entry] = USED
         self.left -= 1
@@ -61,6 +73,7 @@ cdef class Replay:
             if self.states[entry] != USED:
                 read_point(self.points, entry, self.x)
                 self.run.domain.reduce(self.x, self.x + self.points.n)
+                self.run.origin = self.origins[entry]
                 self.use(entry, self.run.claim_point(self.x + self.points.n))
         # The budget that this batch counted on may have been spent in the earlier run.
         for index in range(last - 1, first - 1, -1):

@@ -19,7 +19,12 @@ from madscore.kernels.cache import MAX_POINTS, cache_by_changes
 
 cnp.import_array()
 
-RECORD = np.dtype([("f", "f8"), ("iteration", "u4"), ("state", "u1"), ("role", "u1")], align=True)
+RECORD = np.dtype(
+    [("f", "f8"), ("iteration", "u4"), ("state", "u1"), ("role", "u1"), ("origin", "u1")],
+    align=True,
+)
+MAX_ORIGINS = 256  # a record has one byte for it
+MAX_DETAILS = 1000  # failures of one reason that keep their details; millions would fill memory
 
 
 cdef int call(object function) except -1 with gil:
@@ -48,14 +53,20 @@ cdef class Run:
         self.max_points = points_that_fit(self.cache, 0)
         self.target, self.has_budget, self.status = target, has_budget, RUNNING
         self.best, self.best_f, self.best_violation = -1, INFINITY, INFINITY
+        self.origins, self.notes, self.failures = ["start", "restart", "fill", "poll"], {}, {}
 
     cdef int grow(self) except -1 nogil:
-        reserve_rows(&self.records, self.capacity + 1, self.pool)
+        cdef Py_ssize_t index, wanted = self.capacity + 1, timed = self.timings.capacity
+        reserve_rows(&self.records, wanted, self.pool)
+        self.capacity = self.records.capacity
         if self.m > 0:
-            reserve_rows(&self.constraints, self.capacity + 1, self.pool)
-            self.capacity = min(self.records.capacity, self.constraints.capacity)
-        else:
-            self.capacity = self.records.capacity
+            reserve_rows(&self.constraints, wanted, self.pool)
+            self.capacity = min(self.capacity, self.constraints.capacity)
+        if self.timed:
+            reserve_rows(&self.timings, wanted, self.pool)
+            self.capacity = min(self.capacity, self.timings.capacity)
+            for index in range(timed, self.timings.capacity):
+                timing_of(self, index)[0] = Timing(NAN, NAN, NAN)
         return 0
 
     cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil:
@@ -70,7 +81,7 @@ cdef class Run:
                 f"an evaluation gave {m} constraint values, but earlier or known points have "
                 f"{self.m}"
             )
-        self.extreme = <uint8_t*> self.pool.take(m, 1)
+        self.extreme, self.least = <uint8_t*> self.pool.take(m, 1), self.pool.doubles(m)
         for j, is_extreme in enumerate(self.choose_barriers(m)):
             self.extreme[j] = is_extreme
         if m:
@@ -85,10 +96,10 @@ cdef class Run:
 
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:
         cdef Record* record = record_of(self, index)
-        cdef bint valid = count > 0
+        cdef bint valid = count > 0 and isfinite(outputs[0])
         cdef Py_ssize_t j
-        for j in range(count):
-            valid &= isfinite(outputs[j]) != 0
+        for j in range(1, count):  # a constraint of -inf is met
+            valid &= outputs[j] < INFINITY
         if valid and count != self.m + 1:
             self.set_constraint_count(count - 1)
         for j in range(self.m):
@@ -101,15 +112,17 @@ cdef class Run:
             self.notify()
         return 0
 
-    cdef void store_error(self, Py_ssize_t index) noexcept nogil:
+    cdef int store_error(self, Py_ssize_t index) except -1:
         record_of(self, index).saved = True
-        self.store(index, NULL, 0)
+        self.add_note(index, {"failure": "an exception ended the run", "retry": True})
+        return self.store(index, NULL, 0)
 
     cdef void notify(self) noexcept with gil:
         # A leaky bucket: 500 notices at once, or in a second. Only cheap evaluations exceed that.
         self.next_notice = max(self.next_notice, coarse_clock() - 1) + 0.002
         try:
-            self.on_store()
+            if (on_store := self.on_store) is not None:
+                on_store()
         except BaseException as error:
             self.abort(error)
 
@@ -117,8 +130,8 @@ cdef class Run:
         cdef Record* record = record_of(self, index)
         cdef Violation parts
         cdef double violation = 0
+        cdef Py_ssize_t j
         self.npending -= 1
-        record.tallied = True
         if record.role != KNOWN:
             self.nfev += 1
             self.nfailed += record.state != EVALUATED
@@ -128,6 +141,8 @@ cdef class Run:
         if self.m:
             parts = self.violation(index)
             violation = min(parts.extreme + parts.progressive, DBL_MAX)
+            for j in range(self.m):
+                self.least[j] = min(self.least[j], finite_constraint(self, index, j))
         # Ties go to the earlier point, in whatever order results arrive.
         if violation < self.best_violation or violation == self.best_violation and (
             record.f < self.best_f or record.f == self.best_f and index < self.best
@@ -146,7 +161,7 @@ cdef class Run:
         return self.tally(index)
 
     cdef void drop(self, Py_ssize_t index) noexcept nogil:
-        record_of(self, index).tallied = record_of(self, index).saved = True
+        record_of(self, index).saved = True
         record_of(self, index).state = DROPPED
         self.npending -= 1
 
@@ -182,6 +197,40 @@ cdef class Run:
         """Take memory from this list, empty at first, and leave it there for a later run."""
         self.pool.spares = self.cache.pool.spares = spares
 
+    def origin_code(self, str name):
+        if name not in self.origins and len(self.origins) < MAX_ORIGINS:
+            self.origins.append(name if len(self.origins) < MAX_ORIGINS - 1 else "other")
+        return self.origins.index(name) if name in self.origins else MAX_ORIGINS - 1
+
+    def keep_times(self):
+        """Have evaluators note when and where they evaluate. Call it before any does."""
+        self.timed, self.timings = True, empty_rows(sizeof(Timing))
+        self.capacity = self.cache.count
+        self.grow()
+
+    def set_time(self, Py_ssize_t index, double began, double seconds, double worker):
+        if self.timed:
+            timing_of(self, require_pending(self, index))[0] = Timing(began, seconds, worker)
+
+    def times(self, indices):
+        """The fields of a Timing, a row for each point."""
+        cdef cnp.ndarray chosen = checked(self, indices), result = np.full((len(chosen), 3), NAN)
+        cdef Py_ssize_t k
+        for k in range(len(chosen) if self.timed else 0):
+            (<Timing*> data(result))[k] = timing_of(self, index_at(chosen, k))[0]
+        return result
+
+    def add_note(self, Py_ssize_t index, dict note not None):
+        """Keep what else is known of an evaluation. This comes before its outputs."""
+        if reason := note.get("failure"):
+            self.failure = self.failure or note.get("detail") or reason
+            self.failures[reason] = self.failures.get(reason, 0) + 1
+            if self.failures[reason] > MAX_DETAILS:
+                note.pop("detail", None)
+        self.notes[index] = note
+        if self.on_note is not None:
+            self.on_note(index, note)
+
     def add_known(self, points, outputs):
         """Record admissible points that were evaluated before the run."""
         cdef cnp.ndarray x = as_doubles(points, "known"), y = as_doubles(outputs, "known")
@@ -205,7 +254,7 @@ cdef class Run:
     def abort(self, error):
         """End the run from any thread; the solver then raises `error`."""
         if self.error is None:
-            self.error, self.status = error, INTERRUPTED
+            self.error, self.status, self.aborted = error, INTERRUPTED, True
 
     def unsaved(self):
         """The indices of the points that have outputs and are not in the checkpoint."""
@@ -222,22 +271,29 @@ cdef class Run:
         return indices
 
     def mark_saved(self, indices):
-        for index in indices:
+        for index in checked(self, indices):
             record_of(self, index).saved = True
 
-    def outputs(self, indices):
-        """f and the constraints of points that have been recorded, a row each."""
+    def outputs(self, indices, bint for_models=False):
+        """f and the constraints, a row for each point; NaN for one that has not been recorded."""
         cdef cnp.ndarray chosen = checked(self, indices)
-        cdef Py_ssize_t k, m = max(self.m, 0)
+        cdef Py_ssize_t j, k, index, m = max(self.m, 0)
         cdef cnp.ndarray result = new_matrix(len(chosen), 1 + m)
+        cdef double* row
         for k in range(len(chosen)):
-            data(result)[k * (1 + m)] = record_of(self, index_at(chosen, k)).f
-            if m:
-                copy(m, constraints_of(self, index_at(chosen, k)), data(result) + k * (1 + m) + 1)
+            index, row = index_at(chosen, k), data(result) + k * (1 + m)
+            row[0] = record_of(self, index).f
+            for j in range(m):
+                if record_of(self, index).state != EVALUATED:
+                    row[1 + j] = NAN
+                elif for_models:
+                    row[1 + j] = finite_constraint(self, index, j)
+                else:
+                    row[1 + j] = constraints_of(self, index)[j]
         return result
 
     def drop_pending(self, indices):
-        for index in indices:
+        for index in checked(self, indices):
             if record_of(self, index).state == PENDING:
                 self.drop(index)
 

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, fabs, floor, fmod, pow
 from madscore.kernels.domain cimport Domain, is_boxed
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport fill_normal, uniform
+from madscore.kernels.run cimport FILL_ORIGIN, RESTART_ORIGIN
 from madscore.kernels.vectors cimport largest, rint
 
 cdef enum:
@@ -62,6 +63,7 @@ cdef class Scatter:
 
     cdef Py_ssize_t far(self, Py_ssize_t count, double reach) except -1 nogil:
         cdef Py_ssize_t claimed = 0, misses = 0
+        self.descent.run.origin = RESTART_ORIGIN
         while claimed < count and self.descent.run.cache.count < self.grid_size:
             if misses < PATIENCE:
                 self.draw_far(reach + misses / 8.0)
@@ -79,6 +81,7 @@ cdef class Scatter:
         cdef Py_ssize_t i, n = self.descent.n, claimed = 0, misses = 0
         cdef const double* center = self.descent.center
         cdef double radius
+        self.descent.run.origin = FILL_ORIGIN
         for i in range(n):  # a coarse mesh may have fewer points in its frame than are wanted
             self.fine_mesh[i] = self.descent.domain.granularity[i] or (
                 self.descent.mesh.mesh_size[i] / 100

@@ -2,6 +2,7 @@
 # points, which `release` claims over one batch or several; when all are back, `digest` learns.
 
 from libc.math cimport INFINITY
+from libc.stdint cimport uint8_t
 
 from madscore.kernels.descent cimport Descent
 from madscore.kernels.domain cimport Domain
@@ -28,6 +29,7 @@ cdef class Search:
     cdef Rng* rng
     cdef Py_ssize_t n
     cdef const double* scale  # the first frame size
+    cdef public uint8_t origin  # of its points
     cdef Track track
     cdef bint ranks_only  # it compares points and models nothing, so failures do not mislead it
     cdef Py_ssize_t turn  # evaluations per variable between two looks at its gains

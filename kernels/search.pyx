@@ -59,6 +59,7 @@ cdef class Search:
 
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count
+        self.run.origin = self.origin
         while self.released < self.count and self.run.cache.count - first < limit:
             self.snap(self.point(self.released))
             self.indices[self.released] = self.run.claim_point(self.point(self.released))

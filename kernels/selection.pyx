@@ -6,8 +6,8 @@ from madscore.kernels.cache cimport read_point
 from madscore.kernels.domain cimport is_boxed
 from madscore.kernels.kmeans cimport kmeans
 from madscore.kernels.rng cimport below, random_bits
-from madscore.kernels.run cimport EVALUATED, PENDING, constraints_of, record_of
-from madscore.kernels.vectors cimport Ranked, copy, sort_ranked
+from madscore.kernels.run cimport EVALUATED, PENDING, finite_constraint, record_of
+from madscore.kernels.vectors cimport Ranked, sort_ranked
 
 import math
 
@@ -121,8 +121,8 @@ cdef class Selection:
                         span, outgrown = upper[i] - lower[i], True
                         lower[i], upper[i] = min(lower[i], x[i] - span), max(upper[i], x[i] + span)
                 outputs[0] = record_of(self.descent.run, index).f
-                if self.descent.run.m:
-                    copy(self.descent.run.m, constraints_of(self.descent.run, index), outputs + 1)
+                for i in range(self.descent.run.m):
+                    outputs[1 + i] = finite_constraint(self.descent.run, index, i)
                 if not outgrown:
                     self.sensitivity.add(x, outputs)
             if outgrown:

@@ -89,9 +89,9 @@ cdef class Solver:
             self.request(self.batch_size - self.run.npending)
             if self.is_done():
                 return True
-            if self.run.npending and self.run.error is None:
+            if self.run.npending and not self.run.aborted:
                 evaluator.work(deadline)
-            if self.run.error is not None or coarse_clock() >= deadline:
+            if self.run.aborted or coarse_clock() >= deadline:
                 return False
 
     def advance(self, Evaluator evaluator not None, double seconds):
@@ -106,6 +106,11 @@ cdef class Solver:
         if self.run.error is not None:
             raise self.run.error
         return done
+
+    def replace_method(self, Method method not None, Py_ssize_t batch_size):
+        """Go on with another method, which is told of all the points so far."""
+        self.method, self.batch_size = method, batch_size
+        self.observed = self.n_late = 0
 
     def request_batch(self):
         self.request(self.batch_size)

@@ -2,7 +2,7 @@
 # step can abandon the rest.
 
 cimport cython
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 
 from madscore.kernels.barrier cimport Barrier
 from madscore.kernels.memory cimport Pool
@@ -17,6 +17,7 @@ cdef class Trials:
     cdef Run run
     cdef Py_ssize_t n, count, capacity
     cdef Py_ssize_t next  # position in `order` of the first point not yet claimed
+    cdef uint8_t origin  # of all the points
     cdef double* points
     cdef uint64_t* hashes
     cdef Ranked* order

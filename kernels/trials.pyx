@@ -153,6 +153,7 @@ cdef class Trials:
 
     cdef Py_ssize_t release(self, Py_ssize_t limit, Barrier barrier) except -1 nogil:
         cdef Py_ssize_t claimed = 0, first = self.run.cache.count, k, index
+        self.run.origin = self.origin
         while True:
             if limit - claimed > 1:
                 claimed += self.claim_unseen(limit - claimed)

@@ -13,10 +13,10 @@ Integers = NDArray[np.int64]
 
 
 class History:
-    """`x`, `f`, `c`, `iteration` and `batch` of each evaluation, in the order they were asked for.
+    """`x`, `f`, `c`, `iteration`, `batch` and `origin` of each evaluation, in the order of asking.
 
     Known points are not part of it. Iterations count from 0, the starts, and batches from 1.
-    A failed point's f is not finite.
+    A failed point's f is not finite. Its origin is the name of what proposed a point.
     """
 
     def __init__(self, run: Run) -> None:
@@ -33,8 +33,13 @@ class History:
         return f"<history of {len(self)} evaluations>"
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = ("x", "f", "c", "iteration", "batch", "_length")
+        fields = ("x", "f", "c", "iteration", "batch", "origin", "_length")
         return {name: getattr(self, name) for name in fields}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "origin" not in state:  # pickled before origins were recorded
+            self.origin = np.full(len(self), "unknown", object)
 
     @cached_property
     def _indices(self) -> NDArray[np.intp]:
@@ -62,3 +67,7 @@ class History:
     @cached_property
     def batch(self) -> Integers:
         return np.cumsum(self._run.table(self._indices)["role"] == Role.OPENS_BATCH, dtype=np.int64)
+
+    @cached_property
+    def origin(self) -> NDArray[np.object_]:
+        return np.array(self._run.origins, object).take(self._run.table(self._indices)["origin"])

@@ -6,6 +6,7 @@ import secrets
 import time
 import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from madscore.kernels.solver import Solver
 # With no limit from the user, this ends a descent that creeps on for ever.
 EVALS_PER_VARIABLE = 1_000_000
 UNLIMITED = 2**62
+WIDENING = 1.2  # the growth of a cluster that is worth a method's loss of what it has learnt
 
 
 class Job:
@@ -84,10 +86,25 @@ class Job:
         if known_x is not None and known_y is not None:
             self._add_known(known_x, known_y)
         origin = space.starts[0] if len(space.starts) else run.best_point()[0]
-        setting = Setting(
+        self._method = method
+        self._setting = setting = Setting(
             run, space, space.starts, origin, self.seed, self.batch_size, self.asynchronous
         )
         self.solver = Solver(run, method._build(setting), self.batch_size, self.asynchronous)
+
+    def widen(self, batch_size: int) -> None:
+        """More workers have come. A method is built for its batch size, so a new one takes over,
+        with all the points so far."""
+        starts_are_out = self.asynchronous and self.run.nfev == 0
+        if batch_size >= WIDENING * self.batch_size and not (
+            starts_are_out or self._is_replaying()
+        ):
+            self.batch_size = batch_size
+            machine = self._method._build(replace(self._setting, batch_size=batch_size))
+            self.solver.replace_method(machine, batch_size)
+
+    def _is_replaying(self) -> bool:
+        return self.solver.replay is not None and self.solver.replay.left > 0
 
     def _add_known(self, points: Floats, outputs: Floats) -> None:
         if not len(points):
@@ -107,8 +124,7 @@ class Job:
 
     def is_late(self) -> bool:
         """Apply `max_time`, once there is something to return and a checkpoint has been read."""
-        replaying = self.solver.replay is not None and self.solver.replay.left > 0
-        late = self.time_left() <= 0 and self.run.nfev > 0 and not replaying
+        late = self.time_left() <= 0 and self.run.nfev > 0 and not self._is_replaying()
         if late and self.run.status == Status.RUNNING:
             self.run.status = Status.MAX_TIME
         return late

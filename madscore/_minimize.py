@@ -15,6 +15,7 @@ from madscore._checks import Floats
 from madscore._command import Command
 from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.choice import open_evaluator, read_workers
+from madscore._evaluation.dispatch import Dispatcher
 from madscore._job import Job
 from madscore._journal import checkpoint_path, stored_seed
 from madscore._journal.identity import describe
@@ -63,8 +64,8 @@ def minimize(
     Parameters
     ----------
     fun
-        `fun(x, *args)` returns `f`, or `(f, c)` where `c <= 0` is feasible. NaN or an infinity
-        marks a failed point. A `numba.njit` function, a Numba `cfunc` or a
+        `fun(x, *args)` returns `f`, or `(f, c)` where `c <= 0` is feasible. NaN, a masked
+        value or an infinite `f` marks a failed point. A `numba.njit` function, a Numba `cfunc` or a
         `scipy.LowLevelCallable` is called with no Python in between. A `Command` runs a program.
     x0
         A start, or several as rows. It may be left out if the bounds are finite.
@@ -120,8 +121,8 @@ def minimize(
     -------
     scipy.optimize.OptimizeResult
         `x`, `fun`, `c` and `maxcv` of the best feasible point, else of the least infeasible;
-        `feasible`, `success`, `status`, `message`, `nfev`, `nit`, `nfailed`, `nbatches`, and
-        `history` with `x`, `f`, `c` and `iteration`. An exception that ends the run, Ctrl-C
+        `feasible`, `success`, `status`, `message`, `nfev`, `nit`, `nbatches`, `nfailed`, the
+        counts of `failures` by reason, and `history`. An exception that ends the run, Ctrl-C
         included, carries the result so far as its attribute `result`.
     """
     if not isinstance(progress, Progress | None):
@@ -132,6 +133,7 @@ def minimize(
     path = None if checkpoint is None else checkpoint_path(checkpoint)
     if path and seed is None:
         seed = stored_seed(path)
+    per_worker = _points_per_worker(fun) if batch_size is None else 0
     job = Job(
         x0,
         bounds=bounds,
@@ -148,7 +150,7 @@ def minimize(
         max_time=max_time,
         target=target,
         callback=callback,
-        batch_size=_natural_batch(fun, crew.count) if batch_size is None else batch_size,
+        batch_size=max(crew.count, 1) * per_worker if batch_size is None else batch_size,
         asynchronous=asynchronous,
         declared_extreme=fun._layout.extreme if isinstance(fun, Command) else (),
     )
@@ -162,7 +164,7 @@ def minimize(
             bar.start(job.run, job.max_evals)
             stack.callback(bar.close)
             evaluating = open_evaluator(job.run, blackbox, crew, asynchronous, duration)
-            _drive(job, stack.enter_context(evaluating), bar)
+            _drive(job, stack.enter_context(evaluating), bar, per_worker)
     except BaseException as error:
         job.run.status = Status.INTERRUPTED
         with contextlib.suppress(AttributeError):
@@ -171,14 +173,17 @@ def minimize(
     return job.result()
 
 
-def _natural_batch(fun: Any, workers: int) -> int:
-    return workers * (fun._block_size if isinstance(fun, Command) else 1)
+def _points_per_worker(fun: Any) -> int:
+    return fun._block_size if isinstance(fun, Command) else 1
 
 
-def _drive(job: Job, evaluator: Evaluator, bar: Progress) -> None:
+def _drive(job: Job, evaluator: Evaluator, bar: Progress, per_worker: int) -> None:
+    """`per_worker` points make the batch follow a cluster's size; 0 leaves it as it is."""
     run, warned, late = job.run, False, False
     while not job.solver.advance(evaluator, TICK if late else min(TICK, job.time_left())):
         bar.update()
+        if isinstance(evaluator, Dispatcher):
+            job.widen(per_worker * evaluator.pool.size)
         if late := job.is_late():
             evaluator.stop()
         if run.failure and run.best < 0 and run.nfev >= EARLY_FAILURES and not warned:

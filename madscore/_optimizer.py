@@ -1,7 +1,9 @@
 """Ask and tell."""
 
+import contextlib
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -15,7 +17,7 @@ from madscore._constraint import constraint_values
 from madscore._job import Job, read_seed
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
-from madscore._outcomes import output_rows
+from madscore._outcomes import is_success, output_rows
 from madscore.kernels.cache import Cache
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
@@ -34,7 +36,7 @@ class Optimizer:
     100
 
     The arguments are those of `minimize`, which would evaluate the same points. An optimizer can
-    be pickled at any moment, if its arguments can.
+    be pickled at any moment, if its arguments can. Threads may share one.
     """
 
     def __init__(
@@ -60,8 +62,8 @@ class Optimizer:
     ) -> None:
         data = {
             "x0": x0,
-            "bounds": bounds,
-            "barrier": barrier,
+            "bounds": _lasting(bounds),
+            "barrier": _lasting(barrier),
             "integrality": integrality,
             "granularity": granularity,
             "known": known,
@@ -69,7 +71,7 @@ class Optimizer:
         self._start(
             deepcopy(data)  # the caller may reuse these arrays before the optimizer is pickled
             | {
-                "constraints": constraints,
+                "constraints": _lasting(constraints),
                 "constraint_tol": constraint_tol,
                 "method": method,
                 "seed": read_seed(seed),
@@ -87,6 +89,19 @@ class Optimizer:
         self._arguments = arguments
         self._job = Job(**arguments)
         self._out: set[int] = set()  # pending points that the caller holds
+        self._lock, self._is_stepping = threading.RLock(), False
+
+    @contextlib.contextmanager
+    def _stepping(self, name: str) -> Iterator[None]:
+        """A callback or a search runs in the middle of a step, and must not begin another."""
+        with self._lock:
+            if self._is_stepping:
+                raise RuntimeError(f"{name} cannot be called from a callback, a search or a poll")
+            self._is_stepping = True
+            try:
+                yield
+            finally:
+                self._is_stepping = False
 
     def _unsent(self) -> list[int]:
         return [index for index in self._job.run.pending() if index not in self._out]
@@ -100,22 +115,28 @@ class Optimizer:
         """
         job = self._job
         count = None if count is None else check.integer(count, "count", 1)
-        if self.done or not job.asynchronous:
-            chosen = job.run.pending()[:count]
-        else:
-            count = count or job.batch_size
-            job.solver.ask(count - len(self._unsent()))
-            chosen = self._unsent()[:count]
-        self._out.update(chosen)
-        return job.run.points(chosen)
+        with self._stepping("ask"):
+            if self._advance() or not job.asynchronous:
+                chosen = job.run.pending()[:count]
+            else:
+                count = count or job.batch_size
+                job.solver.ask(count - len(self._unsent()))
+                chosen = self._unsent()[:count]
+            self._out.update(chosen)
+            return job.run.points(chosen)
 
     def tell(self, X: ArrayLike, f: ArrayLike, c: ArrayLike | None = None) -> None:
         """Give f, and the constraints c <= 0, of any of the points asked for, in any order.
 
         NaN marks a failed point. If an argument is wrong, nothing is recorded.
         """
-        run, points = self._job.run, check.points(X, "X", self._job.space.n)
+        points = check.points(X, "X", self._job.space.n)
         outputs = output_rows(f, c, len(points), "f", "c")
+        with self._stepping("tell"):
+            self._record(points, outputs)
+
+    def _record(self, points: Floats, outputs: Floats) -> None:
+        run = self._job.run
         indices = run.find(points).tolist()
         waiting = set(run.pending())
         for k, index in enumerate(indices):
@@ -126,13 +147,20 @@ class Optimizer:
         if self._job.constraints and len(points):
             outputs = np.hstack([outputs, constraint_values(self._job.constraints, points)])
         # Only a point that succeeded can have the wrong number of constraints: those go first.
-        for k in np.argsort(~np.isfinite(outputs).all(axis=1), kind="stable"):
+        for k in np.argsort(~is_success(outputs), kind="stable"):
             run.tell(indices[k], outputs[k])
         self._out.difference_update(indices)
 
     @property
     def done(self) -> bool:
         """Whether the run is over and every point asked for has been told."""
+        with self._lock:
+            if self._is_stepping:
+                return False
+            with self._stepping("done"):
+                return self._advance()
+
+    def _advance(self) -> bool:
         job = self._job
         if job.is_late():
             job.run.drop_pending(self._unsent())
@@ -141,10 +169,15 @@ class Optimizer:
     @property
     def result(self) -> OptimizeResult:
         """The result so far."""
-        _ = self.done  # the status may be known only from the next step
-        return self._job.result()
+        with self._lock:
+            _ = self.done  # the status may be known only from the next step
+            return self._job.result()
 
     def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return self._state()
+
+    def _state(self) -> dict[str, Any]:
         # The evaluations, not the solver's state: a later release can then go on from them too.
         run = self._job.run
         records = run.table(np.arange(len(run.cache)))
@@ -159,6 +192,7 @@ class Optimizer:
             "points": run.points(kept),
             "outputs": run.outputs(kept),
             "pending": records["state"][kept] == PointState.PENDING,
+            "origins": [run.origins[code] for code in records["origin"][kept].tolist()],
             "out": run.points(sorted(self._out)),
         }
 
@@ -170,7 +204,9 @@ class Optimizer:
         listener, run.on_iteration = run.on_iteration, None  # it has seen these iterations
         points = Cache(job.space.n)
         points.add(state["points"])
-        job.solver.replay = replay = Replay(run, points, state["outputs"], state["pending"])
+        origins = state.get("origins") or ["unknown"] * len(points)
+        replay = Replay(run, points, state["outputs"], state["pending"], origins, {})
+        job.solver.replay = replay
         while replay.left:
             job.solver.request_batch()
         self._out = set(run.find(state["out"]).tolist())
@@ -182,3 +218,8 @@ class Optimizer:
             job.solver.request_batch()
         run.on_iteration = listener
         job.deadline = time.monotonic() + state["time_left"]
+
+
+def _lasting(argument: Any) -> Any:
+    """An iterator could be read only once, and not be pickled."""
+    return list(argument) if isinstance(argument, Iterator) else argument

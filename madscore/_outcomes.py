@@ -6,16 +6,45 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from madscore._checks import Floats
 from madscore.kernels.arrays import real_array
+from madscore.kernels.evaluator import skipping_note
+
+NOT_FINITE = "a value is NaN or infinite"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Outputs that came as text."""
+
+    outputs: Floats
+    written: str  # all the values, the ignored ones too
+
+    @property
+    def note(self) -> dict[str, Any]:
+        return {"written": self.written}
 
 
 @dataclass(frozen=True)
 class Failure:
     """The point has no value, and the run goes on."""
 
-    reason: str
+    reason: str  # a short phrase, by which failures are counted
+    detail: str = ""
+    written: str = ""
+
+    @property
+    def note(self) -> dict[str, Any]:
+        texts = {"failure": self.reason, "detail": self.detail, "written": self.written}
+        return {key: text for key, text in texts.items() if text}
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure | None":
+        """An exception as a failed point; None if it is no fault of the point."""
+        note = skipping_note(error)
+        return cls(note["failure"], note["detail"]) if note else None
 
 
 @dataclass(frozen=True)
@@ -49,7 +78,16 @@ def _rebuild(pickled: bytes, summary: str, text: str) -> Raised:
     return Raised(error)
 
 
-Outcome: TypeAlias = Floats | Failure | Raised  # the array has f, then the constraints
+Outcome: TypeAlias = Floats | Reading | Failure | Raised  # an array has f, then the constraints
+
+
+class Outcomes(list[Outcome]):
+    """What a vectorized function of our own returns, to say more than numbers can."""
+
+
+def is_success(outputs: Floats) -> NDArray[np.bool_]:
+    """For f and the constraints, or rows of them. A constraint of -inf is met."""
+    return np.asarray(np.isfinite(outputs[..., 0]) & (outputs < np.inf).all(axis=-1))
 
 
 def output_rows(f: Any, c: Any, count: int, f_name: str, c_name: str) -> Floats:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from typing import Any
+from typing import Any, TextIO
 
 from madscore.kernels.run import Run
 
@@ -53,8 +53,8 @@ def choose_progress(wanted: bool | Progress | None) -> Progress:
     return Progress(at_terminal(), PATIENCE) if wanted is None else Progress(wanted, 0.0)
 
 
-def at_terminal() -> bool:
+def at_terminal(stream: TextIO | None = None) -> bool:
     try:
-        return sys.stderr.isatty()
+        return (stream or sys.stderr).isatty()
     except (AttributeError, ValueError):  # no stream, or a closed one
         return False

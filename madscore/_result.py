@@ -1,10 +1,12 @@
 """The result of a run."""
 
 import math
+from collections import Counter, UserDict
 
 from scipy.optimize import OptimizeResult
 
 from madscore._history import History
+from madscore._outcomes import NOT_FINITE
 from madscore.kernels.run import Run, Status
 
 MESSAGES = {
@@ -49,7 +51,17 @@ def result_of(run: Run) -> OptimizeResult:
         nfev=run.nfev,
         nit=run.nit,
         nfailed=run.nfailed,
+        failures=UserDict(_failures(run)),  # SciPy cannot print a result with an empty dict
         nbatches=run.nbatches,
         history=History(run),
     )
     return result
+
+
+def _failures(run: Run) -> dict[str, int]:
+    """How many points failed for each reason, the commonest first."""
+    if not run.nfailed:
+        return {}
+    counts = Counter(run.failures)
+    counts[NOT_FINITE] += run.nfailed - counts.total()  # nothing else fails without a note
+    return dict((+counts).most_common())

@@ -1,7 +1,8 @@
 """madscore as a method of `scipy.optimize.minimize`."""
 
+import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from madscore._minimize import minimize
 from madscore._space import read_bounds
 
 ALIASES = {"maxfev": "max_evals", "maxiter": "max_iters", "disp": "progress", "f_target": "target"}
+KEYWORDS = frozenset(inspect.signature(minimize).parameters)
 
 
 def scipy_method(
@@ -30,8 +32,8 @@ def scipy_method(
     """Pass this as `method` to `scipy.optimize.minimize`.
 
     `options` takes any keyword of `madscore.minimize`, and SciPy's `maxfev`, `maxiter`, `disp` and
-    `f_target`. `tol` is the least frame size. As with SciPy's own methods, a start outside the
-    bounds is moved inside with a warning.
+    `f_target`. `tol` is the least frame size. As with SciPy's own methods, an unknown option
+    gives a warning, and so does a start outside the bounds, which is moved inside.
     """
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn("madscore does not use derivatives", RuntimeWarning, stacklevel=3)
@@ -42,6 +44,13 @@ def scipy_method(
             if name in options:
                 raise TypeError(f"options has both {alias} and {name}, which are the same")
             options[name] = options.pop(alias)
+    if unknown := [name for name in options if name not in KEYWORDS]:
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
+        )
+        options = {name: value for name, value in options.items() if name in KEYWORDS}
+    if isinstance(bounds, Iterator):  # it is read twice
+        bounds = list(bounds)
     if tol is not None:
         options["method"] = replace(options.get("method", Mads()), min_frame_size=tol)
     start = np.clip(x0, *read_bounds(bounds, np.size(x0)))

@@ -1,6 +1,6 @@
 """SciPy's constraints, as values c <= 0, and the barrier that handles each."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ BARRIERS = ("progressive", "extreme")
 def read_constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
     if constraints is None:
         return ()
-    if not isinstance(constraints, list | tuple):
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
         return (_read_constraint(constraints, "constraints", n),)
     return tuple(_read_constraint(c, f"constraints[{k}]", n) for k, c in enumerate(constraints))
 

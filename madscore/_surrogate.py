@@ -8,7 +8,9 @@ import numpy as np
 
 from madscore._checks import Floats
 from madscore._command import Command
+from madscore._command.process import Launch
 from madscore._guardian import Guardian
+from madscore._outcomes import Reading, is_success
 from madscore.kernels.arrays import real_array
 from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.filters import Filters
@@ -60,6 +62,8 @@ def predictor(model: Any, state: "State") -> Callable[[Floats], Floats] | None:
     outputs = np.column_stack([history.f, history.c])[valid[nearest]]
     if len(nearest) <= n:
         return None
+    least = outputs.min(axis=0, initial=0, where=outputs > -np.inf)
+    outputs = np.where(outputs > -np.inf, outputs, least)  # no model can fit -inf
     if is_fitted(model):
         model.fit(history.x[valid[nearest]], outputs if width > 1 else outputs[:, 0])
         return lambda points: _checked(model.predict(points.copy()), len(points), width)
@@ -72,9 +76,9 @@ def _run(program: Command, points: Floats, width: int) -> Floats:
     rows = np.full((len(points), width), np.nan)
     with Guardian() as guardian:  # one for all, since it is a process
         for x, row in zip(points, rows, strict=True):
-            (outputs,) = program._evaluate(0, x[None], None, guardian)
-            if isinstance(outputs, np.ndarray):
-                row[:] = _checked(outputs, 1, width)[0]
+            (outcome,) = program._evaluate(0, x[None], Launch(guardian=guardian))
+            if isinstance(outcome, Reading):
+                row[:] = _checked(outcome.outputs, 1, width)[0]
     return rows
 
 
@@ -119,7 +123,7 @@ class SurrogateSearch:
         if predict is None:
             return None
         points, outputs = self._explore(predict, state)
-        valid = np.isfinite(outputs).all(axis=1)
+        valid = is_success(outputs)
         points, outputs = points[valid], np.clip(outputs[valid], -1e150, 1e150)
         filters = Filters(_in_frames(points, state), outputs, _in_frames(state.history.x, state))
         picked: list[int] = []

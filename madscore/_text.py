@@ -12,6 +12,9 @@ _MARKS = [
 # Fortran writes the exponent with D or Q, and drops the letter when it has three digits.
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dq]([+-]?\d+)|([+-]\d{3}))", re.I | re.A)
 _NOT_FINITE = re.compile(r"[+-]?(nan\(\w*\)|1\.#\w+)", re.I | re.A)  # from Microsoft's C library
+# Control characters, those that reorder a line, and halves of pairs, which cannot be printed.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_FORMULA = ("=", "+", "-", "@")
 
 
 def decode(data: bytes) -> str:
@@ -47,3 +50,13 @@ def read_number(word: str) -> float:
 def write_number(value: float) -> str:
     """Every digit, and no fraction on a whole number, which a program may read as an integer."""
     return str(int(value)) if value.is_integer() and abs(value) < 2**63 else repr(value)
+
+
+def printable(text: str) -> str:
+    """With escapes for the characters that a terminal would obey, but for tabs and line ends."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return "'" + text if text.lstrip().startswith(_FORMULA) or text[:1] in ("\t", "\r") else text

@@ -1,5 +1,9 @@
 """The methods, problems and ways of evaluating over which the promises are tested."""
 
+import os
+import subprocess
+import sys
+import textwrap
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -156,10 +160,20 @@ def sphere(x):
 
 
 def assert_same_run(a, b):
-    for field in ("x", "f", "c", "iteration", "batch"):
+    for field in ("x", "f", "c", "iteration", "batch", "origin"):
         np.testing.assert_array_equal(getattr(a.history, field), getattr(b.history, field))
     for field in ("x", "fun", "c", "status", "nfev", "nit", "nfailed", "nbatches", "success"):
         np.testing.assert_array_equal(a[field], b[field], err_msg=field)
+
+
+def run_python(program, *arguments, **environment):
+    """In a process of its own, for what may crash or depends on the environment; its output."""
+    command = [sys.executable, "-c", textwrap.dedent(program), *arguments]
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
 
 
 def wait_until(condition):

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import multiprocessing
+import os
 import shutil
 import signal
 import sqlite3
@@ -281,7 +282,9 @@ def test_a_damaged_file_is_refused_and_left_alone(tmp_path, damage, message):
 
 
 ENDLESS = """
-import sys, time, madscore as mc
+import sys, time
+sys.modules["psutil"] = None
+import madscore as mc
 
 plain = mc.problems.Problem("plain", sum, [1] * 40, [(0, 2)] * 40, 0)
 problem, slow = (1, mc.Mads()) if sys.argv[1] == "threads" else (plain, lambda *_: time.sleep(600))
@@ -300,7 +303,8 @@ except KeyboardInterrupt as interrupt:
 )
 def test_a_signal_loses_no_finished_run_and_leaves_no_worker(tmp_path, kind, sign):
     path, command = tmp_path / "c.db", [sys.executable, "-c", ENDLESS, kind]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as child:
+    no_tools = os.environ | {"PATH": ""}  # such as pgrep
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, env=no_tools) as child:
         wait_until(lambda: path.exists() and len(mc.read_campaign(path)) == 2)
         workers = psutil.Process(child.pid).children(recursive=True)
         child.send_signal(sign)
@@ -341,3 +345,35 @@ def test_the_progress_bar_counts_runs(capsys):
 def test_bad_arguments(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         mc.campaign(**{"problems": [1], "methods": {"a": mc.Mads()}} | SMALL | changes)
+
+
+def test_a_solver_that_crashes_ends_its_own_run_only(tmp_path, caplog):
+    methods = {"crash": lambda problem, max_evals, seed: os._exit(3), "good": mc.Mads()}
+    options = {"max_evals": 20, "workers": 2, "path": tmp_path / "c.db"}
+    with pytest.raises(RuntimeError, match="exit status 3") as caught:
+        mc.campaign([BOWL], methods, **options)
+    assert caught.value.__notes__ == ["in the run of crash on bowl (n = 2, instance 1)"]
+    crashed, good = traces = mc.campaign([BOWL], methods, on_error="skip", **options)
+    assert (crashed.status, crashed.fun) == (
+        "crashed: the worker process ended with exit status 3",
+        math.inf,
+    )
+    assert good.spent["evaluations"] == 20
+    assert mc.profiles.data(traces, 0.5)() == {"crash": 0, "good": 1}
+    assert essence(mc.read_campaign(tmp_path / "c.db")) == essence(traces)
+
+
+def test_a_second_campaign_on_the_same_file_is_refused(tmp_path):
+    def intruder(problem, max_evals, seed):
+        with pytest.raises(OSError, match="in use by another run"):
+            mc.campaign([BOWL], {"other": mc.Mads()}, **options)
+
+    options = {"max_evals": 20, "workers": 1, "path": tmp_path / "c.db"}
+    mc.campaign([BOWL], {"intruder": intruder}, **options)
+    assert [trace.method for trace in mc.read_campaign(tmp_path / "c.db")] == ["intruder"]
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    traces = mc.campaign([replace(BOWL, name="=1+1")], {"@a": mc.Mads()}, max_evals=5, workers=1)
+    mc.profiles.write_csv(traces, tmp_path / "runs.csv", per="run")
+    assert (tmp_path / "runs.csv").read_text().splitlines()[1].startswith("'=1+1,2,1,'@a,")

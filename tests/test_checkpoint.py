@@ -1,6 +1,7 @@
 """Checkpoints."""
 
 import contextlib
+import json
 import shutil
 import sqlite3
 import subprocess
@@ -15,7 +16,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import madscore as mc
-from cases import EVALUATORS, TEXTBOOK, Spy, assert_same_run, cases, sphere
+import madscore._minimize
+from cases import EVALUATORS, TEXTBOOK, Case, Spy, assert_same_run, cases, sphere
+
+pytestmark = pytest.mark.sanitized
 
 OPTIONS = {"x0": [2.0, 3.0], "bounds": [(-5, 5)] * 2, "max_evals": 60}
 
@@ -26,7 +30,7 @@ def path(tmp_path):
 
 
 def assert_same_history(a, b):
-    for field in ("x", "f", "c", "iteration", "batch"):
+    for field in ("x", "f", "c", "iteration", "batch", "origin"):
         np.testing.assert_array_equal(getattr(a, field), getattr(b, field))
 
 
@@ -226,3 +230,52 @@ def test_format_1_opens_and_resumes(path):
     result = mc.minimize(spy, checkpoint=path, max_evals=30, **FORMAT_1)
     assert len(spy.seen) == 10
     assert len(np.unique([*old.x, *spy.seen], axis=0)) == result.nfev == 30
+    assert len(mc.read_checkpoint(path)) == 30
+    assert [origin is None for (origin,) in rows_of(path, "origin")] == [True] * 20 + [False] * 10
+
+
+def rows_of(path, columns):
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        return database.execute(f"SELECT {columns} FROM evaluations ORDER BY rowid").fetchall()
+
+
+FORMAT_2 = {"x0": [[3, 1], [1, 1]], "bounds": [(-4, 4)] * 2}
+FORMAT_2_PROGRAM = ["awk", '$1 > 2 {exit 4} {printf "%.17g 77 %.17g\\n", $1 * $1 + $2, -$2}']
+
+
+def test_format_2_opens_and_resumes(path):
+    shutil.copy(Path(__file__).parent / "data" / "checkpoint-v2.db", path)
+    old = mc.read_checkpoint(path)
+    assert (len(old), old.x[:2].tolist(), old.origin[:3].tolist()) == (
+        20,
+        FORMAT_2["x0"],
+        ["start", "start", "Model"],
+    )
+    np.testing.assert_array_equal(
+        old.f, np.where(old.x[:, 0] > 2, np.nan, old.x[:, 0] ** 2 + old.x[:, 1])
+    )
+    command = mc.Command(FORMAT_2_PROGRAM, "OBJ EXTRA_O PB")
+    result = mc.minimize(command, checkpoint=path, max_evals=30, **FORMAT_2)
+    assert len(np.unique([*old.x, *result.history.x], axis=0)) == result.nfev == 30
+    assert result.failures == {"the program ended with exit status 4": result.nfailed}
+    assert json.loads(rows_of(path, "note")[1][0]) == {"written": "2 77 -1"}
+
+
+@pytest.mark.parametrize("evaluator", [name for name in EVALUATORS if name != "ask-tell"])
+def test_each_evaluation_has_its_times_and_its_worker(evaluator, path):
+    case = Case(
+        np.ones(2), np.zeros(2), np.full(2, 9), np.zeros(2), (np.ones(2), np.ones(2), 0.0), {}
+    )
+    start = time.time()
+    EVALUATORS[evaluator](case, checkpoint=path, max_evals=40, batch_size=4)
+    began, seconds, worker = np.array(rows_of(path, "began, seconds, worker"), float).T
+    assert ((start <= began) & (seconds >= 0) & (began + seconds <= time.time())).all()
+    assert {0} <= set(worker) <= {0, 1, 2}
+
+
+def test_a_file_that_needs_a_later_feature_is_refused(path, monkeypatch):
+    describe = madscore._minimize.describe
+    with monkeypatch.context() as patch:
+        patch.setattr(madscore._minimize, "describe", lambda *a: describe(*a) | {"requires": ["x"]})
+        mc.minimize(sphere, checkpoint=path, **OPTIONS)
+    assert_refused(path, ValueError, "a run with x, which this release of madscore lacks")

@@ -1,10 +1,13 @@
 """The command line, and NOMAD's files."""
 
 import contextlib
+import io
 import json
+import re
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +89,8 @@ def test_a_file_gives_the_run_of_minimize(cli):
             "bb.sh", '"$sh my (x86) dir\\b b.sh"'
         ),
         CLEAN.replace("X0 (", "X0 0 (").replace("5 5 -", "5 5 +INF").replace("bb.sh", "$sh bb.sh"),
+        CLEAN.replace("( 5 5 - )", "[5 5 -]").replace("X0 ( 2 -3.5 1 )", "X0[ 2 -3.5 1 ]"),
+        CLEAN + "BB_INPUT_TYPE ( Real real R )\nF_TARGET ( -1e9 )\nMAX_TIME -1\nMAX_ITERATIONS -1",
     ],
 )
 def test_files_as_people_save_them(cli, text):
@@ -113,6 +118,8 @@ def test_files_as_people_save_them(cli, text):
         ("2 -3.5 1", "9 -3.5 1", "X0 has variable 0 = 9.0, outside its bounds"),
         ("( 2 -3.5 1 )", "none.txt", "'none.txt', which was not found"),
         ("bb.sh", "none.sh; touch hacked", "line 2: BB_EXE cannot be run"),
+        ("bb.sh", '"bb.sh $2>/dev/null"', "'2>/dev/null' needs a shell"),
+        ("bb.sh", "bb.sh $| $tail", "'|' needs a shell"),
         ("bb.sh", '"bb.sh', "line 2: a quote is not closed"),
         ("DIMENSION 3", "", "DIMENSION is missing"),
         ("départ", "x" * 5_000_000, "larger than 4 MiB"),
@@ -124,6 +131,24 @@ def test_an_error_is_one_sentence(cli, old, new, message):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert "p.txt" in err
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("rows", "starts"),
+    [
+        ("1 2 3\n4 5 1", 2),
+        ("1 2\n3\n4 5\n1", 2),
+        ("1 2\n3 4\n5 1", 0),
+        ("1 2 3 4 5 1", 0),
+        ("1 2", 0),
+    ],
+)
+def test_no_row_of_a_start_file_reaches_into_the_next_start(folder, rows, starts):
+    (folder / "x0.txt").write_text(rows)
+    refusal = pytest.raises(ValueError, match=r"x0\.txt.*DIMENSION is 3")
+    with contextlib.nullcontext() if starts else refusal:
+        read = study(CLEAN.replace("( 2 -3.5 1 )", "x0.txt"), folder).variables.starts
+        assert read.tolist() == [[1, 2, 3], [4, 5, 1]]
 
 
 def test_tuning_keywords_give_a_single_warning(cli):
@@ -211,17 +236,90 @@ def test_plot(cli, folder):
     assert infeasible.max() < 0 <= feasible.min() == ax.lines[0].get_ydata()[-1]
 
 
-def test_ctrl_c_prints_the_best_and_how_to_resume(folder):
-    (folder / "p.txt").write_text(CLEAN.replace("12", "100000"))
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_prints_the_best_and_writes_the_cache(folder, sign):
+    (folder / "p.txt").write_text(CLEAN.replace("12", "100000") + "CACHE_FILE c.txt")
     command = [sys.executable, "-m", "madscore", "run", "p.txt", "--checkpoint", "run.db"]
-    with subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as run:
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    usual = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even under nohup
+    with subprocess.Popen(command, cwd=folder, preexec_fn=usual, **options) as run:
         run.stdout.readline()
-        run.send_signal(signal.SIGINT)
+        run.send_signal(sign)
         out, err = run.communicate(timeout=60)
-    assert (run.returncode, err) == (130, "To resume, run the same command again.\n")
+    assert (run.returncode, err) == (128 + sign, "To resume, run the same command again.\n")
     assert "best feasible point" in out
+    saved = len(mc.read_checkpoint(folder / "run.db"))
+    assert (folder / "c.txt").read_text().count("BB_EVAL_OK") == saved > 0
+
+
+def test_a_terminal_hears_of_the_first_evaluation_before_it_ends(cli, folder, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if "evaluating the start" in text:
+                (folder / "told").touch()
+            return super().write(text)
+
+    (folder / "bb.sh").write_text(f"#!/bin/sh\n[ -e '{folder}/told' ] && echo 1 0 0")
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    status, out, _ = cli(CLEAN)
+    assert (status, "failed" in out) == (0, False)
+
+
+def test_a_resumed_run_writes_the_same_history(cli, folder):
+    (folder / "bb.sh").write_text(
+        '#!/bin/sh\nawk \'{print $1, "-1.0D0 mesh-" $2, ($2 <= -3.5)}\' "$1"\n'
+    )
+    text = CLEAN.replace("PB -", "PB EXTRA_O CNT_EVAL") + "HISTORY_FILE h.txt"
+    cli(text)
+    unbroken, checkpoint = (folder / "h.0.txt").read_text(), ["--checkpoint", str(folder / "r.db")]
+    cli(text, *checkpoint, "--max-evals", "6")
+    cli(text, *checkpoint)
+    assert (folder / "h.0.txt").read_text() == unbroken
+    assert " mesh--3.5 1\n" in unbroken
+    assert " 0\n" in unbroken
+
+
+def test_a_wrong_count_of_outputs_stops_the_run_and_is_not_stored(cli, folder):
+    (folder / "bb.sh").write_text(f"#!/bin/sh\necho >> '{folder}/calls'; echo 1 2")
+    text, checkpoint = CLEAN + "CACHE_FILE c.txt", ["--checkpoint", str(folder / "r.db")]
+    status, _, err = cli(text, *checkpoint)
+    assert (status, len((folder / "calls").read_text())) == (2, 5)
+    assert "BB_OUTPUT_TYPE has 3 entries, but the blackbox gave 2 values (1 2)" in err
+    (folder / "bb.sh").write_text(PROGRAM)
+    assert cli(text, *checkpoint, "--json") == cli(CLEAN, "--json")
+
+
+def test_failures_are_counted_and_no_text_is_a_terminal_s_command(cli, folder):
+    awk = 'NR == 1 && $1 > 2 {exit 9} {print ($2 > -3.5 ? "\\033c" : 1), 0, "\\033[2J"}'
+    (folder / "bb.sh").write_text(f"#!/bin/sh\nawk '{awk}' \"$1\"")
+    text = CLEAN + "DISPLAY_STATS BBO\nDISPLAY_ALL_EVAL y\nNM_\033c 1"
+    _, out, err = cli(text)
+    assert re.search(r"^  \d+ failed: the program ended with exit status 9$", out, re.M)
+    assert r"\x1b[2J" in out
+    assert "\033" not in "".join([out, err, *cli(text, command="check")[1:], cli("\033c")[2]])
+
+
+@pytest.mark.parametrize(
+    ("lines", "warning"),
+    [
+        ("X0 ( 1 1 1 )", "line 8: this X0 replaces the one before"),
+        ("PSD_MADS_OPTIMIZATION y\nDIRECTION_TYPE GPS", "do not apply to this run: DIRECTION_TYPE"),
+        ("DISABLE EVAL_SORT", "only tune NOMAD: DISABLE EVAL_SORT"),
+    ],
+)
+def test_nothing_is_dropped_in_silence(cli, lines, warning):
+    status, _, err = cli(CLEAN + lines)
+    assert (status, err.count("\n"), warning in err) == (0, 1, True)
+
+
+def test_a_limit_on_failed_iterations(cli):
+    text = CLEAN.replace("12", "3000") + "MAX_CONSECUTIVE_FAILED_ITERATIONS 2"
+    result = json.loads(cli(text, "--json")[1])
+    assert result["nfev"] < 3000
+    assert result["message"].startswith("2 iterations in a row have failed.")
 
 
 def test_the_example(capsys):

@@ -1,9 +1,12 @@
 """Real Dask workers and real MPI ranks, on loopback."""
 
+import contextlib
 import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -19,21 +22,19 @@ AWK = ["awk", '{printf "%.17g\\n", $1 * $1 + $2 * $2}']
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 
+@contextlib.contextmanager
+def cluster(workers, threads, retries=1):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": retries}
+    with LocalCluster(
+        n_workers=workers, threads_per_worker=threads, scheduler_kwargs=scheduler, **options
+    ) as local:
+        yield local
+
+
 @pytest.fixture(scope="module")
 def client():
-    import dask
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            **options,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with cluster(2, 1) as local, Client(local) as client:
         yield client
 
 
@@ -80,7 +81,7 @@ def test_a_point_that_kills_every_dask_worker_fails(client):
 
 
 MPI_RUN = f"""
-import numpy as np, madscore as mc
+import sys, numpy as np, madscore as mc
 from mpi4py import MPI
 from mpi4py.futures import MPIPoolExecutor
 
@@ -92,6 +93,9 @@ if __name__ == "__main__":
 
         python = mc.minimize(fun, workers=pool, **{OPTIONS}).history
         command = mc.minimize(mc.Command({AWK}), workers=pool, **{OPTIONS}).history
+        alone = "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
+        nested = mc.Command([sys.executable, "-c", alone])
+        assert mc.minimize(nested, [0.0], workers=pool, max_evals=1).fun == 1
     np.savez("out.npz", python=python.x, command=command.x)
 """
 
@@ -106,3 +110,25 @@ def test_mpi(expected, tmp_path):
         np.testing.assert_array_equal(out["python"], expected.history.x)
         np.testing.assert_array_equal(out["command"], expected.history.x)
     assert {path.name for path in tmp_path.glob("rank*")} == {"rank1", "rank2"}
+
+
+def test_a_fatal_point_spares_its_neighbors():
+    def fun(x):
+        time.sleep(0.1 if x[0] == 5 else 0.4)
+        return os._exit(1) if x[0] == 5 else x[0]
+
+    with cluster(1, 2, retries=0) as local, Client(local, set_as_default=False) as client:
+        result = mc.minimize(fun, [[5.0], [1], [2]], workers=client, max_evals=3)
+    np.testing.assert_array_equal(result.history.f, [np.nan, 1, 2])
+
+
+def test_workers_may_come_late_and_only_their_own_time_counts():
+    def fun(x):
+        time.sleep(3 if x[0] == 7 else 0)
+        return x @ x
+
+    with cluster(0, 4) as local, Client(local, set_as_default=False) as client:
+        threading.Timer(1.2, local.scale, [1]).start()
+        result = mc.minimize(fun, [[1.0, 2.0], [7, 7]], workers=client, timeout=1, max_evals=40)
+    assert result.failures == {"the evaluation passed the timeout of 1 s": 1}
+    assert np.bincount(result.history.batch).max() >= 4

@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import madscore as mc
-from cases import TEXTBOOK, assert_same_run, has_ended
+from cases import TEXTBOOK, assert_same_run, has_ended, run_python
 from madscore._command.outputs import Layout
+from madscore._command.process import Launch
+from madscore._outcomes import Failure, is_success
 
 VALUES = '{printf "%.17g %.17g\\n", 1 - $1, $1 * $1 + $2 * $2}'
 OPTIONS = {"x0": [2.0, 1 / 3], "max_evals": 40, "batch_size": 4}
@@ -108,7 +110,7 @@ def test_output_that_fails_the_point(data, message, tmp_path):
 def test_any_output_gives_values_or_a_reason(text, count):
     readings = Layout("PB - OBJ").read(text, count)
     assert len(readings) == count
-    assert all(r if isinstance(r, str) else np.isfinite(r).sum() == 2 for r in readings)
+    assert all(r.reason if isinstance(r, Failure) else is_success(r.outputs) for r in readings)
 
 
 def test_kinds_of_output(tmp_path):
@@ -152,7 +154,7 @@ def test_a_child_that_keeps_the_pipe_open_does_not_hold_up_the_run():
 def test_a_flood_of_output_is_capped():
     flood = "import sys; print(3); sys.stdout.write('log line\\n' * 1_000_000)"
     command = mc.Command([sys.executable, "-c", flood])
-    assert len(command._run(0, np.zeros((1, 1)), None, None)[1].output) <= 2**22
+    assert len(command._run(0, np.zeros((1, 1)), Launch())[1].output) <= 2**22
     assert command([0])[0] == 3
 
 
@@ -179,3 +181,96 @@ def test_blocks_are_shared_among_workers():
 def test_errors_come_at_once(make, kind, message):
     with pytest.raises(kind, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        'mc.Command(["awk", "{print $NF}"])',
+        'mc.Command(["sh", "-c", "trap \'\' XFSZ; echo $1 > $2; :", "sh", "{x}", "{output}"])',
+        'mc.Command(["sh", "-c", "printf %s $1 > $2", "sh", "{x}", "{output}"])',
+    ],
+    ids=["input", "output", "signal"],
+)
+def test_a_full_disk_ends_the_run_and_gives_no_value(command):
+    program = f"""
+        import resource, tempfile, madscore as mc
+        command, _ = {command}, (mc.minimize, tempfile.gettempdir())
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3, resource.RLIM_INFINITY))
+        try:
+            mc.minimize(command, [123456.789], max_evals=5, on_error="skip")
+        except OSError as error:
+            print(error.result.fun, error.result.nfev)
+    """
+    assert run_python(program) == "nan 1"
+
+
+def script(tmp_path, text):
+    (tmp_path / "bb.sh").write_bytes(text)
+    (tmp_path / "bb.sh").chmod(0o755)
+    return tmp_path / "bb.sh"
+
+
+def test_a_script_without_a_first_line_runs_in_sh(tmp_path):
+    assert mc.Command(script(tmp_path, b"cat $1"))([4])[0] == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (b"#!/bin/sh\r\ncat $1\r\n", "Windows line ends"),
+        (b"cat $1\r\n", "Windows line ends"),
+        (b"\xef\xbb\xbf#!/bin/sh\ncat $1\n", "byte-order mark"),
+        (b"#!/no/python2 -u\n", "needs '/no/python2'"),
+    ],
+)
+def test_a_script_that_cannot_start_is_explained(text, message, tmp_path):
+    with pytest.raises(OSError, match=message):
+        mc.Command(script(tmp_path, text))
+
+
+def test_windows_line_ends_are_pointed_out_when_a_shell_trips_on_them(tmp_path):
+    with pytest.raises(RuntimeError, match="Windows line ends"):
+        mc.Command(["sh", script(tmp_path, b"cat $1\r\n")])([4])
+
+
+def test_failures_are_counted_by_reason_and_stay_text():
+    command = shell(
+        "case $1 in 1|2) printf '\\033[2J' >&2; exit 3;; 3) echo nan;; *) echo 0; esac", "{x}"
+    )
+    result = mc.minimize(command, [[1], [2], [3], [4]], max_evals=4)
+    assert result.failures == {
+        "the program ended with exit status 3": 2,
+        "a value is NaN or infinite": 1,
+    }
+    with pytest.raises(RuntimeError, match=r"\\x1b\[2J"):
+        command([1])
+
+
+def test_a_program_is_no_rank_of_the_mpi_job_that_runs_it(monkeypatch):
+    for name in (
+        "PMI_RANK",
+        "PMIX_NAMESPACE",
+        "OMPI_COMM_WORLD_RANK",
+        "OMPI_MCA_ess",
+        "OMPI_MCA_btl",
+    ):
+        monkeypatch.setenv(name, "7")
+    count = shell("echo $(env | grep -c -e ^PMI -e ^OMPI) $OMPI_MCA_btl", outputs=2)
+    assert np.hstack(count([0])).tolist() == [1, 7]
+    assert shell("echo $PMI_RANK", env={"PMI_RANK": "3"})([0])[0] == 3
+
+
+def test_a_job_that_is_ended_stores_no_failure(tmp_path):
+    """The batch system's signal reaches the program first, and the run a moment later."""
+    later = 'setsid sh -c "sleep 0.2; kill -INT $PPID" >&- 2>&-'
+    script = f"[ -e once ] && {{ {later} & sleep 0.05; kill $$; }}"
+    program = f"""
+        import sys, madscore as mc
+        command = mc.Command(["sh", "-c", {script + "; touch once; echo 1"!r}], cwd=sys.argv[1])
+        try:
+            mc.minimize(command, [0.0], checkpoint=sys.argv[1] + "/run.db")
+        except KeyboardInterrupt:
+            print(mc.read_checkpoint(sys.argv[1] + "/run.db").f)
+    """
+    assert run_python(program, tmp_path) == "[1.]"

@@ -3,6 +3,7 @@
 import ctypes
 import multiprocessing
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -12,8 +13,11 @@ from scipy import LowLevelCallable
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import madscore as mc
-from cases import TEXTBOOK, assert_same_run
+from cases import TEXTBOOK, assert_same_run, run_python
+from madscore._evaluation.compiled import as_native
 from madscore.kernels.native import OPENMP
+
+pytestmark = pytest.mark.sanitized
 
 DOUBLES = types.CPointer(types.float64)
 SIGNATURE = types.intc(types.intc, DOUBLES, DOUBLES, types.voidptr)
@@ -176,3 +180,60 @@ def test_compiled_arguments_are_released():
     before = sys.getrefcount(data)
     mc.minimize(fun, [0, 0], (data,), max_evals=100)
     assert sys.getrefcount(data) == before
+
+
+@numba.njit
+def raising_late(x):
+    total = laborious(x, -np.inf)
+    if x[0] != 1 or x[1] != 1:
+        raise ValueError("outside", x[0], x[1])
+    return total
+
+
+def test_threads_may_raise_at_once():
+    for seed in range(300):
+        with pytest.raises(ValueError, match="outside") as caught:
+            mc.minimize(raising_late, [1.0, 1.0], workers=2, batch_size=16, seed=seed)
+        assert caught.value.args[1:] in map(tuple, caught.value.result.history.x)
+        caught.value.result = caught.value.__traceback__ = None
+    skipped = mc.minimize(
+        raising_late, [1.0, 1.0], workers=2, batch_size=16, max_evals=3000, on_error="skip"
+    )
+    assert skipped.failures == {"fun raised ValueError": 2999}
+
+
+def test_each_thread_gets_its_own_exception():
+    native = as_native(raising_late, (), objective=True)
+
+    def call(k):
+        with pytest.raises(ValueError) as caught:
+            native([k, 0])
+        return caught.value.args[1]
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(call, range(2000))) == list(range(2000))
+
+
+def test_parallel_loops_stay_off_our_threads_under_the_workqueue():
+    program = """
+        import numba, numpy as np, madscore as mc
+        from concurrent.futures import ThreadPoolExecutor
+
+        @numba.njit(parallel=True)
+        def loop(x):
+            total = 0.0
+            for i in numba.prange(100_000):
+                total += (x[0] + i) % 2
+            return total
+
+        fun, plain = numba.njit(lambda x: loop(x)), numba.njit(lambda x: x[0])
+        print(mc.minimize(fun, [1.0, 2.0], workers=2, max_evals=40).nfev)
+        from madscore._evaluation.compiled import is_thread_safe
+        print(is_thread_safe(plain))
+        constraint = {"type": "eq", "fun": fun}
+        try:
+            mc.minimize(plain, [1.0], workers=ThreadPoolExecutor(2), constraints=constraint)
+        except ValueError as error:
+            print("workqueue" in str(error))
+    """
+    assert run_python(program, NUMBA_THREADING_LAYER="workqueue").split() == ["40", "True", "True"]

@@ -13,6 +13,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import madscore as mc
 from madscore.kernels import Cache, hash_points, householder, poll_points, round_to_mesh
 
+pytestmark = pytest.mark.sanitized
+
 moderate = st.floats(-1e6, 1e6)
 matrices = arrays(float, array_shapes(min_dims=2, max_dims=2, max_side=12), elements=moderate)
 

@@ -1,6 +1,8 @@
 """Ask and tell."""
 
 import pickle
+import time
+from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 import numpy as np
@@ -92,3 +94,43 @@ def test_a_pickle_keeps_every_point_that_is_out_when_the_budget_is_short():
                 x = held.pop(rng.integers(len(held)))
                 optimizer.tell(x, np.nan if rng.random() < 0.8 else sphere(x))
         assert not held
+
+
+def drive(optimizer):
+    calls = 0
+    while not optimizer.done:
+        calls += len(points := optimizer.ask())
+        optimizer.tell(points, (points**2).sum(axis=1))
+    return calls
+
+
+@pytest.mark.parametrize("look", [lambda o: o.result, lambda o: o.done, lambda o: o.__getstate__()])
+def test_a_look_from_a_callback_or_a_search_changes_nothing(look):
+    options = {"x0": [3.0, 3.0], "max_evals": 30, "batch_size": 4}
+    method = mc.Mads(searches=[lambda state: (look(optimizer) and None) or None])
+    optimizer = mc.Optimizer(**options, method=method, callback=lambda x: look(optimizer))
+    assert drive(optimizer) == 30
+    plain = mc.Mads(searches=[lambda state: None])
+    assert_same_run(optimizer.result, mc.minimize(lambda x: (x**2).sum(), **options, method=plain))
+
+
+def test_a_callback_cannot_ask():
+    optimizer = mc.Optimizer([3.0, 3.0], callback=lambda x: optimizer.ask())
+    with pytest.raises(RuntimeError, match="ask cannot be called from a callback"):
+        drive(optimizer)
+
+
+def test_threads_may_share_an_optimizer():
+    method = mc.Mads(searches=[lambda state: time.sleep(1e-4)])
+    optimizer = mc.Optimizer([3.0, 3.0], method=method, max_evals=300, asynchronous=True)
+    with ThreadPoolExecutor(4) as pool:
+        assert sum(pool.map(drive, [optimizer] * 4)) == optimizer.result.nfev == 300
+
+
+def test_a_pickle_has_no_stray_values_for_the_points_that_are_out():
+    optimizer = mc.Optimizer([1.0, 1.0], method=TEXTBOOK, bounds=zip([0, 0], [2, 2], strict=True))
+    optimizer.tell(optimizer.ask(), [5.0], [[-1.0, -2.0]])
+    optimizer.ask()
+    state = pickle.loads(pickle.dumps(optimizer)).__getstate__()
+    assert state["pending"].sum() == 4
+    assert np.isnan(state["outputs"][state["pending"]]).all()

@@ -107,7 +107,7 @@ VALUES = st.sampled_from([-1.0, 0.0, 0.5, 2.0, NAN, INF, -INF])
 def test_a_trace_keeps_the_improvements_alone(points):
     expected, best = [], (INF, INF)
     for number, (f, c) in enumerate(points, 1):
-        if math.isfinite(f) and math.isfinite(c) and (max(c, 0) ** 2, f) < best:
+        if math.isfinite(f) and c < math.inf and (max(c, 0) ** 2, f) < best:
             best = max(c, 0) ** 2, f
             expected.append((number, *best))
     trace = run("a", *np.reshape(points, (-1, 2)).T)

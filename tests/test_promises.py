@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 import madscore as mc
 from cases import EVALUATORS, FOR_REALS, METHODS, Spy, assert_same_run, cases, sphere
 
+pytestmark = pytest.mark.sanitized
+
 every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 EVEN_ON_REALS = METHODS | FOR_REALS
 every_method_on_reals = pytest.mark.parametrize("method", EVEN_ON_REALS.values(), ids=EVEN_ON_REALS)

@@ -224,3 +224,9 @@ def test_max_time_drops_what_has_not_started(workers):
 def test_bad_arguments(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         mc.minimize(sphere, [1.0], **options)
+
+
+def test_time_in_an_executor_s_queue_is_not_the_point_s():
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(time.sleep, 0.8)
+        assert mc.minimize(sphere, [1.0], workers=pool, timeout=0.5, max_evals=3).nfailed == 0

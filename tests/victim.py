@@ -1,4 +1,4 @@
-"""A run for test_signals.py to kill: `victim.py KIND FOLDER`. Each evaluation logs its point."""
+"""A run for the tests to kill: `victim.py KIND FOLDER`. Each evaluation logs its point."""
 
 import ctypes
 import os
@@ -44,6 +44,8 @@ KINDS = {
     "processes": lambda: {"fun": python_objective, "workers": 2},
     "executor": lambda: {"fun": python_objective, "workers": ThreadPoolExecutor(2)},
     "asynchronous": lambda: {"fun": python_objective, "workers": 2, "asynchronous": True},
+    "map": lambda: {"fun": python_objective, "workers": ThreadPoolExecutor(2).map},
+    "vectorized": lambda: {"fun": lambda x: [*map(python_objective, x)], "vectorized": True},
     "compiled": lambda: {"fun": compiled_objective(), "workers": 2},
     "command": lambda: {"fun": mc.Command(["sh", "-c", SCRIPT, "sh"], scratch="."), "workers": 2},
     "hanging-command": lambda: {"fun": mc.Command(["sh", "-c", "sleep 600 & echo >> log; wait"])},

@@ -9,9 +9,10 @@ from madscore import _checks as check
 from madscore._campaign import store
 from madscore._campaign.crew import perform
 from madscore._campaign.plan import Limit, plan
-from madscore._campaign.task import Solver
+from madscore._campaign.task import Solver, Task
 from madscore._evaluation.choice import read_workers
 from madscore._progress import at_terminal
+from madscore._sqlite import Writer
 from madscore.profiles import Trace
 
 
@@ -52,8 +53,8 @@ def campaign(
     constraint_tol
         A point is feasible if `c <= constraint_tol`.
     on_error
-        "skip" counts an exception in a problem as a failed point, and one in another solver as the
-        end of that run.
+        "skip" counts an exception in a problem as a failed point, and one in another solver, or
+        the crash of a worker process, as the end of that run.
     workers
         How many runs go on at once, -1 for all cores; or an executor, a Dask client or a `map`.
     path
@@ -83,19 +84,27 @@ def campaign(
         constraint_tol=check.number(constraint_tol, "constraint_tol", 0, 1e300),
         on_error=on_error,
     )
-    done = store.finished(file, tasks) if file else {}
-    # The largest go first, so that the workers end together.
-    left = sorted((task for task in tasks if task not in done), key=lambda task: -task.n)
+    done = store.finished(file, store.read(file), tasks) if file and file.exists() else {}
     try:
         with contextlib.ExitStack() as stack:
-            save = stack.enter_context(store.writing(file)) if file and left else None
+            writer = None
+            if file and len(done) < len(tasks):
+                writer = stack.enter_context(Writer(store.CAMPAIGN, file))
+                # Another process may have added runs before this one had the lock.
+                done = store.finished(file, writer.read(store.load) or {}, tasks)
+                writer.start()
             bar = tqdm(total=len(tasks), initial=len(done), unit=" runs", disable=not shown)
             stack.callback(bar.close)
-            for task, trace in stack.enter_context(contextlib.closing(perform(left, crew))):
+
+            def keep(task: Task, trace: Trace) -> None:
                 done[task] = trace
-                if save:
-                    save(task, trace)
+                if writer:
+                    store.save(writer, task, trace)
                 bar.update()
+
+            # The largest go first, so that the workers end together.
+            if left := sorted((task for task in tasks if task not in done), key=lambda t: -t.n):
+                perform(left, crew, keep)
     except BaseException as error:
         with contextlib.suppress(AttributeError):
             error.result = [done[task] for task in tasks if task in done]  # type: ignore[attr-defined]
@@ -105,5 +114,5 @@ def campaign(
 
 def read_campaign(path: str | os.PathLike[str]) -> list[Trace]:
     """The runs in a campaign's file, by problem and method. The campaign may still be going."""
-    stored = store.load(store.CAMPAIGN.checked_path(path, "path"))
+    stored = store.read(store.CAMPAIGN.checked_path(path, "path"))
     return [trace for _, (trace, _) in sorted(stored.items())]

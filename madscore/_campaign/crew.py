@@ -1,125 +1,121 @@
 """Performing a campaign's runs: here, on threads, in processes or on an executor."""
 
 import contextlib
-import itertools
-import os
+import logging
+import math
 import pickle
-import signal
-import threading
-import time
-from collections.abc import Generator, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from queue import SimpleQueue
+from collections.abc import Callable
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from madscore._campaign.foreign import run_foreign
 from madscore._campaign.task import Task, Workshop, run_method
 from madscore._evaluation.blackbox import pickle_for_workers
 from madscore._evaluation.choice import Workers
-from madscore._evaluation.compiled import is_compiled
-from madscore._evaluation.processes import thread_limits
+from madscore._evaluation.compiled import is_compiled, is_thread_safe
+from madscore._evaluation.executors import ThreadPool
+from madscore._evaluation.pool import Deliver, InlinePool, Pool
+from madscore._evaluation.processes import ProcessPool
 from madscore._methods.base import Method
-from madscore._outcomes import Raised
-from madscore.profiles._trace import Trace
+from madscore._outcomes import Failure, Raised
+from madscore._text import printable
+from madscore.profiles._trace import IMPROVEMENT, Trace, as_spent
 
-Outcome: TypeAlias = Trace | Raised
+Outcome: TypeAlias = Trace | Raised | Failure
 AHEAD = 4  # runs submitted per worker
+TICK = 0.1  # seconds between looks at the workers
 CARGO = "problems and methods"
 
 
-def perform(tasks: list[Task], workers: Workers) -> Generator[tuple[Task, Trace], None, None]:
-    """Each task with its trace, as they end. Closing the generator ends the runs that it can."""
-    count, engine, workshop = min(workers.count, len(tasks)), workers.engine, Workshop()
-    with contextlib.ExitStack() as stack:
-        if engine is None and count > 1 and all(map(_needs_no_python, tasks)):
-            engine = stack.enter_context(ThreadPoolExecutor(count, "madscore"))
-        elif engine is None and count > 1:
-            pickle_for_workers(tasks, CARGO)  # to fail before the first run, and plainly
-            engine = stack.enter_context(_processes(count))
-        stack.callback(workshop.closed.set)
-        parcels = (Parcel(task, workshop) for task in tasks)
-        outcomes: Iterator[tuple[Task, Outcome]]
-        if isinstance(engine, Executor):
-            outcomes = _submitted(engine, parcels, AHEAD * count)
-            stack.callback(outcomes.close)
+def perform(tasks: list[Task], workers: Workers, keep: Callable[[Task, Trace], None]) -> None:
+    """Pass each task and its trace to `keep`, as they end."""
+    left, errors = set(tasks), []
+
+    def deliver(parcel: Parcel, outcome: Outcome) -> None:
+        task = parcel.task
+        left.discard(task)
+        if isinstance(outcome, Failure):
+            outcome = _after_crash(task, outcome)
+        if isinstance(outcome, Raised):
+            outcome.error.add_note(f"in the run of {task}")
+            errors.append(outcome.error)
         else:
-            outcomes = zip(tasks, (engine or map)(_run, parcels), strict=True)
-        for task, outcome in outcomes:
-            if isinstance(outcome, Raised):
-                outcome.error.add_note(f"in the run of {task}")
-                raise outcome.error
-            yield task, outcome
+            keep(task, outcome)
+
+    with contextlib.closing(_open_pool(tasks, workers, deliver)) as pool:
+        pool.queue.extend(map(Parcel, tasks))
+        while left:
+            pool.serve(TICK)
+            if errors or pool.error:
+                raise pool.error or errors[0]
+
+
+def _open_pool(tasks: list[Task], workers: Workers, deliver: Deliver) -> Pool:
+    runner, count = Runner(), min(workers.count, len(tasks))
+    if workers.engine is not None:
+        return workers.pool(runner, deliver, depth=AHEAD)
+    if count > 1 and all(map(_needs_no_python, tasks)):
+        return ThreadPool(runner, deliver, count, interrupt=runner.workshop.closed.set)
+    must_outlast_crash = workers.count > 1 and tasks[0].on_error == "skip"
+    if count > 1 or (must_outlast_crash and _can_travel(tasks)):
+        pickle_for_workers(tasks, CARGO)  # to fail before the first run, and plainly
+        return ProcessPool(Runner, deliver, count)
+    return InlinePool(runner, deliver, 1)
 
 
 def _needs_no_python(task: Task) -> bool:
-    solver = task.solver
-    return isinstance(solver, Method) and solver._is_compiled and is_compiled(task.problem.fun)
+    solver, fun = task.solver, task.problem.fun
+    is_native = isinstance(solver, Method) and solver._is_compiled and is_compiled(fun)
+    return is_native and is_thread_safe(fun)
+
+
+def _can_travel(tasks: list[Task]) -> bool:
+    try:
+        return bool(pickle_for_workers(tasks, CARGO))
+    except TypeError:
+        return False
+
+
+def _after_crash(task: Task, failure: Failure) -> Trace | Raised:
+    if task.on_error == "raise":
+        return Raised(RuntimeError(f"{failure.reason}; on_error='skip' goes on after that"))
+    logging.getLogger("madscore").warning("%s crashed: %s", printable(str(task)), failure.reason)
+    return Trace(
+        **task.labels,
+        improvements=np.empty(0, IMPROVEMENT),
+        spent=as_spent(0, 0, 0, 0.0),
+        f0=math.nan,
+        status=f"crashed: {failure.reason}",
+    )
 
 
 class Parcel:
-    """A task on its way. In another process it has a workshop of its own."""
+    """A task on its way. It is unpickled only when it is run, so that an error has its place."""
 
-    def __init__(self, task: Task, workshop: Workshop) -> None:
-        self.task, self.workshop = task, workshop
+    def __init__(self, task: Any) -> None:
+        self.task = task
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, (pickle_for_workers(self.task, CARGO),)
+        is_packed = isinstance(self.task, bytes)
+        return Parcel, (self.task if is_packed else pickle_for_workers(self.task, CARGO),)
 
 
-def _unpack(pickled: bytes) -> Parcel:
-    return Parcel(pickle.loads(pickled), Workshop())
+class Runner:
+    """In another process it has a workshop of its own."""
 
+    def __init__(self) -> None:
+        self.workshop = Workshop()
 
-def _run(parcel: Parcel) -> Outcome:
-    task = parcel.task
-    try:
-        if isinstance(task.solver, Method):
-            return run_method(task, task.solver, parcel.workshop)
-        return run_foreign(task, task.solver)
-    except Exception as error:
-        vars(error).pop("result", None)  # a whole history, which would have to travel back
-        return Raised(error)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Runner, ()
 
-
-def _submitted(
-    executor: Executor, parcels: Iterator[Parcel], most: int
-) -> Generator[tuple[Task, Outcome], None, None]:
-    running: dict[Future[Outcome], Task] = {}
-    ended: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    try:
-        while True:
-            for parcel in itertools.islice(parcels, most - len(running)):
-                future = executor.submit(_run, parcel)
-                running[future] = parcel.task
-                future.add_done_callback(ended.put)
-            if not running:
-                return
-            future = ended.get()
-            yield running.pop(future), future.result()
-    finally:
-        for future in running:
-            future.cancel()
-
-
-@contextlib.contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    from loky import ProcessPoolExecutor
-
-    options = {"initializer": _follow, "initargs": (os.getpid(),), "env": thread_limits(count)}
-    executor = ProcessPoolExecutor(count, **options)
-    try:
-        yield executor
-    finally:
-        executor.shutdown(kill_workers=True)
-
-
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    def __call__(self, parcel: Parcel) -> Outcome:
+        try:
+            task = pickle.loads(parcel.task) if isinstance(parcel.task, bytes) else parcel.task
+            if isinstance(task.solver, Method):
+                return run_method(task, task.solver, self.workshop)
+            return run_foreign(task, task.solver)
+        except Exception as error:
+            vars(error).pop("result", None)  # a whole history, which would have to travel back
+            return Raised(error)

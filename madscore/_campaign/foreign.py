@@ -15,7 +15,8 @@ from madscore import _checks as check
 from madscore._campaign.task import Task
 from madscore._checks import Floats
 from madscore._evaluation.blackbox import Blackbox, Unit
-from madscore._outcomes import Raised
+from madscore._outcomes import Raised, Reading
+from madscore._text import printable
 from madscore.problems import Problem
 from madscore.profiles._trace import Trace, name_of, violations
 
@@ -68,10 +69,11 @@ class Recorder:
     def _evaluate(self, point: Floats) -> Floats:
         if not np.isfinite(point).all():
             return FAILED
-        [outcome] = self._blackbox(Unit([len(self._rows)], point[None]))
+        [outcome] = self._blackbox.evaluate(Unit([len(self._rows)], point[None]))
         if isinstance(outcome, Raised):
             self.error = outcome.error  # in case the solver swallows it
             raise outcome.error
+        outcome = outcome.outputs if isinstance(outcome, Reading) else outcome
         if not isinstance(outcome, np.ndarray):
             return FAILED
         self._width = max(self._width, len(outcome))
@@ -125,7 +127,7 @@ def run_foreign(task: Task, solver: Callable[..., object]) -> Trace:
                 raise
             status = f"raised {error!r}"
             logging.getLogger("madscore").warning(
-                "%s %s on %s", task.key[3], status, name_of(*task.key[:3])
+                printable(f"{task.key[3]} {status} on {name_of(*task.key[:3])}")
             )
     if recorder.error is not None:
         raise recorder.error

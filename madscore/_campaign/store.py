@@ -1,47 +1,55 @@
 """The campaign file: an SQLite database, laid out in docs/campaigns.md."""
 
-import contextlib
 import dataclasses
 import json
+import sqlite3
 import zlib
-from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from madscore import _sqlite
 from madscore._campaign.task import Key, Task
 from madscore._journal.identity import digest
-from madscore._sqlite import Format, close_log, connect, open_log
 from madscore.profiles._trace import IMPROVEMENT, Trace
 
-CAMPAIGN = Format(
+CAMPAIGN = _sqlite.Format(
     "campaign",
     application_id=0x4D414443,  # "MADC"
-    version=1,
-    tables=("runs (summary TEXT NOT NULL, improvements BLOB NOT NULL, crc INTEGER NOT NULL)",),
+    versions=(
+        (
+            "CREATE TABLE runs (summary TEXT NOT NULL, improvements BLOB NOT NULL,"
+            " crc INTEGER NOT NULL)",
+        ),
+    ),
 )
 SUMMARY = ("problem", "n", "instance", "method", "spent", "f0", "optimum", "status")
 
 
-def load(path: Path) -> dict[Key, tuple[Trace, dict[str, Any]]]:
-    """Each run, checked, with its settings."""
+Stored: TypeAlias = dict[Key, tuple[Trace, dict[str, Any]]]  # each run, with its settings
+
+
+def read(path: Path) -> Stored:
+    return _sqlite.read(CAMPAIGN, path, load) or {}
+
+
+def load(path: Path, database: sqlite3.Connection) -> Stored:
     runs = {}
-    with CAMPAIGN.reading(path) as database:
-        query = "SELECT CAST(summary AS BLOB), improvements, crc FROM runs ORDER BY rowid"
-        for text, blob, crc in database.execute(query) if database else ():
-            if not isinstance(blob, bytes) or zlib.crc32(blob, zlib.crc32(text or b"")) != crc:
-                raise CAMPAIGN.damaged(path, "a checksum is wrong")
-            summary = json.loads(text)
-            fields = {name: summary[name] for name in SUMMARY}
-            trace = Trace(**fields, improvements=np.frombuffer(blob, IMPROVEMENT).copy())
-            runs[trace.problem, trace.n, trace.instance, trace.method] = trace, summary["settings"]
+    query = "SELECT CAST(summary AS BLOB), improvements, crc FROM runs ORDER BY rowid"
+    for text, blob, crc in database.execute(query).fetchall():
+        if not isinstance(blob, bytes) or zlib.crc32(blob, zlib.crc32(text or b"")) != crc:
+            raise CAMPAIGN.damaged(path, "a checksum is wrong")
+        summary = json.loads(text)
+        fields = {name: summary[name] for name in SUMMARY}
+        trace = Trace(**fields, improvements=np.frombuffer(blob, IMPROVEMENT).copy())
+        runs[trace.problem, trace.n, trace.instance, trace.method] = trace, summary["settings"]
     return runs
 
 
-def finished(path: Path, tasks: list[Task]) -> dict[Task, Trace]:
-    stored, done = load(path) if path.exists() else {}, {}
+def finished(path: Path, stored: Stored, tasks: list[Task]) -> dict[Task, Trace]:
+    done = {}
     for task in tasks:
         if task.key in stored:
             done[task], old = stored[task.key]
@@ -54,24 +62,13 @@ def finished(path: Path, tasks: list[Task]) -> dict[Task, Trace]:
     return done
 
 
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[Callable[[Task, Trace], None]]:
-    def save(task: Task, trace: Trace) -> None:
-        summary = {name: getattr(trace, name) for name in SUMMARY}
-        text = json.dumps(summary | {"settings": _settings(task)})
-        blob = trace.improvements.tobytes()
-        crc = zlib.crc32(blob, zlib.crc32(text.encode()))
-        with CAMPAIGN.explaining(path):
-            database.execute("INSERT INTO runs VALUES (?, ?, ?)", (text, blob, crc))
-
-    with contextlib.ExitStack() as stack:
-        with CAMPAIGN.explaining(path):
-            database = stack.enter_context(contextlib.closing(connect(path, "rwc")))
-            with database:
-                CAMPAIGN.create(database)
-            open_log(database)
-        stack.callback(close_log, database)
-        yield save
+def save(writer: _sqlite.Writer, task: Task, trace: Trace) -> None:
+    summary = {name: getattr(trace, name) for name in SUMMARY}
+    text = json.dumps(summary | {"settings": _settings(task)})
+    blob = trace.improvements.tobytes()
+    crc = zlib.crc32(blob, zlib.crc32(text.encode()))
+    with writer.transaction() as database:
+        database.execute("INSERT INTO runs VALUES (?, ?, ?)", (text, blob, crc))
 
 
 def _settings(task: Task) -> dict[str, Any]:

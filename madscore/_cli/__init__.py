@@ -1,15 +1,20 @@
 """The `madscore` command."""
 
 import argparse
+import contextlib
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import madscore
+from madscore._guardian import SHELL_OFFSET
+from madscore._text import printable
 
 SOLVED, INFEASIBLE, BAD_INPUT, RUN_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -25,7 +30,7 @@ examples:
 
 exit status:
   0 a feasible point was found; 1 none was, or the start failed its check; 2 the input is wrong;
-  3 the run met an error, such as a full disk; 130 it was interrupted
+  3 the run met an error, such as a full disk; 130 Ctrl-C ended it, 143 SIGTERM
 """
 
 
@@ -100,6 +105,33 @@ def _add_bench_options(bench: argparse.ArgumentParser) -> None:
     bench.add_argument("--quiet", action="store_true", help="print only errors")
 
 
+class Terminated(KeyboardInterrupt):
+    """A batch system's SIGTERM, or a closed terminal's SIGHUP, ends a run as Ctrl-C does."""
+
+
+def exit_status(interrupt: KeyboardInterrupt) -> int:
+    return SHELL_OFFSET + interrupt.args[0] if isinstance(interrupt, Terminated) else INTERRUPTED
+
+
+@contextlib.contextmanager
+def _ending_on_signals() -> Iterator[None]:
+    def terminate(number: int, frame: object) -> None:
+        for handled in signals:  # a second one must not cut the saving short
+            signal.signal(handled, signal.SIG_IGN)
+        raise Terminated(number)
+
+    wanted = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    signals = [s for s in wanted if is_main and signal.getsignal(s) == signal.SIG_DFL]  # not nohup
+    for number in signals:
+        signal.signal(number, terminate)
+    try:
+        yield
+    finally:
+        for number in signals:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     handler, logger = logging.StreamHandler(), logging.getLogger("madscore")
@@ -110,18 +142,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         home = import_module(
             f"{__name__}.{'bench' if arguments.command == 'bench' else 'commands'}"
         )
-        return int(getattr(home, arguments.command)(arguments))
-    except KeyboardInterrupt:
-        return INTERRUPTED
+        with _ending_on_signals():
+            return int(getattr(home, arguments.command)(arguments))
+    except KeyboardInterrupt as interrupt:
+        return exit_status(interrupt)
     except BrokenPipeError:  # the reader has left, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return RUN_FAILED
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError) as error:
         named = isinstance(error, OSError) and error.filename
         text = (
             f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
         )
-        print(f"madscore: {text}", *getattr(error, "__notes__", ()), sep="\n  ", file=sys.stderr)
+        lines = [f"madscore: {text}", *getattr(error, "__notes__", ())]
+        print(printable("\n  ".join(lines)), file=sys.stderr)
         done = getattr(error, "result", None)  # a run's result, or a campaign's finished runs
         return RUN_FAILED if (done.get("nfev") if isinstance(done, dict) else done) else BAD_INPUT
     finally:

@@ -9,7 +9,8 @@ from typing import Any
 
 import madscore as mc
 from madscore import _checks as check
-from madscore._cli import INTERRUPTED, SOLVED, catalog
+from madscore._cli import SOLVED, catalog, exit_status
+from madscore._text import printable
 from madscore.profiles import Trace
 
 BUDGET = 100  # groups of n + 1 evaluations, when no limit is given
@@ -23,9 +24,9 @@ def bench(arguments: Namespace) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     try:
         traces = mc.campaign(**options, path=folder / "campaign.db")
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         print("To resume, run the same command again.", file=sys.stderr)
-        return INTERRUPTED
+        return exit_status(interrupt)
     mc.profiles.write_csv(traces, folder / "runs.csv", per="run")
     mc.profiles.write_csv(traces, folder / "improvements.csv")
     if importlib.util.find_spec("matplotlib"):
@@ -74,7 +75,7 @@ def _summary(traces: list[Trace], tolerances: list[float]) -> str:
         spent = [trace.spent for trace in traces if trace.method == method]
         evaluations, seconds = (sum(run[c] for run in spent) for c in ("evaluations", "seconds"))
         solved = (f"{100 * share[method]:.0f}" for share in shares)
-        rows.append([method, *solved, f"{evaluations:,}", f"{seconds:.2f}"])
+        rows.append([printable(method), *solved, f"{evaluations:,}", f"{seconds:.2f}"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows

@@ -11,10 +11,14 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 import madscore as mc
-from madscore._cli import INFEASIBLE, INTERRUPTED, SOLVED
+from madscore._cli import INFEASIBLE, SOLVED, exit_status
+from madscore._command.executable import line_end_hints
+from madscore._command.process import Launch
+from madscore._outcomes import Failure
 from madscore._progress import at_terminal
-from madscore._text import decode, write_number
+from madscore._text import decode, printable, write_number
 from madscore.nomad._parameters import Parameters
+from madscore.nomad._report import WrongOutputs, failure_lines
 from madscore.nomad._study import Study
 
 MAX_SHOWN = 50  # coordinates in a summary
@@ -27,13 +31,9 @@ def run(arguments: Namespace) -> int:
         study.program(),
         study.report(arguments.quiet or arguments.json, at_terminal()),
     )
-    program.listener = report.note_output
-    options = {
-        "workers": study.workers if arguments.workers is None else arguments.workers,
-        "asynchronous": parameters.boolean("ASYNCHRONOUS"),
-        "timeout": parameters.number("BB_TIMEOUT", 1e-9),
-        "checkpoint": arguments.checkpoint,
-    }
+    options = study.evaluation() | {"checkpoint": arguments.checkpoint}
+    if arguments.workers is not None:
+        options["workers"] = arguments.workers
     if arguments.max_evals is not None:
         options["max_evals"] = arguments.max_evals
     try:
@@ -41,7 +41,9 @@ def run(arguments: Namespace) -> int:
     except KeyboardInterrupt as interrupt:
         if not hasattr(interrupt, "result"):
             raise
-        result = interrupt.result
+        result, status = interrupt.result, exit_status(interrupt)
+    except WrongOutputs as error:
+        raise ValueError(f"{arguments.file}: {error}") from None
     if arguments.json:
         print(json.dumps(_as_json(result)))
     elif not arguments.quiet:
@@ -55,7 +57,7 @@ def run(arguments: Namespace) -> int:
         else "A run with --checkpoint run.db can be resumed."
     )
     print(advice, file=sys.stderr)
-    return INTERRUPTED
+    return status
 
 
 def _numbers(values: Any) -> str:
@@ -66,6 +68,7 @@ def _numbers(values: Any) -> str:
 def _summary(result: OptimizeResult) -> str:
     failed = f", of which {result['nfailed']} failed" if result["nfailed"] else ""
     lines = ["", result.message, f"evaluations: {result.nfev}{failed}"]
+    lines += failure_lines(result["failures"])
     if math.isfinite(result.fun):
         kind = "best feasible" if result["feasible"] else "least infeasible"
         lines += [
@@ -84,7 +87,7 @@ def _as_json(result: OptimizeResult) -> dict[str, Any]:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     fields = {key: plain(value) for key, value in result.items() if key != "history"}
-    return fields | {"status": mc.Status(result.status).name}
+    return fields | {"status": mc.Status(result.status).name, "failures": dict(result["failures"])}
 
 
 def check(arguments: Namespace) -> int:
@@ -93,22 +96,23 @@ def check(arguments: Namespace) -> int:
     program, layout, variables = study.program(), study.layout, study.variables
     study.report()  # which checks the output files
     mc.Optimizer(**study.options)
+    launch = Launch(study.evaluation()["timeout"])
     parameters.warn()
     start = variables.starts[0] if len(variables.starts) else study.cached[0].x
     print(f"{arguments.file} is valid: {len(start)} variables, {len(layout.extreme)} constraints.")
-    argv, finished = program._run(0, start[None], parameters.number("BB_TIMEOUT", 1e-9), None)
-    print(f"start:       {_numbers(start)}\ncommand:     {shlex.join(argv)}")
+    print(f"start:       {_numbers(start)}", flush=True)
+    argv, finished, (outcome,) = program._run(0, start[None], launch)
+    print(f"command:     {printable(shlex.join(argv))}")
     print(f"exit status: {finished.status}\noutput:      {decode(finished.output)[:2000]!r}")
     if finished.errors:
         print(f"errors:      {decode(finished.errors)[-2000:]!r}")
-    reading = finished.problem or layout.read(decode(finished.output), 1)[0]
-    if isinstance(reading, str):
-        print(f"The evaluation failed: {reading}.")
+    if isinstance(outcome, Failure):
+        print(f"The evaluation failed: {outcome.reason}.", *line_end_hints(argv), sep="\n")
         return INFEASIBLE
-    for name, word in zip(layout.written, layout.split(decode(finished.output), 1)[0], strict=True):
-        print(f"  {name:<9}{word}")
-    f = write_number(float(reading[0]))
-    feasible = (reading[1:] <= study.options["constraint_tol"]).all()
+    for name, word in zip(layout.written, outcome.written.split(), strict=True):
+        print(f"  {name:<9}{printable(word)}")
+    f = write_number(float(outcome.outputs[0]))
+    feasible = (outcome.outputs[1:] <= study.options["constraint_tol"]).all()
     print(f"The start is {'feasible' if feasible else 'infeasible'}, with f = {f}.")
     return SOLVED
 

@@ -1,10 +1,12 @@
 """An executable as the objective."""
 
 import contextlib
+import errno
 import os
 import shlex
-import shutil
+import signal
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,14 +14,17 @@ import numpy as np
 
 from madscore import _checks as check
 from madscore._checks import Floats
+from madscore._command.executable import line_end_hints, locate
 from madscore._command.outputs import Layout
-from madscore._command.process import MAX_OUTPUT, Finished, run_program
-from madscore._guardian import Guardian
-from madscore._outcomes import Failure
-from madscore._text import decode, write_number
+from madscore._command.process import MAX_OUTPUT, Finished, Launch, run_program
+from madscore._environment import for_program
+from madscore._guardian import SHELL_OFFSET, Guardian
+from madscore._outcomes import Failure, Reading
+from madscore._text import decode, printable, write_number
 from madscore.kernels.arrays import real_array
 
 PathLike = str | os.PathLike[str]
+PROBE = 1 << 14  # bytes that a disk with room can take
 
 
 class Command:
@@ -62,7 +67,7 @@ class Command:
         self._cwd, self._scratch = _folder(cwd, "cwd"), _folder(scratch, "scratch")
         self._env = None if env is None else {str(key): str(value) for key, value in env.items()}
         self._argv = _words(argv)
-        self._argv[0] = self._locate(self._argv[0])
+        self._argv[:1] = locate(self._argv[0], self._cwd, (self._env or {}).get("PATH"))
         self._layout = Layout(outputs)
         self._block_size = check.integer(block_size, "block_size", 1)
         check.choice(read_from, "read_from", (None, "stdout", "file"))
@@ -75,54 +80,24 @@ class Command:
             self._argv.append("{input}")
             self._writes_file = True
 
-    def _locate(self, program: str) -> str:
-        if os.sep in program:
-            found = os.path.abspath(os.path.join(self._cwd or "", program))
-        else:
-            found = shutil.which(program, path=(self._env or {}).get("PATH")) or ""
-        if not found or not os.path.exists(found):
-            local = os.path.exists(os.path.join(self._cwd or "", program))
-            hint = f"; for the file of that name, write './{program}'" if local else ""
-            hint = hint or ("; give arguments in a list" if " " in program else "")
-            raise FileNotFoundError(f"the program {program!r} was not found{hint}")
-        if os.path.isdir(found) or not os.access(found, os.X_OK):
-            raise PermissionError(f"the program {found!r} is not executable")
-        return os.path.abspath(found)
-
     def __repr__(self) -> str:
         return f"Command({self._argv}, outputs={' '.join(self._layout.names)!r})"
 
     def __call__(self, x: Any) -> tuple[float, Floats]:
         """Run the program on one point and return `(f, c)`. If it fails, raise a RuntimeError."""
-        (outcome,) = self._evaluate(0, real_array(x, "x", finite=True).reshape(1, -1))
+        (outcome,) = self._evaluate(0, real_array(x, "x", finite=True).reshape(1, -1), Launch())
         if isinstance(outcome, Failure):
-            raise RuntimeError(outcome.reason)
-        return float(outcome[0]), outcome[1:]
+            raise RuntimeError(outcome.detail)
+        return float(outcome.outputs[0]), outcome.outputs[1:]
 
-    def _evaluate(
-        self,
-        number: int,
-        points: Floats,
-        timeout: float | None = None,
-        guardian: Guardian | None = None,
-    ) -> list[Floats | Failure]:
-        argv, finished = self._run(number, points, timeout, guardian)
-        if finished.problem:
-            readings: Sequence[Floats | str] = [finished.problem] * len(points)
-        else:
-            readings = self._layout.read(decode(finished.output), len(points))
-        return [
-            self._explain(reading, argv, finished, len(points))
-            if isinstance(reading, str)
-            else reading
-            for reading in readings
-        ]
+    def _evaluate(self, number: int, points: Floats, launch: Launch) -> list[Reading | Failure]:
+        return self._run(number, points, launch)[2]
 
     def _run(
-        self, number: int, points: Floats, timeout: float | None, guardian: Guardian | None
-    ) -> tuple[list[str], Finished]:
+        self, number: int, points: Floats, launch: Launch
+    ) -> tuple[list[str], Finished, list[Reading | Failure]]:
         with contextlib.ExitStack() as stack:
-            guardian = guardian or stack.enter_context(Guardian())
+            guardian = launch.guardian or stack.enter_context(Guardian())
             source = os.path.join(guardian.folder(self._scratch), f"x.{number}.txt")
             target = source + ".output"
             rows = [list(map(write_number, x)) for x in points.tolist()]
@@ -132,32 +107,74 @@ class Command:
                 argv += rows[0] if word == "{x}" else [filled.replace("{input}", source)]
             if self._writes_file:
                 stack.callback(_remove, source)
-                with open(source, "wb", buffering=0) as file:
-                    file.write("".join(" ".join(row) + "\n" for row in rows).encode())
-            env = None if self._env is None else os.environ | self._env
-            finished = run_program(argv, self._cwd, env, timeout, guardian, not self._reads_file)
+                _write(source, "".join(" ".join(row) + "\n" for row in rows).encode())
+            env = for_program(self._env, launch.neighbors)
+            capture = not self._reads_file
+            finished = run_program(argv, self._cwd, env, launch.timeout, guardian, capture)
             if self._reads_file:
                 stack.callback(_remove, target)
-                try:
-                    with open(target, "rb") as output:
-                        finished.output = output.read(MAX_OUTPUT + 1)
-                except OSError as error:
-                    finished.problem = finished.problem or f"{target}: {error.strerror}"
-            if len(finished.output) > MAX_OUTPUT:  # the last line that fits may be cut short
-                finished.output = finished.output[:MAX_OUTPUT].rpartition(b"\n")[0]
-            return argv, finished
+                _read_output(target, finished)
+            outcomes = self._interpret(argv, finished, len(points))
+            may_be_cut = self._reads_file and not finished.output.endswith(b"\n")
+            if may_be_cut or any(isinstance(outcome, Failure) for outcome in outcomes):
+                _require_room(source, finished)
+            return argv, finished, outcomes
 
-    def _explain(self, problem: str, argv: list[str], finished: Finished, count: int) -> Failure:
+    def _interpret(
+        self, argv: list[str], finished: Finished, count: int
+    ) -> list[Reading | Failure]:
+        if len(finished.output) > MAX_OUTPUT:  # the last line that fits may be cut short
+            finished.output = finished.output[:MAX_OUTPUT].rpartition(b"\n")[0]
+        outcomes: list[Reading | Failure] = [Failure(finished.problem)] * count
+        if not finished.problem:
+            outcomes = self._layout.read(decode(finished.output), count)
+        return [
+            replace(outcome, detail=self._explain(outcome.reason, argv, finished, count))
+            if isinstance(outcome, Failure)
+            else outcome
+            for outcome in outcomes
+        ]
+
+    def _explain(self, problem: str, argv: list[str], finished: Finished, count: int) -> str:
         output, errors = decode(finished.output).strip(), decode(finished.errors).strip()
         lines = [
             problem,
+            *line_end_hints(argv),
             f"command: {shlex.join(argv)[:1000]}",
             f"exit status: {finished.status}",
             f"values: expected {count * len(self._layout.names)}, received {len(output.split())}",
             f"output: {output[:300]!r}",
             f"end of standard error: {errors[-1500:] or '(empty)'}",
         ]
-        return Failure("\n  ".join(lines))
+        return printable("\n  ".join(lines))
+
+
+def _write(path: str, data: bytes) -> None:
+    """All of it, or an error that names the file."""
+    try:
+        with open(path, "wb") as file:
+            file.write(data)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+
+
+def _read_output(path: str, finished: Finished) -> None:
+    """An error other than a missing file is the machine's fault, and ends the run."""
+    try:
+        with open(path, "rb") as output:
+            finished.output = output.read(MAX_OUTPUT + 1)
+    except (FileNotFoundError, IsADirectoryError):
+        finished.problem = finished.problem or "the program wrote no output file"
+
+
+def _require_room(source: str, finished: Finished) -> None:
+    """On a full disk, neither a failure nor a number that ends a file can be trusted."""
+    if finished.status in (-signal.SIGXFSZ, SHELL_OFFSET + signal.SIGXFSZ):
+        raise OSError(errno.EFBIG, "the program passed the limit on the size of files")
+    try:
+        _write(source + ".probe", bytes(PROBE))
+    finally:
+        _remove(source + ".probe")
 
 
 def _words(argv: Any) -> list[str]:

@@ -8,9 +8,12 @@ import numpy as np
 from madscore import _checks as check
 from madscore._checks import Floats
 from madscore._constraint import EQUALITY_TOL
+from madscore._outcomes import NOT_FINITE, Failure, Reading
 from madscore._text import read_number, write_number
 
 MAX_VALUES = 100_001
+FAILURE_MARK = 1e19  # and above
+MAX_NOISE = 10_000  # characters kept of a line that makes no sense
 ROLES = {
     "OBJ": "OBJ",
     "EB": "EB",
@@ -57,12 +60,21 @@ class Layout:
             return [flat[k * width : (k + 1) * width] for k in range(count)]
         return rows[:count]
 
-    def read(self, text: str, count: int) -> list[Floats | str]:
+    def read(self, text: str, count: int) -> list[Reading | Failure]:
         """The outputs of `count` points, or for each what is wrong."""
         rows = self.split(text, count)
         if len(rows) < count:
-            return [f"the output has {len(rows)} lines for {count} points"] * count
+            return [Failure(f"the output has {len(rows)} lines for {count} points")] * count
         return list(map(self.convert, rows))
+
+    def is_miscounted(self, words: list[str]) -> bool:
+        """Ordinary numbers, but too few or too many. Text, NaN or 1e20 may mark a failure."""
+        if len(words) in (0, len(self.names)):
+            return False
+        try:
+            return all(abs(read_number(word)) < FAILURE_MARK for word in words)
+        except ValueError:
+            return False
 
     def restore(self, outputs: Floats) -> list[str]:
         """The words that would convert to these outputs."""
@@ -71,13 +83,15 @@ class Layout:
             words[k] = write_number(sign * (value + slack))
         return words
 
-    def convert(self, words: list[str]) -> Floats | str:
+    def convert(self, words: list[str]) -> Reading | Failure:
+        written = " ".join(words)
         if len(words) != len(self.names):
-            return f"a line of output has {len(words)} values, not {len(self.names)}"
+            problem = f"a line of output has {len(words)} values, not {len(self.names)}"
+            return Failure(problem, written=written[:MAX_NOISE])
         try:
-            values = [sign * read_number(words[k]) - slack for k, sign, slack in self._columns]
+            f, *c = [sign * read_number(words[k]) - slack for k, sign, slack in self._columns]
         except ValueError as error:
-            return str(error)
-        if not all(map(math.isfinite, values)):
-            return "a value is NaN or infinite"
-        return np.array(values)
+            return Failure(str(error), written=written[:MAX_NOISE])
+        if not (math.isfinite(f) and all(value < math.inf for value in c)):
+            return Failure(NOT_FINITE, written=written)
+        return Reading(np.array([f, *c]), written)

@@ -8,11 +8,20 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from madscore._guardian import Guardian, describe_exit
+from madscore._guardian import Guardian, await_own_end, describe_exit
 
 MAX_OUTPUT = 1 << 22  # bytes kept from the start of the output
 MAX_ERRORS = 1 << 13  # and from the end of standard error
 PATIENCE = 0.05  # seconds between looks at a program whose children keep its pipes open
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What a run adds to a Command."""
+
+    timeout: float | None = None
+    guardian: Guardian | None = None
+    neighbors: int = 1  # programs that run side by side on this process's cores
 
 
 @dataclass
@@ -57,6 +66,7 @@ def run_program(
     finally:
         os.close(out)
         os.close(err)
+    await_own_end(status)
     problem = f"the program {describe_exit(status)}" if status else ""
     if not in_time:
         problem = f"the program passed the timeout of {timeout:g} s"

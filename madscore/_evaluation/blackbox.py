@@ -1,6 +1,10 @@
 """The user's functions, seen as one function from points to their outcomes."""
 
+import os
 import pickle
+import platform
+import threading
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -10,12 +14,15 @@ import numpy as np
 from madscore import _checks as check
 from madscore._checks import Floats
 from madscore._command import Command
+from madscore._command.process import Launch
 from madscore._constraint import Constraint
-from madscore._evaluation.compiled import as_native, is_foreign
+from madscore._evaluation.compiled import as_native, is_foreign, is_thread_safe
 from madscore._guardian import Guardian
-from madscore._outcomes import Failure, Outcome, Raised, output_rows
+from madscore._outcomes import Failure, Outcome, Outcomes, Raised, Reading, output_rows
 from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.native import NativeFunction, Sides
+
+HOST = platform.node()
 
 
 class Unit(NamedTuple):
@@ -23,6 +30,13 @@ class Unit(NamedTuple):
 
     indices: list[int]
     points: Floats
+
+
+class Reply(NamedTuple):
+    outcomes: list[Outcome]
+    began: float  # seconds since 1970
+    seconds: float
+    worker: object  # which tells it from the others
 
 
 class _UserError(Exception):
@@ -40,6 +54,7 @@ class Blackbox:
     skip_errors: bool
     timeout: float | None
     guardian: Guardian | None = None
+    neighbors: int = 1  # as in Launch
 
     @classmethod
     def checked(
@@ -85,12 +100,25 @@ class Blackbox:
             parts += [function, constraint.sides]
         return parts
 
+    @property
+    def is_thread_safe(self) -> bool:
+        """As far as we can tell, which is for compiled functions only."""
+        return is_thread_safe(self.fun, self.args, self.vectorized) and all(
+            is_thread_safe(constraint.fun, constraint.args) for constraint in self.constraints
+        )
+
     def without_gil(self) -> Self | None:
         """The same, if `fun` is compiled, in a form that Python's threads can run at once."""
         native = None if self.vectorized else as_native(self.fun, self.args, objective=True)
         return replace(self, fun=native, args=()) if native else None
 
-    def __call__(self, unit: Unit) -> list[Outcome]:
+    def __call__(self, unit: Unit) -> Reply:
+        began = time.time()
+        outcomes = self.evaluate(unit)
+        worker = HOST, os.getpid(), threading.get_ident()
+        return Reply(outcomes, began, time.time() - began, worker)
+
+    def evaluate(self, unit: Unit) -> list[Outcome]:
         try:
             outcomes = self._call_fun(unit)
         except Exception as error:
@@ -101,20 +129,25 @@ class Blackbox:
 
     def _call_fun(self, unit: Unit) -> list[Any]:
         if self.is_command:
-            return list(
-                self.fun._evaluate(unit.indices[0], unit.points, self.timeout, self.guardian)
-            )
+            launch = Launch(self.timeout, self.guardian, self.neighbors)
+            return list(self.fun._evaluate(unit.indices[0], unit.points, launch))
         argument = unit.points if self.vectorized else unit.points[0]
         value = _call_user(self.fun, argument.copy(), *self.args)
         if isinstance(self.fun, NativeFunction):
             return [value]
         if not self.vectorized:
             return [flatten_outputs(value)]
+        if isinstance(value, Outcomes):
+            return value
         is_pair = isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0]) > 0
         f, c = value if is_pair else (value, None)
         return list(output_rows(f, c, len(argument), "the f of a vectorized fun", "its C"))
 
     def _add_constraints(self, x: Floats, outcome: Outcome) -> Outcome:
+        if isinstance(outcome, Reading):
+            extended = self._add_constraints(x, outcome.outputs)
+            is_array = isinstance(extended, np.ndarray)
+            return Reading(np.asarray(extended), outcome.written) if is_array else extended
         if not isinstance(outcome, np.ndarray):
             return outcome
         try:
@@ -126,9 +159,8 @@ class Blackbox:
     def _blame(self, error: Exception) -> Outcome:
         if not isinstance(error, _UserError):
             return Raised(error)
-        return (
-            Failure(f"fun raised {error.args[0]!r}") if self.skip_errors else Raised(error.args[0])
-        )
+        failure = Failure.of(error.args[0]) if self.skip_errors else None
+        return failure or Raised(error.args[0])
 
     @cached_property
     def pickled(self) -> bytes:
@@ -151,6 +183,12 @@ def pickle_for_workers(value: object, name: str) -> bytes:
 
 def unpickle(pickled: bytes) -> Blackbox:
     return Blackbox(*pickle.loads(pickled))
+
+
+def prepare(pickled: bytes) -> Blackbox:
+    """In a worker process. This compiles, before any timeout runs."""
+    blackbox = unpickle(pickled)
+    return blackbox.without_gil() or blackbox
 
 
 def _call_user(function: Any, *args: Any) -> Any:

@@ -1,34 +1,56 @@
 """The choice of an evaluator."""
 
 import contextlib
-import sys
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from madscore import _checks as check
-from madscore._evaluation.blackbox import Blackbox
-from madscore._evaluation.dispatch import Duration, InlineDispatcher, MapDispatcher
-from madscore._evaluation.executors import ExecutorDispatcher, ThreadDispatcher
+from madscore._evaluation.blackbox import Blackbox, prepare
+from madscore._evaluation.dask import DaskPool, client_of, count_threads
+from madscore._evaluation.dispatch import Dispatcher, Duration
+from madscore._evaluation.executors import ExecutorPool, ThreadPool
+from madscore._evaluation.pool import Deliver, InlinePool, MapPool, Pool
 from madscore._guardian import Guardian
-from madscore.kernels.arrays import count_cores
+from madscore.kernels._limits import count_cores, keeping_affinity
 from madscore.kernels.evaluator import Evaluator, SerialEvaluator
 from madscore.kernels.native import OPENMP, NativeEvaluator, NativeFunction
 from madscore.kernels.run import Run
 
 MAX_WORKERS = 4096
+NO_THREADS = (
+    "a function with parallel loops cannot run on several threads under Numba's workqueue layer; "
+    "install tbb, or set NUMBA_THREADING_LAYER=omp, or use one worker"
+)
 
 
 @dataclass(frozen=True)
 class Workers:
-    count: int
+    count: int  # 0 for a cluster whose workers are yet to come
     engine: Any = None  # the user's executor or map
+
+    def pool(
+        self,
+        function: Callable[[Any], Any],
+        deliver: Deliver,
+        timeout: float | None = None,
+        depth: float = math.inf,
+    ) -> Pool:
+        """On the engine."""
+        if not isinstance(self.engine, Executor):
+            return MapPool(self.engine, function, deliver, self.count)
+        kind = DaskPool if client_of(self.engine) else ExecutorPool
+        return kind(self.engine, function, deliver, self.count, timeout=timeout, depth=depth)
 
 
 def read_workers(workers: Any, batch_size: int | None) -> Workers:
     if hasattr(workers, "get_executor"):  # a Dask client
         workers = workers.get_executor(pure=False)
+    if isinstance(workers, Executor) and (client := client_of(workers)):
+        return Workers(count_threads(client), workers)
     if isinstance(workers, Executor) or callable(workers):
         stated = None if batch_size is None else check.integer(batch_size, "batch_size", 1)
         return Workers(_size_of(workers) or stated or count_cores(), workers)
@@ -42,8 +64,8 @@ def _size_of(engine: Any) -> int | None:
     pool: Any = engine if isinstance(engine, Executor) else getattr(engine, "__self__", None)
     if engine is map:
         return 1
-    if "distributed" in sys.modules and hasattr(pool, "_client"):
-        return sum(pool._client.nthreads().values())
+    if client := client_of(pool):
+        return count_threads(client)
     sizes = (getattr(pool, name, None) for name in ("num_workers", "_max_workers", "_processes"))
     return next((size for size in sizes if isinstance(size, int)), None)
 
@@ -54,37 +76,53 @@ def open_evaluator(
 ) -> Iterator[Evaluator]:
     with contextlib.ExitStack() as stack:
         if blackbox.is_command:
-            blackbox = replace(blackbox, guardian=stack.enter_context(Guardian()))
-        evaluator = _choose(run, blackbox, workers, asynchronous, duration)
+            neighbors = workers.count if workers.engine is None else 1
+            guardian = stack.enter_context(Guardian())
+            blackbox = replace(blackbox, guardian=guardian, neighbors=neighbors)
+        evaluator = _compiled_loop(run, blackbox, workers, asynchronous, duration)
+        if evaluator is None:
+            open_pool = partial(_open_pool, blackbox, workers, asynchronous)
+            evaluator = Dispatcher(run, blackbox, duration, open_pool)
+        elif workers.count > 1:
+            stack.enter_context(keeping_affinity())
         stack.callback(evaluator.close)
         yield evaluator
 
 
-def _choose(
+def _compiled_loop(
     run: Run, blackbox: Blackbox, workers: Workers, asynchronous: bool, duration: Duration
-) -> Evaluator:
-    count, common = workers.count, (run, blackbox, workers.count, duration)
-    must_kill = blackbox.timeout is not None and not blackbox.is_command
-    if isinstance(workers.engine, Executor):
-        return ExecutorDispatcher(workers.engine, *common)
-    if workers.engine is not None:
-        if asynchronous or must_kill:
-            raise ValueError("asynchronous and timeout need an Executor as workers, not a map")
-        return MapDispatcher(workers.engine, *common)
-    if blackbox.is_command:
-        return InlineDispatcher(*common) if count == 1 else ThreadDispatcher(*common)
-    if must_kill and isinstance(blackbox.fun, NativeFunction):
-        raise ValueError("timeout needs a process to kill, which a C function cannot be sent to")
-    if not must_kill:
-        in_step = count == 1 or (OPENMP and not asynchronous and duration is None)
-        if in_step and (parts := blackbox.native_parts()):
-            return NativeEvaluator(run, parts, count, blackbox.skip_errors)
-        if count == 1 and (blackbox.vectorized or blackbox.constraints or duration):
-            return InlineDispatcher(*common)
-        if count == 1:
-            return SerialEvaluator(run, blackbox.fun, blackbox.args, blackbox.skip_errors)
-        if compiled := blackbox.without_gil():
-            return ThreadDispatcher(run, compiled, count, duration)
-    from madscore._evaluation.processes import ProcessDispatcher
+) -> Evaluator | None:
+    """An evaluator that needs no pool, if one will do."""
+    count = workers.count
+    if workers.engine is not None or blackbox.is_command or blackbox.timeout is not None:
+        return None
+    in_step = count == 1 or (OPENMP and not asynchronous and duration is None)
+    if in_step and (parts := blackbox.native_parts()) and (count == 1 or blackbox.is_thread_safe):
+        return NativeEvaluator(run, parts, count, blackbox.skip_errors)
+    if count == 1 and not (blackbox.vectorized or blackbox.constraints or duration):
+        return SerialEvaluator(run, blackbox.fun, blackbox.args, blackbox.skip_errors)
+    return None
 
-    return ProcessDispatcher(*common)
+
+def _open_pool(blackbox: Blackbox, workers: Workers, asynchronous: bool, deliver: Deliver) -> Pool:
+    count, engine = workers.count, workers.engine
+    timeout = None if blackbox.is_command else blackbox.timeout  # a Command ends its own process
+    if engine is not None:
+        if not isinstance(engine, Executor) and (asynchronous or timeout):
+            raise ValueError("asynchronous and timeout need an Executor as workers, not a map")
+        if isinstance(engine, ThreadPoolExecutor) and count > 1 and not blackbox.is_thread_safe:
+            raise ValueError(NO_THREADS)
+        return workers.pool(blackbox, deliver, timeout)
+    if count == 1 and not timeout:
+        return InlinePool(blackbox, deliver, 1)
+    if blackbox.guardian:  # closing it ends the programs that the threads wait for
+        return ThreadPool(blackbox, deliver, count, interrupt=blackbox.guardian.close)
+    if not timeout and (compiled := blackbox.without_gil()) and blackbox.is_thread_safe:
+        return ThreadPool(compiled, deliver, count)
+    if isinstance(blackbox.fun, NativeFunction):
+        needs_process = "timeout needs a process to kill, which a C function cannot be sent to"
+        raise ValueError(needs_process if timeout else NO_THREADS)
+    from madscore._evaluation.processes import ProcessPool
+
+    load = partial(prepare, blackbox.pickled)
+    return ProcessPool(load, deliver, count, timeout=timeout, weigh=lambda unit: unit.points.nbytes)

@@ -57,6 +57,19 @@ def is_compiled(fun: object) -> bool:
     return isinstance(fun, Jitted) or is_foreign(fun) or _is_dispatcher(fun)
 
 
+def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = False) -> bool:
+    """False for a Numba function with parallel loops, if two at once would abort the process."""
+    if is_foreign(fun):
+        fun = as_native(fun, (), objective=True)
+    if isinstance(fun, NativeFunction):
+        return fun.thread_safe
+    if not _is_dispatcher(fun):
+        return True
+    from madscore._numba.objective import shares_workqueue
+
+    return not shares_workqueue(fun, args, vectorized)
+
+
 def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
     """`fun` as a C function, or None if only Python can call it."""
     if isinstance(fun, Jitted) and not args:

@@ -1,15 +1,14 @@
-"""What all evaluators written in Python share: a queue of units, and the recording of outcomes."""
+"""The evaluator behind all pools: it queues the pending points, and records what comes back."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from madscore import _checks as check
 from madscore._checks import Floats
-from madscore._evaluation.blackbox import Blackbox, Unit
-from madscore._outcomes import Failure, Outcome, Raised
+from madscore._evaluation.blackbox import Blackbox, Reply, Unit
+from madscore._evaluation.pool import Deliver, Pool
+from madscore._outcomes import Failure, Outcome, Raised, Reading
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Run
 
@@ -17,90 +16,68 @@ Duration = Callable[[Floats], float] | None
 
 
 class Dispatcher(Evaluator):
-    """Subclasses start units from `queue`, and pass what comes back to `record`."""
-
-    def __init__(self, run: Run, blackbox: Blackbox, workers: int, duration: Duration) -> None:
+    def __init__(
+        self, run: Run, blackbox: Blackbox, duration: Duration, open_pool: Callable[[Deliver], Pool]
+    ) -> None:
         super().__init__(run)
-        self.blackbox, self.workers, self.duration = blackbox, workers, duration
-        self.queue: deque[Unit] = deque()
-        self.error: BaseException | None = None
+        self._blackbox, self._duration = blackbox, duration
+        self.pool = open_pool(self._receive)
+        self._error: BaseException | None = None
+        self._workers: dict[object, int] = {}  # numbered in the order of their first replies
         self._seen = 0
 
     def wait(self, seconds: float) -> None:
         self._enqueue()
-        self.serve(seconds)
-        if self.error is not None:
-            raise self.error
-
-    def serve(self, seconds: float) -> None:
-        """Start what can be started; return once something is recorded, or the time is up."""
-        raise NotImplementedError
+        self.pool.serve(seconds)
+        if error := self._error or self.pool.error:
+            raise error
 
     def _enqueue(self) -> None:
         indices, self._seen = self.run.pending(self._seen), len(self.run.cache)
         if not indices:
             return
-        points = self.run.points(indices)
-        size = self.blackbox.unit_size(len(indices), self.workers)
-        if self.duration is None or len(indices) == 1:
+        points, queue = self.run.points(indices), self.pool.queue
+        size = self._blackbox.unit_size(len(indices), max(self.pool.size, 1))
+        if self._duration is None or len(indices) == 1:
             starts = range(0, len(indices), size)
-            self.queue.extend(Unit(indices[k : k + size], points[k : k + size]) for k in starts)
+            queue.extend(Unit(indices[k : k + size], points[k : k + size]) for k in starts)
             return
         # Longest first ends within 4/3 of the best time (Graham 1969). Blocks are dealt in turn.
-        costs = [check.number(self.duration(x.copy()), "duration(x)") for x in points]
+        costs = [check.number(self._duration(x.copy()), "duration(x)") for x in points]
         order, count = np.argsort(np.negative(costs), kind="stable"), -(-len(indices) // size)
         for hand in (order[k::count] for k in range(count)):
-            self.queue.append(Unit([indices[k] for k in hand], points[hand]))
+            queue.append(Unit([indices[k] for k in hand], points[hand]))
 
-    def record(self, unit: Unit, outcomes: Iterable[Outcome]) -> None:
+    def _receive(self, unit: Unit, reply: Reply | Failure) -> None:
+        if isinstance(reply, Failure):
+            for index in unit.indices:
+                self._record(index, reply)
+            return
+        if self.run.timed:
+            worker = self._workers.setdefault(reply.worker, len(self._workers))
+            for index in unit.indices:
+                self.run.set_time(index, reply.began, reply.seconds, worker)
+        for index, outcome in zip(unit.indices, reply.outcomes, strict=True):
+            self._record(index, outcome)
+
+    def _record(self, index: int, outcome: Outcome) -> None:
         """An error is kept for later, so that the results that came with it are not lost."""
-        for index, outcome in zip(unit.indices, outcomes, strict=True):
-            if isinstance(outcome, Failure):
-                self.run.failure = self.run.failure or outcome.reason
-                self.run.tell(index, ())
-            elif isinstance(outcome, Raised):
-                self.run.tell_error(index)
-                self.error = self.error or outcome.error
-            else:
-                try:
-                    self.run.tell(index, outcome)
-                except ValueError as error:
-                    self.error = self.error or error
-
-    def fail(self, unit: Unit, reason: str) -> None:
-        self.record(unit, [Failure(reason)] * len(unit.indices))
+        if isinstance(outcome, Raised):
+            self.run.tell_error(index)
+            self._error = self._error or outcome.error
+            return
+        if not isinstance(outcome, np.ndarray):
+            self.run.add_note(index, outcome.note)
+            outcome = outcome.outputs if isinstance(outcome, Reading) else np.empty(0)
+        try:
+            self.run.tell(index, outcome)
+        except ValueError as error:
+            self._error = self._error or error
 
     def stop(self) -> None:
         self._enqueue()
-        while self.queue:
-            self.run.drop_pending(self.queue.pop().indices)
+        for unit in self.pool.withdraw():
+            self.run.drop_pending(unit.indices)
 
-
-class InlineDispatcher(Dispatcher):
-    """Evaluates in the calling thread."""
-
-    def serve(self, seconds: float) -> None:
-        unit = self.queue.popleft()
-        self.record(unit, self.blackbox(unit))
-
-
-class MapDispatcher(Dispatcher):
-    """Evaluates through a function like `map`, a whole batch at a time."""
-
-    def __init__(self, mapper: Callable[..., Iterable[Any]], *common: Any) -> None:
-        super().__init__(*common)
-        self._mapper = mapper
-        self._results: Iterator[Any] = iter(())
-        self._mapped: deque[Unit] = deque()
-
-    def serve(self, seconds: float) -> None:
-        if not self._mapped:
-            self._mapped, self.queue = self.queue, self._mapped
-            self._results = iter(self._mapper(self.blackbox, list(self._mapped)))
-        while True:  # results that are already there must not be lost to an error among them
-            outcomes = next(self._results, None)
-            if outcomes is None:
-                raise ValueError("workers must return a result for each item, as map does")
-            self.record(self._mapped.popleft(), outcomes)
-            if not (self._mapped and self.error and hasattr(self._results, "__length_hint__")):
-                return
+    def close(self) -> None:
+        self.pool.close()

@@ -1,7 +1,7 @@
-"""Evaluation of a Python function in worker processes.
+"""A pool of worker processes.
 
-Each worker has its own pipe and answers unit by unit. So it is known which point a dead or late
-worker was on, and the other workers, unlike those of a process pool, are none the worse.
+Each worker has its own pipe and answers item by item. So it is known which item a dead or late
+worker was on, and the other workers, unlike those of the usual process pools, are none the worse.
 """
 
 import contextlib
@@ -9,39 +9,26 @@ import math
 import os
 import time
 from collections import deque
+from collections.abc import Callable
 from multiprocessing.connection import Pipe, wait
 from typing import Any
 
 from loky.backend.process import LokyProcess
 
-from madscore._evaluation.blackbox import Unit
-from madscore._evaluation.dispatch import Dispatcher
+from madscore._environment import thread_limits, unbinding
+from madscore._evaluation.executors import LEAST_WAIT
+from madscore._evaluation.pool import Pool, too_late
 from madscore._evaluation.worker import serve
-from madscore._guardian import Guardian, describe_exit
+from madscore._guardian import Guardian, await_own_end, describe_exit
 from madscore._guardian.sentry import SIGKILL
-from madscore._outcomes import Raised
-from madscore.kernels.arrays import count_cores
+from madscore._outcomes import Failure, Raised
 
 CHUNK_TIME = 0.002  # seconds of work that outweigh a round trip
 MAX_CHUNK = 256
-# Units quicker than this are sent ahead, so that no worker waits for its next; and only so many
+# Items quicker than this are sent ahead, so that no worker waits for its next; and only so many
 # bytes, which a pipe takes without blocking.
 AHEAD_TIME, AHEAD_BYTES = 0.05, 4096
-THREAD_LIMITS = [
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-]
-
-
-def thread_limits(workers: int) -> dict[str, str]:
-    """The environment that gives each of these processes its share of the cores."""
-    share = str(max(count_cores() // workers, 1))
-    return {name: os.environ.get(name, share) for name in THREAD_LIMITS}
+COST_DECAY = 0.9  # per item, of the longest recent time
 
 
 class Worker:
@@ -54,8 +41,8 @@ class Worker:
         if guardian:
             guardian.watch(self.process.pid)
         self.loaded = self.ready = False
-        self.units: deque[Unit] = deque()
-        self.since = 0.0  # when it began the first of its units
+        self.items: deque[Any] = deque()
+        self.since = 0.0  # when it began the first of its items
 
     def end(self) -> int | None:
         """Kill the worker and whatever it started; return its exit status."""
@@ -69,40 +56,50 @@ class Worker:
         return status
 
 
-class ProcessDispatcher(Dispatcher):
-    def __init__(self, *common: Any) -> None:
+class ProcessPool(Pool):
+    """Here `function` is called once in each worker, with no argument, and returns the real one.
+    `weigh` gives an item's bytes; without it, items are sent one by one."""
+
+    def __init__(
+        self,
+        *common: Any,
+        timeout: float | None = None,
+        weigh: Callable[[Any], int] | None = None,
+    ) -> None:
         super().__init__(*common)
-        self._pickled = self.blackbox.pickled
-        self._env = thread_limits(self.workers)
+        self._timeout, self._weigh = timeout or math.inf, weigh
+        self._env = thread_limits(self.size) | unbinding(self.size)
         self._guardian = Guardian() if os.name == "posix" else None
-        self._crew: dict[Any, Worker] = {}  # by pipe
-        self._cost = math.inf  # recent seconds per unit
+        self._workers: dict[Any, Worker] = {}  # by pipe
+        self._cost = math.inf  # recent seconds per item
 
     def serve(self, seconds: float) -> None:
-        while len(self._crew) < self.workers:
+        while len(self._workers) < self.size:
             worker = Worker(self._env, self._guardian)
-            self._crew[worker.pipe] = worker
+            self._workers[worker.pipe] = worker
         self._feed()
-        timeout = self.blackbox.timeout or math.inf
+        timeout = self._timeout
         deadline = min(
-            (w.since + timeout for w in self._crew.values() if w.units), default=math.inf
+            (w.since + timeout for w in self._workers.values() if w.items), default=math.inf
         )
-        for pipe in wait(list(self._crew), max(min(seconds, deadline - time.monotonic()), 0.001)):
-            self._receive(self._crew[pipe])
-        for worker in [w for w in self._crew.values() if w.units and not w.pipe.poll()]:
+        for pipe in wait(
+            list(self._workers), max(min(seconds, deadline - time.monotonic()), LEAST_WAIT)
+        ):
+            self._receive(self._workers[pipe])
+        for worker in [w for w in self._workers.values() if w.items and not w.pipe.poll()]:
             if time.monotonic() >= worker.since + timeout:
-                self._retire(worker, f"the evaluation passed the timeout of {timeout:g} s")
+                self._retire(worker, too_late(timeout))
             elif not worker.process.is_alive():  # a child of its own keeps the pipe open
                 self._retire(worker)
 
     def _feed(self) -> None:
-        size = min(CHUNK_TIME / self._cost, MAX_CHUNK, math.ceil(len(self.queue) / self.workers))
-        for worker in list(self._crew.values()):
-            if self.queue and worker.ready and not worker.units:
+        size = min(CHUNK_TIME / self._cost, math.ceil(len(self.queue) / self.size))
+        for worker in list(self._workers.values()):
+            if self.queue and worker.ready and not worker.items:
                 self._send(worker, int(size) or 1)
-        if self._cost < AHEAD_TIME:
-            for worker in [w for w in self._crew.values() if len(w.units) == 1]:
-                if len(self.queue) >= self.workers and self.queue[0].points.nbytes <= AHEAD_BYTES:
+        if self._weigh and self._cost < AHEAD_TIME:
+            for worker in [w for w in self._workers.values() if len(w.items) == 1]:
+                if len(self.queue) >= self.size and self._weigh(self.queue[0]) <= AHEAD_BYTES:
                     self._send(worker, 1)
 
     def _send(self, worker: Worker, count: int) -> None:
@@ -113,46 +110,54 @@ class ProcessDispatcher(Dispatcher):
             self.queue.extendleft(reversed(chunk))
             self._receive(worker)
         else:
-            worker.since = worker.since if worker.units else time.monotonic()
-            worker.units.extend(chunk)
+            worker.since = worker.since if worker.items else time.monotonic()
+            worker.items.extend(chunk)
 
     def _receive(self, worker: Worker) -> None:
-        try:
-            while worker.pipe.poll():
-                self._take(worker, worker.pipe.recv())
-        except (EOFError, OSError):
-            self._retire(worker)
+        while True:
+            try:
+                if not worker.pipe.poll():
+                    return
+                message = worker.pipe.recv()
+            except (EOFError, OSError):
+                return self._retire(worker)
+            self._take(worker, message)
 
     def _take(self, worker: Worker, message: Any) -> None:
         if not worker.loaded:  # only now, since a long message blocks until the worker reads it
-            worker.pipe.send_bytes(self._pickled)
+            with contextlib.suppress(OSError):  # if it has died, the next read will tell
+                worker.pipe.send(self.function)
             worker.loaded = True
         elif not worker.ready:
             worker.ready = not isinstance(message, Raised)
             self.error = self.error or (None if worker.ready else message.error)
         else:
-            outcomes, cost = message
-            self._cost = max(cost, 0.9 * self._cost if self._cost < math.inf else 0, 1e-9)
+            result, cost = message
+            if self._weigh:
+                recent = COST_DECAY * self._cost if self._cost < math.inf else 0
+                self._cost = max(cost, recent, CHUNK_TIME / MAX_CHUNK)
             worker.since = time.monotonic()
-            self.record(worker.units.popleft(), outcomes)
+            self.deliver(worker.items.popleft(), result)
 
-    def _retire(self, worker: Worker, reason: str = "") -> None:
-        del self._crew[worker.pipe]
-        fate = f"the worker process {describe_exit(worker.end())}"
+    def _retire(self, worker: Worker, failure: Failure | None = None) -> None:
+        del self._workers[worker.pipe]
+        status = worker.end()
+        await_own_end(status)
+        fate = f"the worker process {describe_exit(status)}"
         if not worker.ready:
             self.error = self.error or RuntimeError(f"{fate} before it could load fun")
-        elif worker.units:
-            self.fail(worker.units.popleft(), reason or fate)
-            self.queue.extendleft(reversed(worker.units))
+        elif worker.items:
+            self.deliver(worker.items.popleft(), failure or Failure(fate))
+            self.queue.extendleft(reversed(worker.items))
 
     def close(self) -> None:
         try:
-            for worker in [w for w in self._crew.values() if w.units]:
+            for worker in [w for w in self._workers.values() if w.items]:
                 with contextlib.suppress(Exception):  # a signal may have cut a message in two
                     while worker.pipe.poll():
                         self._take(worker, worker.pipe.recv())
         finally:
-            for worker in self._crew.values():
+            for worker in self._workers.values():
                 worker.end()
             if self._guardian:
                 self._guardian.close()

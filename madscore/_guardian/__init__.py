@@ -8,9 +8,14 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from typing import Any, Self
 
 from madscore._guardian import sentry
+
+SHELL_OFFSET = 128  # a shell reports its child's signal as this plus the signal's number
+STOP_SIGNALS = (1, 2, 15)  # SIGHUP, SIGINT and SIGTERM
+GRACE = 1.0  # seconds
 
 
 class Guardian:
@@ -90,3 +95,10 @@ def describe_exit(status: int | None) -> str:
     if status is not None and status < 0:
         return f"was killed by signal {-status} ({signal.strsignal(-status)})"
     return f"ended with exit status {status}"
+
+
+def await_own_end(status: int | None) -> None:
+    """A batch system ends a job by signalling all its processes, in any order. If that is what
+    ended this one, our turn comes in a moment, and the point must not be stored as failed."""
+    if status is not None and (-status in STOP_SIGNALS or status - SHELL_OFFSET in STOP_SIGNALS):
+        time.sleep(GRACE)

@@ -10,6 +10,7 @@ from madscore._checks import Floats
 from madscore._history import History
 from madscore._journal import database
 from madscore._journal.rows import Contents
+from madscore._sqlite import read
 
 
 def checkpoint_path(path: object) -> Path:
@@ -17,13 +18,15 @@ def checkpoint_path(path: object) -> Path:
 
 
 def stored_seed(path: Path) -> int | None:
-    contents = database.load(path) if path.exists() else None
-    return contents.description["seed"] if contents else None
+    if not path.exists():
+        return None
+    description = read(database.CHECKPOINT, path, database.load_description)
+    return description["seed"] if description else None
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> History:
     """The evaluations in a checkpoint, like a result's `history`. The run may still be going."""
-    contents = database.load(checkpoint_path(path))
+    contents = read(database.CHECKPOINT, checkpoint_path(path), database.load)
     if contents is None:
         raise ValueError(f"the checkpoint {path} is empty")
     return StoredHistory(contents)
@@ -39,6 +42,7 @@ class StoredHistory(History):
         self._length = len(outputs)
         self.f, self.c = outputs[:, 0].copy(), outputs[:, 1:].copy()
         self.iteration, self.batch = labels[:, 1].copy(), np.cumsum(labels[:, 2])
+        self.origin = np.array(contents.origins, object)[self._order]
 
     @cached_property
     def x(self) -> Floats:

@@ -7,45 +7,53 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from madscore._journal.rows import Contents, Row, decode
-from madscore._sqlite import Format
+from madscore._journal.rows import COLUMNS, Contents, decode
+from madscore._sqlite import Format, Writer
 
+ADDED_IN_2 = "repeat INTEGER, origin TEXT, began REAL, seconds REAL, worker INTEGER, note TEXT"
 CHECKPOINT = Format(
     "checkpoint",
     application_id=0x4D414453,  # "MADS"
-    version=1,
-    tables=(
-        "problem (description TEXT NOT NULL, crc INTEGER NOT NULL)",
-        "evaluations (number INTEGER NOT NULL, iteration INTEGER NOT NULL,"
-        " opens_batch INTEGER NOT NULL, changed BLOB, x BLOB NOT NULL, outputs BLOB NOT NULL,"
-        " crc INTEGER NOT NULL)",
+    versions=(
+        (
+            "CREATE TABLE problem (description TEXT NOT NULL, crc INTEGER NOT NULL)",
+            "CREATE TABLE evaluations (number INTEGER NOT NULL, iteration INTEGER NOT NULL,"
+            " opens_batch INTEGER NOT NULL, changed BLOB, x BLOB NOT NULL, outputs BLOB NOT NULL,"
+            " crc INTEGER NOT NULL)",
+        ),
+        tuple(f"ALTER TABLE evaluations ADD {column}" for column in ADDED_IN_2.split(", ")),
     ),
 )
 
 
-def create(database: sqlite3.Connection, description: dict[str, Any]) -> None:
+def create(writer: Writer, description: dict[str, Any]) -> None:
     text = json.dumps(description)
-    with database:
-        CHECKPOINT.create(database)
-        database.execute("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode())))
+    writer.start(("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode()))))
 
 
-def append(database: sqlite3.Connection, rows: Iterable[Row]) -> None:
-    with database:
-        database.execute("BEGIN")
-        database.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+def append(writer: Writer, rows: Iterable[tuple[Any, ...]]) -> None:
+    with writer.transaction() as database:
+        database.executemany(f"INSERT INTO evaluations VALUES (?{', ?' * (COLUMNS - 1)})", rows)
 
 
-def load(path: Path) -> Contents | None:
-    """All that the file holds, checked; None if it is empty."""
-    with CHECKPOINT.reading(path) as database:
-        if database is None:
-            return None
-        problem = database.execute("SELECT CAST(description AS BLOB), crc FROM problem").fetchone()
-        try:
-            if zlib.crc32(problem[0]) != problem[1]:
-                raise ValueError("a checksum is wrong")
-            rows = database.execute("SELECT * FROM evaluations ORDER BY rowid").fetchall()
-            return decode(json.loads(problem[0]), rows)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise CHECKPOINT.damaged(path, error) from None
+def load_description(path: Path, database: sqlite3.Connection) -> dict[str, Any]:
+    row = database.execute("SELECT CAST(description AS BLOB), crc FROM problem").fetchone()
+    if not row or not row[0] or zlib.crc32(row[0]) != row[1]:
+        raise CHECKPOINT.damaged(path, "a checksum is wrong")
+    description: dict[str, Any] = json.loads(row[0])
+    if features := description.get("requires"):
+        raise ValueError(
+            f"the checkpoint {path} is of a run with {' and '.join(features)}, which this release "
+            "of madscore lacks; upgrade it"
+        )
+    return description
+
+
+def load(path: Path, database: sqlite3.Connection) -> Contents:
+    """All that the file holds, checked."""
+    description = load_description(path, database)
+    rows = database.execute("SELECT * FROM evaluations ORDER BY rowid").fetchall()
+    try:
+        return decode(description, rows)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise CHECKPOINT.damaged(path, error) from None

@@ -35,6 +35,7 @@ def describe(space: Space, blackbox: Blackbox, seed: int) -> dict[str, Any]:
         "outputs": known,
         "fun": f"{name}, args {digest(*blackbox.args)}" if blackbox.args else name,
         "seed": seed,
+        "requires": [],
     }
 
 

@@ -62,7 +62,9 @@ class Descent(Method):
 
     def _build(self, setting: Setting) -> Machine:
         state, starts, restarts = self._begin(setting)
-        return Solo(state, starts, restarts, self._search(state, setting))
+        search = self._search(state, setting)
+        search.origin = setting.run.origin_code("Descent")
+        return Solo(state, starts, restarts, search)
 
     def _search(self, state: descent.Descent, setting: Setting) -> Coroutine:
         space, free = setting.space, setting.space.domain.free_variables

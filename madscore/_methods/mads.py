@@ -102,20 +102,30 @@ class Mads(Method):
 
     def _build(self, setting: Setting) -> Machine:
         descent, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
-        adaptive = [s._search(descent, setting) for s in self.searches if isinstance(s, Adaptive)]
-        searches = [item for item in adaptive if item is not None]
+        searches = []
+        for item in self.searches:
+            if isinstance(item, Adaptive) and (kernel := item._search(descent, setting)):
+                kernel.origin = setting.run.origin_code(_name_of(item))
+                searches.append(kernel)
         steps = [item for item in self.searches if not isinstance(item, Adaptive)]
         steps.append(Classic() if self.poll is None else self.poll)  # type: ignore[arg-type]
+        kernels = [_build_step(step, position, setting) for position, step in enumerate(steps)]
+        for step_kernel, name in zip(kernels, [*map(_name_of, steps[:-1]), "poll"], strict=True):
+            step_kernel.origin = setting.run.origin_code(name)
         return mads.Mads(
             descent,
             starts,
             restarts,
-            [_build_step(step, position, setting) for position, step in enumerate(steps)],
+            kernels,
             Portfolio(descent, searches, restarts) if searches else None,
             None if self.order is None else _build_order(self.order, setting),
             self.opportunistic,
             self.poll is None and setting.batch_size > 1,
         )
+
+
+def _name_of(search: object) -> str:
+    return str(getattr(search, "__name__", type(search).__name__))
 
 
 def _check_step(step: object, kinds: Any, name: str, example: str) -> None:

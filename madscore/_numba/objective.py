@@ -21,7 +21,7 @@ from numba.extending import intrinsic, overload
 
 from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, NativeFunction
 
-POINT = types.float64[::1]
+POINT, POINTS = types.float64[::1], types.float64[:, ::1]
 DOUBLES = types.CPointer(types.float64)
 C_SIGNATURE = types.intc(types.intc, DOUBLES, DOUBLES, types.voidptr)
 NOTHING = types.Tuple(())
@@ -31,10 +31,9 @@ SCALARS = (types.Integer, types.Float, types.Boolean)
 FUNCTION, PARK, OWNER, ARGUMENTS = 0, 1, 2, 4
 
 
-def from_dispatcher(
-    dispatcher: Any, args: tuple[Any, ...], objective: bool
-) -> NativeFunction | None:
-    """None if the function needs Python after all, or returns what only Python can judge."""
+def _compile(dispatcher: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+    """The version of the function for these arguments, or None; the arguments with the defaults;
+    and their types."""
     try:
         bound = inspect.signature(dispatcher.py_func).bind(None, *args)
     except TypeError as error:
@@ -43,9 +42,9 @@ def from_dispatcher(
         ) from None
     bound.apply_defaults()
     if any(p.kind != p.POSITIONAL_OR_KEYWORD for p in bound.signature.parameters.values()):
-        return None
+        return None, args, ()
     args = bound.args[1:]
-    given = (POINT, *map(dispatcher.typeof_pyval, args))
+    given = (point, *map(dispatcher.typeof_pyval, args))
     if given not in dispatcher.overloads:
         dispatcher.get_call_template(given, {})  # compiles, unless its signatures are fixed
     compiled = dispatcher.overloads.get(given)
@@ -54,6 +53,31 @@ def from_dispatcher(
             dispatcher, dispatcher.nopython_signatures, given, {}
         )
         compiled = match and dispatcher.overloads[match.args]
+    return compiled, args, given[1:]
+
+
+def shares_workqueue(dispatcher: Any, args: tuple[Any, ...], vectorized: bool) -> bool:
+    compiled = _compile(dispatcher, POINTS if vectorized else POINT, args)[0]
+    return _uses_workqueue(compiled and compiled.library, dispatcher.targetoptions.get("parallel"))
+
+
+def _uses_workqueue(library: Any, is_parallel: object = False) -> bool:
+    """Numba's plainest threading layer aborts if two threads enter parallel loops at once."""
+    try:
+        layer = numba.threading_layer()
+    except ValueError:  # no parallel loop has been compiled yet
+        return bool(is_parallel) and not library
+    if layer != "workqueue" or not library:
+        return layer == "workqueue" and bool(is_parallel)
+    functions = library._get_module_for_linking().functions  # with those that it calls
+    return any(function.name == "numba_parallel_for" for function in functions)
+
+
+def from_dispatcher(
+    dispatcher: Any, args: tuple[Any, ...], objective: bool
+) -> NativeFunction | None:
+    """None if the function needs Python after all, or returns what only Python can judge."""
+    compiled, args, kinds = _compile(dispatcher, POINT, args)
     if (
         not compiled
         or compiled.objectmode
@@ -61,7 +85,7 @@ def from_dispatcher(
     ):
         return None
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    packed = types.BaseTuple.from_types(given[1:])
+    packed = types.BaseTuple.from_types(kinds)
     return _bind(_point_adapter(compiled.signature, packed), address, dispatcher, args, packed)
 
 
@@ -73,7 +97,9 @@ def from_cfunc(cfunc: Any) -> NativeFunction:
         )
     # The C wrapper would print an exception and drop it, so call what it wraps.
     address = cfunc._library.get_pointer_to_function(cfunc.native_name.removeprefix("cfunc."))
-    return _bind(_c_adapter(), address, cfunc, (), NOTHING)
+    native = _bind(_c_adapter(), address, cfunc, (), NOTHING)
+    native.thread_safe = not _uses_workqueue(cfunc._library)
+    return native
 
 
 @cache

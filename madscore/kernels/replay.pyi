@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,5 +10,11 @@ from madscore.kernels.run import Run
 class Replay:
     left: int
     def __init__(
-        self, run: Run, points: Cache, outputs: Floats, unfinished: NDArray[np.bool_]
+        self,
+        run: Run,
+        points: Cache,
+        outputs: Floats,
+        unfinished: NDArray[np.bool_],
+        origins: list[str],
+        notes: dict[int, dict[str, Any]],
     ) -> None: ...

@@ -1,4 +1,5 @@
 from madscore.kernels.descent import Descent
 
 class Search:
+    origin: int
     def __init__(self, descent: Descent) -> None: ...

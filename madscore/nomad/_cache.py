@@ -10,9 +10,11 @@ import numpy as np
 
 from madscore._checks import Floats
 from madscore._command.outputs import ROLES, Layout
+from madscore._outcomes import NOT_FINITE, Failure
 from madscore._text import write_number
 from madscore.nomad._syntax import MAX_DATA_BYTES, Line, read_text, split_lines
 
+_BRACKETS = str.maketrans("()", "[]")
 _POINT = re.compile(r"\(([^()]*)\)\s*(\w+)\s*\(([^()]*)\)")
 
 
@@ -42,11 +44,9 @@ def read_cache(path: Path, n: int, layout: Layout) -> list[Entry]:
             if len(x) != n or not np.isfinite(x).all():
                 raise line.error(f"needs {n} finite coordinates, and has ({match[1][:200]})")
             if status.endswith("EVAL_OK"):
-                if (
-                    isinstance(problem := layout.convert(match[3].split()), str)
-                    and "NaN" not in problem
-                ):
-                    raise line.error(f"is wrong: {problem}")
+                outcome = layout.convert(match[3].split())
+                if isinstance(outcome, Failure) and outcome.reason != NOT_FINITE:
+                    raise line.error(f"is wrong: {outcome.reason}")
                 entries.append(Entry(x, match[3].split()))
             elif status.endswith(("FAILED", "ERROR")):
                 entries.append(Entry(x, []))
@@ -61,7 +61,8 @@ def write_cache(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
     lines = ["CACHE_HITS 0", f"BB_OUTPUT_TYPE {' '.join(layout.written)}"]
     for entry in entries:
         x, status = " ".join(map(write_number, entry.x.tolist())), "OK" if entry.words else "FAILED"
-        outputs = " ".join(["(", *entry.words, ")"])
+        # The words of an ignored output may be any text, but here a parenthesis would end them.
+        outputs = " ".join(["(", *(word.translate(_BRACKETS) for word in entry.words), ")"])
         lines.append(f"( {x} ) BB_EVAL_{status} {outputs} SURROGATE_EVAL_NOT_STARTED ( )")
     replace_file(path, "\n".join(lines) + "\n")
 
@@ -71,7 +72,20 @@ def replace_file(path: Path, text: str) -> None:
     target = path.resolve()
     draft = target.with_name(f"{target.name}.{os.getpid()}.part")
     try:
-        draft.write_text(text, "utf-8")
+        with open(draft, "w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())  # a network file system tells of a full disk only now
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def as_known(entries: list[Entry], layout: Layout) -> tuple[Floats, Floats, Floats] | None:
+    """The points, f and the constraints."""
+    if not entries:
+        return None
+    failed = np.full(1 + len(layout.extreme), np.nan)
+    outcomes = (layout.convert(entry.words) for entry in entries)
+    outputs = np.array([failed if isinstance(one, Failure) else one.outputs for one in outcomes])
+    return np.array([entry.x for entry in entries]), outputs[:, 0], outputs[:, 1:]

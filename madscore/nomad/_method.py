@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import madscore as mc
+from madscore._checks import Floats
 from madscore._methods.base import Method
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._variables import Variables
@@ -45,21 +46,32 @@ def _order(parameters: Parameters, surrogate: Any) -> Any:
     return None
 
 
+def _sizes(parameters: Parameters, keyword: str, variables: Variables) -> Floats:
+    """0 where none is given."""
+    ranges = variables.upper - variables.lower
+    values = np.nan_to_num(parameters.vector(keyword, len(ranges), ranges), posinf=-1)
+    if (values < 0).any():
+        raise parameters.require(keyword).error("must be finite, and 0 or more")
+    return np.minimum(values, 1e150)
+
+
+def _given_frame_sizes(parameters: Parameters, variables: Variables) -> Floats:
+    by_mesh = _sizes(parameters, "INITIAL_MESH_SIZE", variables) * math.sqrt(len(variables.lower))
+    return np.maximum(_sizes(parameters, "INITIAL_FRAME_SIZE", variables), by_mesh)
+
+
+def first_frame_sizes(parameters: Parameters, variables: Variables) -> Floats:
+    """With NOMAD's default where none is given."""
+    given, ranges = _given_frame_sizes(parameters, variables), variables.upper - variables.lower
+    return np.where(given > 0, given, np.where((ranges > 0) & (ranges < 1e19), ranges / 10, 1))
+
+
 def _frame_sizes(parameters: Parameters, variables: Variables) -> dict[str, Any]:
-    n, ranges = len(variables.lower), variables.upper - variables.lower
-
-    def sizes(keyword: str) -> Any:
-        values = np.nan_to_num(parameters.vector(keyword, n, ranges), posinf=-1)
-        if (values < 0).any():
-            raise parameters.require(keyword).error("must be finite, and 0 or more")
-        return np.minimum(values, 1e150)
-
-    first = np.maximum(sizes("INITIAL_FRAME_SIZE"), sizes("INITIAL_MESH_SIZE") * math.sqrt(n))
-    usual = np.where(first > 0, first, np.where(ranges < 1e19, ranges / 10, 1))
-    least = np.maximum(
-        sizes("MIN_FRAME_SIZE"), np.sqrt(sizes("MIN_MESH_SIZE") * usual)
-    )  # δ = Δ²/Δ₀
-    return {"initial_frame_size": first.tolist(), "min_frame_size": least.tolist()}
+    first = first_frame_sizes(parameters, variables)
+    by_mesh = np.sqrt(_sizes(parameters, "MIN_MESH_SIZE", variables) * first)  # δ = Δ²/Δ₀
+    least = np.maximum(_sizes(parameters, "MIN_FRAME_SIZE", variables), by_mesh)
+    given = _given_frame_sizes(parameters, variables)
+    return {"initial_frame_size": given.tolist(), "min_frame_size": least.tolist()}
 
 
 def _psd(parameters: Parameters, common: dict[str, Any]) -> Method:
@@ -102,7 +114,9 @@ def _poll(parameters: Parameters) -> Any:
         return mc.poll.Classic()
     if kind in ("ORTHO", "LT", "N+1") and "N+1" in words:
         return mc.poll.NPlusOne()
-    if kind in ("SINGLE", "DOUBLE") or (kind in ("ORTHO", "LT") and rest in (["1"], ["2"])):
+    if kind in ("SINGLE", "DOUBLE", "NO_DIRECTION") or (
+        kind in ("ORTHO", "LT") and rest in (["1"], ["2"])
+    ):
         parameters.ignored.append(f"DIRECTION_TYPE {' '.join(words)}")
         return None
     raise line.error("takes ORTHO 2N, ORTHO N+1, GPS, MULTI, ONION k or ENRICHED k")
@@ -128,6 +142,7 @@ def _intensive(parameters: Parameters, kind: str, size: int) -> Any:
 
 def _searches(parameters: Parameters, variables: Variables, surrogate: Any) -> list[Any]:
     disabled = {word for line in parameters.all("DISABLE") for word in line.text.upper().split()}
+    parameters.ignored += [f"DISABLE {word}" for word in sorted(disabled - {"MODELS"})]
     models = "MODELS" not in disabled and (
         parameters.words("QUAD_MODEL_SEARCH") in (["QUADRATIC"], ["SGTELIB"])
         or parameters.boolean("QUAD_MODEL_SEARCH", True)

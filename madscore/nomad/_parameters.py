@@ -10,25 +10,33 @@ from typing import Self
 import numpy as np
 
 from madscore._checks import Floats
+from madscore._text import printable
 from madscore.nomad import _keywords as keywords
 from madscore.nomad import _syntax as syntax
 from madscore.nomad._syntax import Line
 
 MAX_DIMENSION = 20_000
+MAX_WARNINGS = 10
 
 
 class Parameters:
-    def __init__(self, lines: Iterable[str], source: str, folder: Path) -> None:
+    def __init__(
+        self, lines: Iterable[str], source: str, folder: Path, last_wins: bool = False
+    ) -> None:
+        """In a file, a keyword given twice is an error; PyNomad takes the last."""
         self.source, self.folder = source, folder
         self.ignored: list[str] = []
+        self.warnings: list[str] = []
         self._lines: dict[str, list[Line]] = {}
+        self._used: set[str] = set()
         for written in syntax.parse_lines(lines, source):
             line = replace(written, keyword=keywords.RENAMED.get(written.keyword, written.keyword))
+            is_single = line.keyword not in keywords.REPEATABLE
             if not keywords.is_honored(line):
                 self.ignored.append(line.keyword)
             elif not line.text:
                 raise line.error("has no value")
-            elif line.keyword in self._lines and line.keyword not in keywords.REPEATABLE:
+            elif is_single and line.keyword in self._lines and not last_wins:
                 raise line.error(f"was already given ({self._lines[line.keyword][0].place})")
             else:
                 self._lines.setdefault(line.keyword, []).append(line)
@@ -38,23 +46,38 @@ class Parameters:
         text = syntax.read_text(path, syntax.MAX_PARAMETER_BYTES)
         return cls(syntax.split_lines(text), str(path), path.parent)
 
+    @classmethod
+    def of_script(cls, params: Iterable[str | bytes]) -> Self:
+        lines = [line.decode() if isinstance(line, bytes) else line for line in params]
+        return cls(lines, "params", Path(), last_wins=True)
+
     def warn(self) -> None:
-        if self.ignored:
-            logging.getLogger("madscore").warning(
-                "%s: ignored, since they only tune NOMAD: %s",
-                *(self.source, ", ".join(dict.fromkeys(self.ignored))[:2000]),
-            )
+        """Call this once the run is set up: a keyword that nothing has read has no effect."""
+        unused = [keyword for keyword in self._lines if keyword not in self._used]
+        warnings = list(dict.fromkeys(self.warnings))[:MAX_WARNINGS]
+        for names, why in [(self.ignored, "only tune NOMAD"), (unused, "do not apply to this run")]:
+            if names:
+                listed = ", ".join(dict.fromkeys(names))[:2000]
+                warnings.append(f"{self.source}: ignored, since they {why}: {listed}")
+        for warning in warnings:
+            logging.getLogger("madscore").warning(printable(warning))
 
     def all(self, keyword: str) -> list[Line]:
+        self._used.add(keyword)
         return self._lines.get(keyword, [])
 
     def get(self, keyword: str) -> Line | None:
-        return self._lines[keyword][-1] if keyword in self._lines else None
+        lines = self.all(keyword)
+        return lines[-1] if lines else None
 
     def require(self, keyword: str) -> Line:
-        if keyword not in self._lines:
+        if not self.all(keyword):
             raise ValueError(f"{self.source}: {keyword} is missing")
-        return self._lines[keyword][-1]
+        return self.all(keyword)[-1]
+
+    def limit(self, keyword: str, least: int = 1) -> int | None:
+        """A count, or None for no limit, which NOMAD 3 writes as -1."""
+        return None if self.number(keyword) == -1 else self.count(keyword, least)
 
     def boolean(self, keyword: str, default: bool = False) -> bool:
         line = self.get(keyword)
@@ -83,9 +106,9 @@ class Parameters:
         values = np.full(n, np.nan)
         for line in self.all(keyword):
             if keyword.endswith("BOUND") and (path := self.data_file(line)):
-                values = syntax.read_numbers(path)
-                if len(values) != n:
-                    raise line.error(f"has {len(values)} values in {path}, and DIMENSION is {n}")
+                values, *others = syntax.read_vectors(path, n)
+                if others:
+                    raise line.error(f"has {len(others) + 1} vectors in {path}, not one")
                 continue
             where, words = line.entries(n)
             relative = np.array([ranges is not None and word[0] in "rR" for word in words])

@@ -1,36 +1,17 @@
 """BB_EXE and BB_OUTPUT_TYPE."""
 
 import os
+import re
 import shutil
-from collections.abc import Callable
 from typing import Any
 
-from madscore._checks import Floats
 from madscore._command import Command
 from madscore._command.outputs import ROLES, Layout
-from madscore._command.process import Finished
-from madscore._text import decode
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._syntax import Line, find_file
 
 MAX_WORDS = 200
-
-Listener = Callable[[Floats, list[str]], None]
-
-
-class Program(Command):
-    """A Command that also shows a listener each point's output as it was written."""
-
-    listener: Listener | None = None
-
-    def _run(self, number: int, points: Floats, *rest: Any) -> tuple[list[str], Finished]:
-        argv, finished = super()._run(number, points, *rest)
-        if self.listener and not finished.problem:
-            for x, words in zip(
-                points, self._layout.split(decode(finished.output), len(points)), strict=False
-            ):
-                self.listener(x, words)
-        return argv, finished
+SHELL_SYNTAX = re.compile(r"[<>|;&`$*]|^~")  # NOMAD hands its command to a shell
 
 
 def read_outputs(parameters: Parameters) -> list[str]:
@@ -50,7 +31,7 @@ def read_outputs(parameters: Parameters) -> list[str]:
     return names
 
 
-def read_program(parameters: Parameters, keyword: str, layout: Layout) -> Program:
+def read_program(parameters: Parameters, keyword: str, layout: Layout) -> Command:
     line, scratch = parameters.require(keyword), parameters.get("TMP_DIR")
     if scratch and not os.path.isdir(scratch.text):
         raise scratch.error(f"names the folder {scratch.text[:200]!r}, which was not found")
@@ -61,7 +42,7 @@ def read_program(parameters: Parameters, keyword: str, layout: Layout) -> Progra
     }
     argv = _argv(line, parameters)
     try:
-        return Program(argv, layout.written, **options)
+        return Command(argv, layout.written, **options)
     except (OSError, TypeError, ValueError) as error:
         raise line.error(f"cannot be run: {error}") from None
 
@@ -80,6 +61,11 @@ def _argv(line: Line, parameters: Parameters) -> list[str]:
                 length, word = count, os.path.abspath(path)
                 break
         else:
+            if SHELL_SYNTAX.search(word):
+                raise line.error(
+                    f"cannot be run: {word[:40]!r} needs a shell, and none is used; put the "
+                    "command in a script"
+                )
             if not argv and words[0][0] != "$" and not shutil.which(word):
                 word = os.path.abspath(parameters.folder / line.text)
         argv.append(word)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import time
 from pathlib import Path
 from typing import Any, TextIO
@@ -10,14 +11,20 @@ import numpy as np
 
 from madscore._checks import Floats
 from madscore._command.outputs import Layout
-from madscore._progress import Progress
-from madscore._text import write_number
+from madscore._progress import Progress, at_terminal
+from madscore._text import printable, write_number
 from madscore.kernels.run import PointState, Role, Run
 from madscore.nomad._cache import Entry, replace_file
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._stats import format_stats, split_tokens
 
 DEFAULT_TOKENS = ["BBE", "OBJ"]
+MAX_MISCOUNTS = 5  # evaluations with the wrong number of outputs, before any has succeeded
+MAX_REASONS = 5  # in a summary
+
+
+class WrongOutputs(ValueError):
+    """The blackbox does not give what BB_OUTPUT_TYPE says."""
 
 
 class Report(Progress):
@@ -25,29 +32,45 @@ class Report(Progress):
         self, parameters: Parameters, layout: Layout, seed: int, quiet: bool, bar: bool
     ) -> None:
         degree = parameters.words("DISPLAY_DEGREE")
-        self._displays = not quiet and degree not in (["0"], ["NO_DISPLAY"], ["0000"])
-        super().__init__(bar and self._displays, delay=0.0)
+        self.displays = not quiet and degree not in (["0"], ["NO_DISPLAY"], ["0000"])
+        super().__init__(bar and self.displays, delay=0.0)
         self._layout = layout
         display, stats = parameters.get("DISPLAY_STATS"), parameters.get("STATS_FILE")
         self._display_tokens = split_tokens(display.words) if display else DEFAULT_TOKENS
         self._stats_tokens = (stats and split_tokens(stats.words[1:])) or DEFAULT_TOKENS
-        self._shows_all = parameters.boolean("DISPLAY_ALL_EVAL") or parameters.boolean(
-            "DISPLAY_UNSUCCESSFUL"
+        self._shows_all = any(
+            [*map(parameters.boolean, ["DISPLAY_ALL_EVAL", "DISPLAY_UNSUCCESSFUL"])]
         )
         self._shows_infeasible = parameters.boolean("DISPLAY_INFEASIBLE", True)
         self.paths = _output_paths(parameters, seed)
         self.entries: list[Entry] = []  # of this run
-        self._written: dict[bytes, list[str]] = {}
         self._files: dict[str, TextIO] = {}
         self._stack = contextlib.ExitStack()
-        self._seen = self._counted = self._batches = 0
+        self._seen = self._evaluations = self._counted = self._batches = self._miscounts = 0
         self._best = math.inf, math.inf
 
-    def note_output(self, x: Floats, words: list[str]) -> None:
-        """Called from the evaluation's thread, before the run has the values."""
-        self._written[x.tobytes()] = words
+    def _hear(self, index: int, note: dict[str, Any]) -> None:
+        """Of each evaluation, replayed ones too, before the run has its values."""
+        words = note.get("written", "").split()
         if not self._counts(words):
             self._run.max_evals += 1
+        if self._run.best < 0 and self._layout.is_miscounted(words):
+            self._note_miscount(index, note)
+
+    def _note_miscount(self, index: int, note: dict[str, Any]) -> None:
+        """The fault is the file's or the program's, so the point is kept out of the checkpoint and
+        the cache: once the fault is mended, it must be tried again."""
+        note["retry"] = True
+        self._run.mark_saved([index])
+        self._miscounts += 1
+        if self._miscounts == MAX_MISCOUNTS:
+            self._run.abort(
+                WrongOutputs(
+                    f"BB_OUTPUT_TYPE has {len(self._layout.names)} entries, but the blackbox gave "
+                    f"{len(note['written'].split())} values ({printable(note['written'][:200])}); "
+                    f"stopped after {MAX_MISCOUNTS} such evaluations"
+                )
+            )
 
     def _counts(self, words: list[str]) -> bool:
         pairs = zip(self._layout.written, words, strict=False)
@@ -55,9 +78,15 @@ class Report(Progress):
 
     def start(self, run: Run, total: int | None) -> None:
         super().start(run, total)
+        run.on_note = self._hear
         for keyword in self.paths.keys() - {"SOLUTION_FILE"}:
             self._files[keyword] = self._stack.enter_context(
                 self.paths[keyword].open("w", encoding="utf-8")
+            )
+        terminal = next((s for s in (sys.stderr, sys.stdout) if at_terminal(s)), None)
+        if self.displays and terminal:  # the first value may be hours away
+            print(
+                f"madscore: evaluating the start ({time.strftime('%X')})", file=terminal, flush=True
             )
 
     def update(self) -> None:
@@ -65,6 +94,7 @@ class Report(Progress):
         super().update()
 
     def close(self) -> None:
+        self._run.on_note = None
         with self._stack:
             self._report_until(len(self._run.cache))
             super().close()
@@ -74,20 +104,21 @@ class Report(Progress):
         while self._seen < end:
             indices = np.arange(self._seen, min(end, self._seen + 256))
             rows = run.table(indices).tolist(), run.points(indices), run.outputs(indices)
-            for (_, iteration, state, role), x, outputs in zip(*rows, strict=True):
+            for (_, iteration, state, role, _), x, outputs in zip(*rows, strict=True):
+                note = run.notes.get(self._seen, {})
                 self._seen += 1
                 if state in (PointState.EVALUATED, PointState.FAILED):
-                    self._report(x, outputs, iteration, role)
+                    self._report(x, outputs, iteration, role, note)
         for file in self._files.values():
             file.flush()
         if self._best != before and self._best[0] == 0 and "SOLUTION_FILE" in self.paths:
             replace_file(self.paths["SOLUTION_FILE"], self._solution)
 
-    def _report(self, x: Floats, outputs: Floats, iteration: int, role: int) -> None:
+    def _report(
+        self, x: Floats, outputs: Floats, iteration: int, role: int, note: dict[str, Any]
+    ) -> None:
         valid = math.isfinite(outputs[0])
-        words = self._written.pop(x.tobytes(), None) or (
-            self._layout.restore(outputs) if valid else []
-        )
+        words = note.get("written", "").split() or (self._layout.restore(outputs) if valid else [])
         excess = np.clip(outputs[1:] - self._run.tolerance, 0, 1e150)
         score = (float(excess @ excess), float(outputs[0])) if valid else (math.inf, math.inf)
         line = " ".join([*map(write_number, x.tolist()), *words]) + "\n"
@@ -96,7 +127,9 @@ class Report(Progress):
             self._best, self._solution = score, line
         if role == Role.KNOWN:
             return
-        self.entries.append(Entry(x, words if valid else []))
+        self._evaluations += 1
+        if not note.get("retry"):
+            self.entries.append(Entry(x, words if valid else []))
         self._counted += self._counts(words)
         self._batches += role == Role.OPENS_BATCH
         if "HISTORY_FILE" in self._files:
@@ -114,7 +147,7 @@ class Report(Progress):
     ) -> None:
         values: dict[str, Any] = {
             "BBE": self._counted,
-            "EVAL": len(self.entries),
+            "EVAL": self._evaluations,
             "BLK_EVA": self._batches,
             "BLK_SIZE": "-",
             "CACHE_SIZE": self._seen,
@@ -128,25 +161,29 @@ class Report(Progress):
         }
         if "STATS_FILE" in self._files:
             print(format_stats(self._stats_tokens, values), file=self._files["STATS_FILE"])
-        if self._displays:
+        if self.displays:
             marked = score[0] > 0 and "CONS_H" not in self._display_tokens
             mark = "\t(failed)" if score[1] == math.inf else "\t(infeasible)" * marked
-            self.print(format_stats(self._display_tokens, values) + mark)
+            self.print(printable(format_stats(self._display_tokens, values)) + mark)
+
+
+def failure_lines(failures: dict[str, int]) -> list[str]:
+    """The counts of `result.failures`."""
+    counts = list(failures.items())
+    if len(counts) > MAX_REASONS + 1:
+        counts[MAX_REASONS:] = [("other reasons", sum(count for _, count in counts[MAX_REASONS:]))]
+    return [f"  {count} failed: {printable(reason)}" for reason, count in counts]
 
 
 def _output_paths(parameters: Parameters, seed: int) -> dict[str, Path]:
-    paths = {}
+    paths, adds_seed = {}, parameters.boolean("ADD_SEED_TO_FILE_NAMES", True)
     for keyword in ("HISTORY_FILE", "STATS_FILE", "SOLUTION_FILE"):
         if line := parameters.get(keyword):
             name = Path(line.words[0] if keyword == "STATS_FILE" else line.text)
             seeded = keyword != "SOLUTION_FILE" or parameters.get("HISTORY_FILE")
             if not name.name or not (parameters.folder / name).parent.is_dir():
                 raise line.error(f"must be a file in a folder that exists, not {str(name)[:200]!r}")
-            if (
-                seeded
-                and not name.is_absolute()
-                and parameters.boolean("ADD_SEED_TO_FILE_NAMES", True)
-            ):
+            if seeded and adds_seed and not name.is_absolute():
                 name = name.with_name(f"{name.stem}.{seed}{name.suffix}")
             paths[keyword] = parameters.folder / name
     return paths

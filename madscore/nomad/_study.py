@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from scipy.optimize import Bounds, OptimizeResult
 import madscore as mc
 from madscore._command.outputs import Layout
 from madscore._job import read_seed
-from madscore.nomad._cache import read_cache, write_cache
+from madscore._result import MESSAGES
+from madscore.nomad._cache import as_known, read_cache, write_cache
 from madscore.nomad._method import read_method
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._program import read_outputs, read_program
 from madscore.nomad._report import Report
 from madscore.nomad._variables import Variables, read_dimension, read_variables
+
+Listener = Callable[[OptimizeResult], object]  # after each iteration; a true value ends the run
 
 
 class Study:
@@ -27,30 +31,36 @@ class Study:
         given: Variables | None = None,
         seed: int | None = None,
         surrogate: Any = None,
+        usual_seed: int = 0,
+        draw: int = 0,
+        needs_start: bool = True,
     ) -> None:
+        """`seed` overrides SEED, and `usual_seed` stands in for it. Each `draw` varies the seed."""
         if given is None:
             n = read_dimension(parameters)
             given = Variables(
                 np.full(n, -np.inf), np.full(n, np.inf), np.zeros(n), np.empty((0, n))
             )
         self.parameters, self.layout = parameters, Layout(read_outputs(parameters))
-        self.seed = _read_seed(parameters) if seed is None else read_seed(seed)
+        self.seed = _read_seed(parameters, usual_seed)
+        self.seed = self.seed if seed is None else read_seed(seed)
+        if draw:
+            self.seed = read_seed(np.random.default_rng([self.seed, draw]))
         self._cache_path = path = parameters.path("CACHE_FILE")
         if path and not os.path.isdir(path.parent):
             raise parameters.require("CACHE_FILE").error("must be in a folder that exists")
         self.cached = (
             read_cache(path, len(given.lower), self.layout) if path and os.path.exists(path) else []
         )
-        known = self._known()
+        known = as_known(self.cached, self.layout)
         best = known and known[0][np.lexsort((known[1], np.maximum(known[2], 0).sum(axis=1)))[0]]
         self.variables = variables = read_variables(parameters, given, self.seed, best)
-        if not (len(variables.starts) or known):
+        if needs_start and not (len(variables.starts) or known):
             raise ValueError(f"{parameters.source}: X0 is missing")
         if surrogate is None and parameters.get("SURROGATE_EXE"):
             surrogate = read_program(parameters, "SURROGATE_EXE", self.layout)
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE", 1, 10**6) or 1
-        threads = parameters.get("NB_THREADS_PARALLEL_EVAL")
-        self.workers = (threads and threads.count(None, -1, 4096)) or 1
+        self._patience = parameters.limit("MAX_CONSECUTIVE_FAILED_ITERATIONS")
         self.options: dict[str, Any] = {
             "x0": variables.starts if len(variables.starts) else None,
             "bounds": Bounds(variables.lower, variables.upper),
@@ -62,23 +72,13 @@ class Study:
             **self._stopping_rules(),
         }
 
-    def _known(self) -> tuple[Any, Any, Any] | None:
-        if not self.cached:
-            return None
-        failed = np.full(1 + len(self.layout.extreme), np.nan)
-        readings = (self.layout.convert(entry.words) for entry in self.cached)
-        outputs = np.array([failed if isinstance(values, str) else values for values in readings])
-        return np.array([entry.x for entry in self.cached]), outputs[:, 0], outputs[:, 1:]
-
     def _stopping_rules(self) -> dict[str, Any]:
         parameters = self.parameters
-        budgets = [parameters.count(name, -1) for name in ("MAX_BB_EVAL", "MAX_EVAL")]
-        if 0 in budgets:
-            raise ValueError(f"{parameters.source}: MAX_BB_EVAL and MAX_EVAL must not be 0")
-        budgets.append((parameters.count("MAX_BLOCK_EVAL") or 0) * self.block_size)
+        budgets = [parameters.limit(name) for name in ("MAX_BB_EVAL", "MAX_EVAL")]
+        budgets.append((parameters.limit("MAX_BLOCK_EVAL") or 0) * self.block_size)
         if parameters.boolean("EVAL_SURROGATE_OPTIMIZATION"):
-            budgets.append(parameters.count("MAX_SURROGATE_EVAL_OPTIMIZATION"))
-        budget = min((limit for limit in budgets if limit and limit > 0), default=None)
+            budgets.append(parameters.limit("MAX_SURROGATE_EVAL_OPTIMIZATION"))
+        budget = min((limit for limit in budgets if limit), default=None)
         if budget and parameters.boolean("USE_CACHE_FILE_FOR_RERUN"):
             budget = max(budget - len(self.cached), 1)
         target = (
@@ -90,8 +90,10 @@ class Study:
             "max_evals": budget,
             "max_iters": 0
             if parameters.count("LH_EVAL", 0)
-            else parameters.count("MAX_ITERATIONS", 0),
-            "max_time": parameters.number("MAX_TIME", 0),
+            else parameters.limit("MAX_ITERATIONS", 0),
+            "max_time": None
+            if parameters.number("MAX_TIME") == -1
+            else parameters.number("MAX_TIME", 0),
             "target": target,
             "constraint_tol": math.sqrt(share),
         }
@@ -102,20 +104,63 @@ class Study:
             self.parameters, "SURROGATE_EXE" if only_surrogate else "BB_EXE", self.layout
         )
 
+    def evaluation(self) -> dict[str, Any]:
+        """How the program is run, as arguments of `minimize`."""
+        threads = self.parameters.get("NB_THREADS_PARALLEL_EVAL")
+        return {
+            "workers": (threads and threads.count(None, -1, 4096)) or 1,
+            "asynchronous": self.parameters.boolean("ASYNCHRONOUS"),
+            "timeout": self.parameters.number("BB_TIMEOUT", 1e-9),
+        }
+
     def report(self, quiet: bool = False, bar: bool = False) -> Report:
         return Report(self.parameters, self.layout, self.seed, quiet, bar)
 
-    def run(self, fun: Any, report: Report, **options: Any) -> OptimizeResult:
+    def run(
+        self, fun: Any, report: Report, listener: Listener | None = None, **options: Any
+    ) -> OptimizeResult:
         self.parameters.warn()
         watcher: Any = report
+        stagnation = Stagnation(self._patience or math.inf)
+
+        def after_iteration(intermediate_result: OptimizeResult) -> None:
+            if stagnation.has_lasted(intermediate_result) | bool(
+                listener and listener(intermediate_result)
+            ):
+                raise StopIteration
+
+        callback = after_iteration if listener or self._patience else None
         try:
-            return mc.minimize(fun, progress=watcher, **self.options | options)
+            result = mc.minimize(fun, progress=watcher, callback=callback, **self.options | options)
+            if stagnation.is_over:
+                ending = f"{self._patience} iterations in a row have failed."
+                result["message"] = result.message.replace(MESSAGES[mc.Status.CALLBACK], ending)
+            return result
         finally:
             if self._cache_path and report.entries:
                 write_cache(self._cache_path, [*self.cached, *report.entries], self.layout)
 
 
-def _read_seed(parameters: Parameters) -> int:
+class Stagnation:
+    """Counts the iterations in a row that have found no better point."""
+
+    def __init__(self, patience: float) -> None:
+        self._left = self._patience = patience
+        self._best: Any = None
+
+    @property
+    def is_over(self) -> bool:
+        return self._left <= 0
+
+    def has_lasted(self, result: OptimizeResult) -> bool:
+        is_same = np.array_equal(result.x, self._best)
+        self._left, self._best = self._left - 1 if is_same else self._patience, result.x
+        return self.is_over
+
+
+def _read_seed(parameters: Parameters, usual: int) -> int:
+    if not parameters.get("SEED"):
+        return usual
     if parameters.words("SEED") in (["-1"], ["DIFF"]):
         return read_seed(None) % 2**31
     return 0 if parameters.words("SEED") == ["NONE"] else parameters.count("SEED", 0, 2**53) or 0

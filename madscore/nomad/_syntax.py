@@ -17,6 +17,7 @@ MAX_DATA_BYTES = 1 << 28
 MAX_LINES = 50_000
 
 _CURLY = str.maketrans("“”‘’", "\"\"''")
+_BRACKETS = str.maketrans("[]", "()")
 _WORD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|(#.*)|(\S+))""")
 _RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}))?")
 _BOOLEANS = dict.fromkeys(["Y", "YES", "TRUE", "1"], True) | dict.fromkeys(
@@ -47,22 +48,23 @@ class Line:
 
     @property
     def tokens(self) -> list[str]:
-        """The words, with each parenthesis by itself."""
-        return re.findall(r"[()]|[^\s()]+", " ".join(self.words))
+        """The words, with each parenthesis by itself. NOMAD 3 also takes brackets for them."""
+        return re.findall(r"[()]|[^\s()]+", self.text.translate(_BRACKETS))
 
     @property
     def text(self) -> str:
         return " ".join(self.words)
 
     def single(self) -> str:
-        if len(self.words) != 1:
-            raise self.error(f"takes one value, not {len(self.words)}")
-        return self.words[0]
+        words = self.tokens[1:-1] if self.tokens[::2] == ["(", ")"] else self.words
+        if len(words) != 1:
+            raise self.error(f"takes one value, not {len(words)}")
+        return words[0]
 
     def boolean(self) -> bool:
         if self.single().upper() not in _BOOLEANS:
             raise self.error(f"must be yes or no, not {self.text[:40]!r}")
-        return _BOOLEANS[self.text.upper()]
+        return _BOOLEANS[self.single().upper()]
 
     def number(self, word: str | None = None) -> float:
         """NaN stands for no value."""
@@ -127,10 +129,9 @@ def parse_lines(lines: Iterable[str], source: str) -> Iterator[Line]:
             if comment is None:
                 words.append(plain or double or single or "")
         if words and not words[0].startswith("%"):
-            keyword, parenthesis, rest = words[0].partition("(")
-            yield Line(
-                place, keyword.upper(), (*[parenthesis + rest] * len(parenthesis), *words[1:])
-            )
+            keyword = re.split(r"[(\[]", words[0])[0]
+            attached = words[0][len(keyword) :]  # a vector with no space before it
+            yield Line(place, keyword.upper(), (*[attached] * bool(attached), *words[1:]))
 
 
 def find_file(name: str, folder: Path) -> Path | None:
@@ -142,10 +143,16 @@ def find_file(name: str, folder: Path) -> Path | None:
     return None
 
 
-def read_numbers(path: Path) -> Floats:
-    """All the numbers of a file, in rows or in a column."""
-    values = []
+def read_vectors(path: Path, n: int) -> Floats:
+    """The numbers of a file, a row for every n. A vector may take several lines, but no line may
+    reach into the next one: that is a file for another DIMENSION."""
+    values: list[float] = []
     for number, text in enumerate(split_lines(read_text(path, MAX_PARAMETER_BYTES * 4)), 1):
         line = Line(f"{path}, line {number}", "this file", tuple(text.partition("#")[0].split()))
-        values += [line.number(token) for token in line.tokens if token not in "()"]
-    return np.array(values)
+        row = [line.number(token) for token in line.tokens if token not in "()"]
+        if len(values) % n + len(row) > n:
+            raise line.error(f"has a row of {len(row)} values, and DIMENSION is {n}")
+        values += row
+    if not values or len(values) % n:
+        raise ValueError(f"{path} has {len(values)} values, and DIMENSION is {n}")
+    return np.reshape(values, (-1, n))

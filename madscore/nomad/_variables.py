@@ -6,10 +6,26 @@ import numpy as np
 
 from madscore._checks import Floats
 from madscore.nomad._parameters import MAX_DIMENSION, Parameters
-from madscore.nomad._syntax import read_numbers
+from madscore.nomad._syntax import read_vectors
 
 MAX_STARTS = 1000
 MAX_SAMPLE = 10_000_000  # coordinates
+INPUT_TYPES = {
+    name: name[0]
+    for name in [
+        "R",
+        "REAL",
+        "I",
+        "INT",
+        "INTEGER",
+        "B",
+        "BIN",
+        "BINARY",
+        "C",
+        "CAT",
+        "CATEGORICAL",
+    ]
+}
 
 
 @dataclass
@@ -37,7 +53,7 @@ def read_variables(
         raise parameters.require("GRANULARITY").error("must be finite, and 0 or more")
     for line in parameters.all("BB_INPUT_TYPE"):
         where, words = line.entries(n)
-        kinds = np.array([word.upper()[:20] for word in words])
+        kinds = np.array([INPUT_TYPES.get(word.upper(), "?") for word in words])
         if not np.isin(kinds, ["R", "I", "B"]).all():
             lacking = ", since madscore has no categorical variables" if "C" in kinds else ""
             raise line.error(f"takes R, I and B{lacking}")
@@ -80,10 +96,7 @@ def _read_starts(parameters: Parameters, lower: Floats, upper: Floats) -> Floats
     listed: list[Floats] = []
     for line in parameters.all("X0"):
         if path := parameters.data_file(line):
-            values = read_numbers(path)
-            if not len(values) or len(values) % n:
-                raise line.error(f"has {len(values)} values in {path}, and DIMENSION is {n}")
-            listed += list(values.reshape(-1, n))
+            listed += list(read_vectors(path, n))
         else:
             tokens, k = line.tokens, 0
             if (
@@ -93,9 +106,13 @@ def _read_starts(parameters: Parameters, lower: Floats, upper: Floats) -> Floats
             ):
                 k, tokens = line.count(tokens[0], 0, MAX_STARTS - 1) or 0, tokens[1:]
             where, words = line.entries(n, tokens)
-            numbered.setdefault(k, np.full(n, np.nan))[where] = [
-                line.number(word) for word in words
-            ]
+            start = numbered.setdefault(k, np.full(n, np.nan))
+            if np.isfinite(start).all() and len(start[where]) == n:
+                parameters.warnings.append(
+                    f"{line.place}: this X0 replaces the one before; to have both, number them, "
+                    "as in X0 1 ( ... )"
+                )
+            start[where] = [line.number(word) for word in words]
         if len(listed) > MAX_STARTS:
             raise line.error(f"has more than {MAX_STARTS} starts")
     starts = np.reshape([*(numbered[k] for k in sorted(numbered)), *listed], (-1, n))
@@ -113,7 +130,9 @@ def _read_starts(parameters: Parameters, lower: Floats, upper: Floats) -> Floats
 def _fix(parameters: Parameters, lower: Floats, upper: Floats, start: Floats | None) -> None:
     n = len(lower)
     for line in parameters.all("FIXED_VARIABLE"):
-        if len(line.tokens) > 1:
+        if path := parameters.data_file(line):
+            where, values = slice(0, n), read_vectors(path, n)[0]
+        elif len(line.tokens) > 1:
             where, words = line.entries(n)
             values = np.array([line.number(word) for word in words])
         elif start is None:

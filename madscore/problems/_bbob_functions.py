@@ -7,16 +7,16 @@ per-variable `weights`, and two matrices `a` and `b`, stored transposed; an empt
 import math
 
 import numpy as np
-from numba import njit
 
 from madscore._checks import Floats
+from madscore._numba.caching import cached_njit
 from madscore.problems._elementary import exp, inlined, log, sin_pi
 from madscore.problems._scratch import in_caller, scratch
 
 SCHWEFEL = 4.2096874637
 
 # Sums may be taken in any order, which lets them run on vectors.
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+compiled = cached_njit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @compiled

@@ -1,14 +1,14 @@
 """The random numbers that define COCO's instances of BBOB."""
 
 import numpy as np
-from numba import njit
 
 from madscore._checks import Floats
+from madscore._numba.caching import cached_njit
 
 MODULUS = 2**31 - 1
 
 
-@njit(cache=True)
+@cached_njit()
 def _shuffled_lehmer(count: int, state: int) -> Floats:
     """The generator of Park and Miller (1988) with the shuffle of Bays and Durham (1976)."""
     table = np.empty(32, np.int64)

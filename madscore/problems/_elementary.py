@@ -6,10 +6,11 @@ Each is a Taylor series on a reduced argument, within a few units in the last pl
 import math
 
 import numpy as np
-from numba import njit
+
+from madscore._numba.caching import cached_njit
 
 # Sums may not be reordered here: that would undo the reductions.
-inlined = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
+inlined = cached_njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)
 
 SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
 EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(14))

@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.optimize import Bounds
 
 from madscore import _checks as check
 from madscore._checks import Floats
 from madscore._evaluation.compiled import Jitted
+from madscore._numba.caching import cached_njit
 from madscore._space import MAX_VARIABLES
 from madscore.problems._problem import Problem
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = cached_njit(nogil=True, error_model="numpy")
 
 
 @compiled

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from madscore import _checks as check
+from madscore._text import as_cell
 from madscore.profiles._trace import COSTS, Trace, read_traces
 
 KEYS = ("problem", "n", "instance", "method")
@@ -26,10 +27,10 @@ def write_csv(
         writer = csv.writer(file)
         writer.writerow(COLUMNS if per == "improvement" else (*COLUMNS, "f0", "optimum", "status"))
         for run in runs:
-            key = tuple(getattr(run, name) for name in KEYS)
+            key = as_cell(run.problem), run.n, run.instance, as_cell(run.method)
             if per == "improvement":
                 writer.writerows(key + row for row in run.improvements.tolist())
             else:
                 [best] = run.improvements[["f", "violation"]][-1:].tolist() or [(math.nan,) * 2]
                 costs = (run.spent[name] for name in COSTS)
-                writer.writerow((*key, *costs, *best, run.f0, run.optimum, run.status))
+                writer.writerow((*key, *costs, *best, run.f0, run.optimum, as_cell(run.status)))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from madscore import _checks as check
 from madscore._checks import Floats
-from madscore._outcomes import output_rows
+from madscore._outcomes import is_success, output_rows
 from madscore.kernels.arrays import real_array
 
 Cost: TypeAlias = Literal["evaluations", "iterations", "batches", "seconds"]
@@ -116,7 +116,7 @@ def violations(outputs: Floats, tolerance: float) -> Floats:
     excess = outputs[:, 1:] - tolerance
     with np.errstate(over="ignore", under="ignore"):
         squares = np.where(excess > 0, np.maximum(excess**2, sys.float_info.min), 0).sum(axis=1)
-    return np.where(np.isfinite(outputs).all(axis=1), squares, np.nan)
+    return np.where(is_success(outputs), squares, np.nan)
 
 
 def as_records(table: Floats) -> NDArray[np.void]:

@@ -1,0 +1,76 @@
+"""The memory and the cores that this process may use."""
+
+import contextlib
+import functools
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+UNKNOWN_MEMORY = 2**40  # bytes assumed where the system does not tell
+
+
+def control_groups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's cgroups, of version 1 or 2, and of all groups above them.
+
+    Slurm and systemd set a limit on a job's group, and run the process some levels below it.
+    """
+    try:
+        memberships = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
+        mounts = (root / "proc/self/mountinfo").read_text(errors="replace").splitlines()
+    except OSError:
+        memberships = mounts = []
+    groups = {}
+    for _, controllers, group in (line.split(":", 2) for line in memberships):
+        if not controllers or controller in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = Path(group)
+    yield root / "sys/fs/cgroup"  # a container's own, where /proc tells nothing
+    for fields in map(str.split, mounts):
+        mounted, folder, kind = fields[3], root / fields[4].lstrip("/"), fields[-3]
+        if kind in groups and (kind == "cgroup2" or controller in fields[-1].split(",")):
+            visible = groups[kind].is_relative_to(mounted)
+            own = groups[kind].relative_to(mounted) if visible else Path()
+            yield from (folder / level for level in (own, *own.parents))
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """The numbers in these files; none if one is missing or says that there is no limit."""
+    try:
+        numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
+    except (OSError, ValueError):
+        return []
+    return numbers if all(number > 0 for number in numbers) else []
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    try:
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    except (AttributeError, ValueError):
+        limits = [UNKNOWN_MEMORY]
+    for folder in control_groups("memory", root):
+        limits += _numbers(folder, "memory.max") + _numbers(folder, "memory.limit_in_bytes")
+    return min(limits)
+
+
+@functools.cache
+def count_cores(root: Path = Path("/")) -> int:
+    import loky
+
+    limits = [loky.cpu_count()]
+    for folder in control_groups("cpu", root):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            if len(share := _numbers(folder, *names)) == 2:
+                limits.append(math.ceil(share[0] / share[1]))
+    return int(min(limits))
+
+
+@contextlib.contextmanager
+def keeping_affinity() -> Iterator[None]:
+    """Under OMP_PROC_BIND or OMP_PLACES, OpenMP pins the thread that loads it or first uses it.
+    Every process that this thread then started would share its one core."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    try:
+        yield
+    finally:
+        if cores and os.sched_getaffinity(0) != cores:
+            os.sched_setaffinity(0, cores)

@@ -1,0 +1,101 @@
+"""The points that a PyNomad script's functions receive."""
+
+import logging
+import math
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from madscore._checks import Floats
+from madscore._command.outputs import Layout
+from madscore._outcomes import Failure, Outcomes, Reading
+from madscore._text import printable, write_number
+
+
+class PyNomadEvalPoint:
+    def __init__(self, x: Floats, layout: Layout | None = None) -> None:
+        self._x: list[float] = x.tolist()
+        self._layout, self._outputs = layout or Layout("OBJ"), ""
+
+    def size(self) -> int:
+        return len(self._x)
+
+    def get_coord(self, i: int) -> float:
+        return self._x[i]
+
+    def displayX(self) -> str:
+        return " ".join(map(write_number, self._x))
+
+    def setBBO(self, outputs: bytes | str) -> None:
+        self._outputs = outputs if isinstance(outputs, str) else outputs.decode()
+
+    def getBBO(self) -> str:
+        return self._outputs
+
+    def getF(self) -> float:
+        outcome = self._outcome()
+        return float(outcome.outputs[0]) if isinstance(outcome, Reading) else math.inf
+
+    def getH(self) -> float:
+        outcome = self._outcome()
+        return violation(outcome.outputs[1:]) if isinstance(outcome, Reading) else math.inf
+
+    def _outcome(self) -> Reading | Failure:
+        return self._layout.convert(self._outputs.split())
+
+
+class PyNomadBlock:
+    def __init__(self, points: Sequence[PyNomadEvalPoint]) -> None:
+        self._points = points
+
+    def size(self) -> int:
+        return len(self._points)
+
+    def get_x(self, k: int) -> PyNomadEvalPoint:
+        return self._points[k]
+
+
+def violation(c: Floats) -> float:
+    """NOMAD's h."""
+    with np.errstate(over="ignore"):
+        return float(np.sum(np.maximum(c, 0) ** 2))
+
+
+class ScriptFunction:
+    """A script's blackbox as a vectorized `fun`. As in PyNomad, an exception fails its points."""
+
+    def __init__(self, function: Callable[[Any], Any], block_size: int, layout: Layout) -> None:
+        self._function, self._block_size, self._layout = function, block_size, layout
+        self._warned: set[str] = set()
+
+    def __call__(self, rows: Floats) -> Outcomes:
+        outcomes = Outcomes()
+        for first in range(0, len(rows), self._block_size):
+            block = rows[first : first + self._block_size]
+            outcomes += self._evaluate([PyNomadEvalPoint(x, self._layout) for x in block])
+        return outcomes
+
+    def _evaluate(self, points: list[PyNomadEvalPoint]) -> list[Reading | Failure]:
+        takes_blocks = self._block_size > 1
+        try:
+            flags = self._function(PyNomadBlock(points) if takes_blocks else points[0])
+        except Exception as error:
+            failure = Failure.of(error)
+            if failure is None:
+                raise
+            if failure.reason not in self._warned:
+                self._warned.add(failure.reason)
+                text = printable("".join(traceback.format_exception(error)).rstrip())
+                logging.getLogger("madscore").warning("this exception fails its point:\n%s", text)
+            return [failure] * len(points)
+        flags = flags if takes_blocks else [flags]
+        if np.shape(flags) != (len(points),):
+            raise ValueError(
+                f"a function of a block must return {len(points)} flags, not {flags!r}"
+            )
+        return [
+            point._outcome() if flag else Failure(f"the blackbox returned {flag!r}")
+            for point, flag in zip(points, flags, strict=True)
+        ]

@@ -1,0 +1,93 @@
+"""PyNomad's `suggest` and `observe`: one iteration at a time, with its state in a cache file."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import madscore as mc
+from madscore import _checks as check
+from madscore._checks import Floats
+from madscore._command.outputs import Layout
+from madscore._outcomes import Reading
+from madscore._text import write_number
+from madscore.kernels.arrays import real_array
+from madscore.nomad._cache import Entry, as_known, write_cache
+from madscore.nomad._method import first_frame_sizes
+from madscore.nomad._parameters import Parameters
+from madscore.nomad._points import violation
+from madscore.nomad._session import SESSION
+from madscore.nomad._study import Study
+
+
+def suggest(params: Sequence[str | bytes]) -> list[list[float]]:
+    """Points to evaluate: a sample with LH_EVAL; or with MEGA_SEARCH_POLL, a poll
+    around the best point of CACHE_FILE, whose frame is INITIAL_FRAME_SIZE."""
+    parameters = Parameters.of_script(params)
+    study = Study(parameters, usual_seed=SESSION.seed, draw=SESSION.draws, needs_start=False)
+    SESSION.draws += 1
+    if not parameters.count("LH_EVAL", 0) and "MEGA_SEARCH_POLL" not in parameters.ignored:
+        raise ValueError("params: suggest needs LH_EVAL or MEGA_SEARCH_POLL")
+    if not (len(study.variables.starts) or study.cached):
+        raise ValueError("params: MEGA_SEARCH_POLL needs X0, or a CACHE_FILE that has points")
+    given = study.options["method"]
+    poll, sizes = getattr(given, "poll", None) or mc.poll.Classic(), given.initial_frame_size
+    method = mc.Mads(poll=poll, searches=(), opportunistic=False, initial_frame_size=sizes)
+    options: dict[str, Any] = {**study.options, "method": method}
+    options.update(max_evals=None, max_iters=None, target=None)
+    return [list(x) for x in mc.Optimizer(**options).ask().tolist()]
+
+
+def observe(
+    params: Sequence[str | bytes],
+    points: Sequence[Sequence[float]],
+    evals: Sequence[Sequence[float]],
+    udpatedCacheFileName: str | os.PathLike[str],
+) -> list[bytes]:
+    """Write the points of CACHE_FILE and these, with their outputs, to a cache file. Return the
+    parameters that change for the next `suggest`. The last argument is spelt as PyNomad's is."""
+    study = Study(Parameters.of_script(params), needs_start=False)
+    rows = check.points(points, "points", len(study.variables.lower), finite=True)
+    if len(evals) != len(rows):
+        raise ValueError(f"evals must have {len(rows)} entries, one per point, not {len(evals)}")
+    new = [Entry(x, _words(evals[k], k, study.layout)) for k, x in enumerate(rows)]
+    entries = list({entry.x.tobytes(): entry for entry in [*study.cached, *new]}.values())
+    write_cache(Path(udpatedCacheFileName), entries, study.layout)
+    before, after = _best(study.cached, study.layout), _best(entries, study.layout)
+    sizes = first_frame_sizes(study.parameters, study.variables)
+    if study.cached and new:
+        sizes = _next_notch(sizes, up=after < before)
+    span = study.variables.upper - study.variables.lower
+    sizes = np.maximum(
+        np.where(span > 0, np.minimum(sizes, span), sizes), study.variables.granularity
+    )
+    return [f"INITIAL_FRAME_SIZE ( {' '.join(map(write_number, sizes.tolist()))} )".encode()]
+
+
+def _words(values: Any, k: int, layout: Layout) -> list[str]:
+    outputs = real_array(values, f"evals[{k}]").ravel()
+    if len(outputs) != len(layout.names):
+        raise ValueError(f"evals[{k}] must have {len(layout.names)} values, not {len(outputs)}")
+    words = list(map(write_number, outputs.tolist()))
+    return words if isinstance(layout.convert(words), Reading) else []
+
+
+def _best(entries: list[Entry], layout: Layout) -> tuple[float, float]:
+    """The least h, then f."""
+    _, f, c = as_known(entries, layout) or ((), (), ())
+    scores = [(violation(row), value) for value, row in zip(f, c, strict=True) if value == value]
+    return min(scores, default=(math.inf, math.inf))
+
+
+def _next_notch(sizes: Floats, up: bool) -> Floats:
+    """On the ladder of 1, 2 and 5 times a power of ten."""
+    result = []
+    for size in np.clip(sizes, 1e-300, 1e300).tolist():
+        decade = math.floor(math.log10(size))
+        notches = [float(f"{a}e{b}") for b in range(decade - 1, decade + 2) for a in (1, 2, 5)]
+        larger, smaller = [x for x in notches if x > size], [x for x in notches if x < size]
+        result.append(larger[0] if up else smaller[-1])
+    return np.array(result)
