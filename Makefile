@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard kernels/*.pyx kernels/*.pxd) setup.py
+SOURCES := $(shell find kernels -name '*.pyx' -o -name '*.pxd')
 SANITIZED := build/sanitized/lib
 
 .PHONY: demo test stress lint bench dist sanitize build clean
@@ -14,12 +14,14 @@ test: build $(VENV)/.test
 
 # Kills 200 runs at random moments.
 stress: build $(VENV)/.test
-	$(BIN)/python -m pytest -n auto tests/stress_kills.py $(ARGS)
+	$(BIN)/python -m pytest -n auto tests/checkpoint/stress_kills.py $(ARGS)
 
 lint: build $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint kernels/*.pyx kernels/*.pxd examples/*.pyx
+	@PATH="$(abspath $(BIN)):$$PATH" cython-lint $(SOURCES) examples/*.pyx
+	$(BIN)/lint-imports
+	$(BIN)/python .ci/check_layers.py
 	$(BIN)/mypy
 
 bench: build $(VENV)/.bench
@@ -46,7 +48,7 @@ sanitize: build $(VENV)/.test
 
 build: $(VENV)/.built
 
-$(VENV)/.built: pyproject.toml $(KERNELS)
+$(VENV)/.built: pyproject.toml setup.py $(SOURCES)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q "setuptools>=77" "Cython>=3.1" "numpy>=2.0"
 	$(BIN)/pip install -q --no-build-isolation -e .

@@ -1,8 +1,9 @@
-"""Build `kernels/*.pyx` into `madscore.kernels.*`.
+"""Build `kernels/**/*.pyx` into `madscore.kernels.*`, whose names are flat.
 
 MADSCORE_OPENMP=0 builds without OpenMP; MADSCORE_SANITIZE=1 adds bounds checks and sanitizers.
 """
 
+import gc
 import os
 import shutil
 import sys
@@ -20,11 +21,17 @@ KERNELS = Path("kernels")
 STAGE = Path("build", "sanitized" if SANITIZE else "cython")
 JOBS = os.cpu_count() or 1
 
-# Without contraction into FMA, every vector width computes the same points.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+# Without contraction into FMA, every vector width and every level computes the same points.
+FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
-# Noise from generated code.
-FLAGS += ["-Wno-unused-function", "-Wno-maybe-uninitialized", "-Wno-unknown-warning-option"]
+FLAGS += ["-w"]  # the C is generated, and its warnings are noise
+# Full optimization pays where there are loops over coordinates. It triples the time of the rest,
+# which is mostly Cython's glue.
+VECTOR_LOOPS = {
+    *(path.stem for folder in ("geometry", "models") for path in KERNELS.glob(f"{folder}/*.pyx")),
+    *["linalg", "rng", "arrays", "hashing", "cache", "delta_store", "trial_queue"],
+    *["trust_region", "region", "quasi_newton", "covariance"],
+}
 SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 OPENMP_PROBE = """
 #include <omp.h>
@@ -35,12 +42,22 @@ int main(void) {
     return omp_in_parallel();
 }
 """
+DIRECTIVES = {
+    "language_level": 3,
+    "cdivision": True,
+    "wraparound": False,
+    "auto_pickle": False,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "binding": False,  # it would put a copy of Cython's function type in every module
+    "emit_code_comments": False,
+}
 
 
 def copy_contracts(package: Path) -> None:
     """Put the .pxd files where `cimport madscore.kernels.x` finds them."""
     package.mkdir(parents=True, exist_ok=True)
-    for contract in KERNELS.glob("*.pxd"):
+    for contract in KERNELS.rglob("*.pxd"):
         shutil.copy2(contract, package)
 
 
@@ -56,8 +73,11 @@ class BuildKernels(build_ext):
             )
         shared = SANITIZERS * SANITIZE + openmp
         for extension in self.extensions:
-            extension.extra_compile_args = ([] if msvc else FLAGS) + shared
+            level = "-O3" if extension.name.rpartition(".")[2] in VECTOR_LOOPS else "-O1"
+            extension.extra_compile_args = ([] if msvc else [level, *FLAGS]) + shared
             extension.extra_link_args = [] if msvc else shared
+        # The longest first, so that the jobs end together.
+        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
         self.parallel = JOBS
         super().build_extensions()
 
@@ -88,16 +108,15 @@ def extensions() -> list[Extension]:
             include_dirs=[numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         )
-        for source in sorted(KERNELS.glob("*.pyx"))
+        for source in sorted(KERNELS.rglob("*.pyx"))
     ]
-    checks = dict.fromkeys(["boundscheck", "initializedcheck"], SANITIZE)
-    directives = {"language_level": 3, "cdivision": True, "wraparound": False, "auto_pickle": False}
+    gc.set_threshold(10**6)  # Cython's trees hold little garbage, and collecting takes long
     return cythonize(
         modules,
         build_dir=str(STAGE),
         nthreads=JOBS,
         include_path=[str(STAGE)],
-        compiler_directives=directives | checks,
+        compiler_directives=DIRECTIVES,
     )
 
 

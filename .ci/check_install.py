@@ -16,7 +16,7 @@ def check_files(package: Path) -> None:
     assert not (package.parent / "kernels").exists(), "a top-level `kernels` was installed"
     expected = [
         "py.typed",
-        *(f"kernels/{contract.name}" for contract in CHECKOUT.glob("kernels/*.pxd")),
+        *(f"kernels/{contract.name}" for contract in CHECKOUT.glob("kernels/**/*.pxd")),
         *(f"kernels/{stub.name}" for stub in CHECKOUT.glob("madscore/kernels/*.pyi")),
     ]
     missing = [name for name in expected if not (package / name).is_file()]

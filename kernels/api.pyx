@@ -1,3 +1,4 @@
+# cython: binding=True
 """The kernels as Python functions: check the arguments, release the GIL, call the C function."""
 
 cimport numpy as cnp

@@ -1,25 +1,43 @@
 """Blackbox optimization by mesh adaptive direct search, with compiled kernels."""
 
+import os as _os
+import sys as _sys
 from importlib import import_module as _import_module
+from importlib.machinery import EXTENSION_SUFFIXES as _SUFFIXES
 from typing import TYPE_CHECKING, Any
+
+
+def _built_package() -> str:
+    """In a checkout, Python finds the unbuilt sources first. An installed copy then stands in."""
+    for folder in (__path__[0], *(_os.path.join(entry, "madscore") for entry in _sys.path)):
+        if any(_os.path.exists(_os.path.join(folder, "kernels", "api" + end)) for end in _SUFFIXES):
+            return folder
+    raise ImportError(
+        f"madscore's kernels are not built in {__path__[0]}. Run `pip install .` in the checkout; "
+        "or, to work on it, `make build` and then .venv/bin/python"
+    )
+
+
+__path__ = [_built_package()]
+_import_module("madscore._utils.moved").register_old_names()
+__version__: str = _import_module("madscore._utils.version").__version__
 
 if TYPE_CHECKING:
     from madscore import kernels, nomad, poll, problems, profiles, search
     from madscore._campaign import campaign, read_campaign
-    from madscore._command import Command
-    from madscore._journal import read_checkpoint
+    from madscore._checkpoint.reader import read_checkpoint
+    from madscore._driver.minimize import minimize
+    from madscore._driver.optimizer import Optimizer
+    from madscore._driver.scipy import scipy_method
+    from madscore._evaluation.programs.command import Command
     from madscore._methods.descent import Descent
     from madscore._methods.evolution import Evolution
     from madscore._methods.islands import Islands
     from madscore._methods.mads import Mads
     from madscore._methods.psd import PsdMads
-    from madscore._minimize import minimize
-    from madscore._optimizer import Optimizer
-    from madscore._plot import plot
-    from madscore._scipy import scipy_method
+    from madscore._reporting.plot import plot
     from madscore.kernels.run import Status
 
-__version__ = "0.1.0"
 __all__ = [
     "Command",
     "Descent",
@@ -45,20 +63,20 @@ __all__ = [
 
 # Names are imported on first use: a worker process starts five times faster without SciPy.
 _HOMES = {
-    "Command": "_command",
+    "Command": "_evaluation.programs.command",
     "Descent": "_methods.descent",
     "Evolution": "_methods.evolution",
     "Islands": "_methods.islands",
     "Mads": "_methods.mads",
-    "Optimizer": "_optimizer",
+    "Optimizer": "_driver.optimizer",
     "PsdMads": "_methods.psd",
     "Status": "kernels.run",
     "campaign": "_campaign",
-    "minimize": "_minimize",
-    "plot": "_plot",
+    "minimize": "_driver.minimize",
+    "plot": "_reporting.plot",
     "read_campaign": "_campaign",
-    "read_checkpoint": "_journal",
-    "scipy_method": "_scipy",
+    "read_checkpoint": "_checkpoint.reader",
+    "scipy_method": "_driver.scipy",
 }
 
 

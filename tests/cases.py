@@ -7,6 +7,7 @@ import textwrap
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -15,6 +16,8 @@ from hypothesis import strategies as st
 
 import madscore as mc
 
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 TEXTBOOK = mc.Mads(
     poll=mc.poll.Classic(), searches=(), opportunistic=False, anisotropic=False, restarts=False
 )

@@ -6,14 +6,13 @@ import runpy
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import madscore as mc
+from cases import ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -31,8 +30,8 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "page"}
     for block in blocks(page, "python"):
+        assert "assert " in block, "a snippet must check its outcome"
         exec(compile(block, page.name, "exec"), namespace)
-    assert "mc" in namespace
 
 
 def test_docstrings():

@@ -3,15 +3,15 @@
 import contextlib
 import random
 import sqlite3
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import madscore as mc
-from madscore._command.outputs import Layout
-from madscore._outcomes import Failure, is_success
-from madscore._text import decode, printable
+from cases import DATA
+from madscore._evaluation.programs.outputs import Layout
+from madscore._problem.outcomes import Failure, is_success
+from madscore._utils.text import decode, printable
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._study import Study
 
@@ -104,7 +104,7 @@ def damaged_copies(rng, whole):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_damaged_checkpoint(version, tmp_path):
-    original, path = Path(__file__).parent / "data" / f"checkpoint-v{version}.db", tmp_path / "r.db"
+    original, path = DATA / f"checkpoint-v{version}.db", tmp_path / "r.db"
     expected, refused = mc.read_checkpoint(original), 0
     for data in damaged_copies(random.Random(version), original.read_bytes()):
         path.write_bytes(data)
@@ -124,7 +124,7 @@ def test_a_damaged_checkpoint(version, tmp_path):
 
 @pytest.mark.parametrize("value", ["NULL", "-7", "1.5", "'text'", "x'00'"])
 def test_a_checkpoint_with_any_column_overwritten(value, tmp_path):
-    original, path = Path(__file__).parent / "data" / "checkpoint-v2.db", tmp_path / "r.db"
+    original, path = DATA / "checkpoint-v2.db", tmp_path / "r.db"
     columns = "number iteration opens_batch x outputs crc repeat origin began seconds worker note"
     for column in columns.split():
         path.write_bytes(original.read_bytes())

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from madscore import _checks as check
 from madscore._campaign.task import Task
-from madscore._checks import Floats
 from madscore._evaluation.blackbox import Blackbox, Unit
-from madscore._outcomes import Raised, Reading
-from madscore._text import printable
+from madscore._problem.outcomes import Raised, Reading, violations
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore._utils.text import printable
 from madscore.problems import Problem
-from madscore.profiles._trace import Trace, name_of, violations
+from madscore.profiles._trace import Trace, name_of
 
 LIMITS = "max_evals", "max_iters", "max_time"
 FAILED = np.full(1, np.nan)

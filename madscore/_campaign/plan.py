@@ -10,10 +10,10 @@ from typing import Any, Literal, TypeAlias
 
 from scipy.optimize import Bounds
 
-from madscore import _checks as check
 from madscore._campaign.task import Solver, Task
 from madscore._methods.base import Method
-from madscore._space import read_space
+from madscore._problem.space import read_space
+from madscore._utils import checks as check
 from madscore.problems import Problem, bbob
 from madscore.profiles._trace import name_of
 

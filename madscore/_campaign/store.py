@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from madscore import _sqlite
 from madscore._campaign.task import Key, Task
-from madscore._journal.identity import digest
+from madscore._checkpoint.identity import digest
+from madscore._utils import sqlite
 from madscore.profiles._trace import IMPROVEMENT, Trace
 
-CAMPAIGN = _sqlite.Format(
+CAMPAIGN = sqlite.Format(
     "campaign",
     application_id=0x4D414443,  # "MADC"
     versions=(
@@ -32,7 +32,7 @@ Stored: TypeAlias = dict[Key, tuple[Trace, dict[str, Any]]]  # each run, with it
 
 
 def read(path: Path) -> Stored:
-    return _sqlite.read(CAMPAIGN, path, load) or {}
+    return sqlite.read(CAMPAIGN, path, load) or {}
 
 
 def load(path: Path, database: sqlite3.Connection) -> Stored:
@@ -62,7 +62,7 @@ def finished(path: Path, stored: Stored, tasks: list[Task]) -> dict[Task, Trace]
     return done
 
 
-def save(writer: _sqlite.Writer, task: Task, trace: Trace) -> None:
+def save(writer: sqlite.Writer, task: Task, trace: Trace) -> None:
     summary = {name: getattr(trace, name) for name in SUMMARY}
     text = json.dumps(summary | {"settings": _settings(task)})
     blob = trace.improvements.tobytes()

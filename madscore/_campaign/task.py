@@ -7,10 +7,10 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from madscore._driver.minimize import minimize
 from madscore._evaluation.compiled import as_native
 from madscore._methods.base import Method
-from madscore._minimize import minimize
-from madscore._progress import Progress
+from madscore._reporting.progress import Progress
 from madscore.kernels.run import Run
 from madscore.kernels.trace import Tracer
 from madscore.problems import Problem
@@ -44,31 +44,31 @@ class Task:
 
 
 @dataclass
-class Workshop:
+class Shared:
     """What the runs of one process share."""
 
     spares: list[object] = field(default_factory=list)
     closed: threading.Event = field(default_factory=threading.Event)
 
 
-class Watch(Progress):
+class Tracing(Progress):
     """Attaches a tracer to the run, and ends the run when the campaign is given up."""
 
-    def __init__(self, workshop: Workshop, width: int) -> None:
+    def __init__(self, shared: Shared, width: int) -> None:
         super().__init__(enabled=False, delay=0)
-        self._workshop, self._width = workshop, width
+        self._shared, self._width = shared, width
 
     def start(self, run: Run, total: int | None) -> None:
-        run.share_memory(self._workshop.spares)
+        run.share_memory(self._shared.spares)
         self.tracer = run.tracer = Tracer(self._width)
 
     def update(self) -> None:
-        if self._workshop.closed.is_set():
+        if self._shared.closed.is_set():
             raise CancelledError
 
 
-def run_method(task: Task, method: Method, workshop: Workshop) -> Trace:
-    problem, watch = task.problem, Watch(workshop, task.options["batch_size"])
+def run_method(task: Task, method: Method, shared: Shared) -> Trace:
+    problem, watch = task.problem, Tracing(shared, task.options["batch_size"])
     fun = as_native(problem.fun, (), objective=True) or problem.fun  # compiled before the clock
     result = minimize(
         fun,

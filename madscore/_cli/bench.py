@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import madscore as mc
-from madscore import _checks as check
-from madscore._cli import SOLVED, catalog, exit_status
-from madscore._text import printable
+from madscore._cli import catalog
+from madscore._cli.exits import SOLVED, exit_status
+from madscore._utils import checks as check
+from madscore._utils.text import printable
 from madscore.profiles import Trace
 
 BUDGET = 100  # groups of n + 1 evaluations, when no limit is given

@@ -1,126 +1,130 @@
-"""The subcommands for one problem. Each returns the exit status."""
+"""The arguments of the `madscore` command, and its errors."""
 
-import json
-import math
-import shlex
+import argparse
+import logging
+import os
 import sys
-from argparse import Namespace
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy.optimize import OptimizeResult
+import madscore
+from madscore._cli.exits import BAD_INPUT, RUN_FAILED, ending_on_signals, exit_status
+from madscore._utils.text import printable
 
-import madscore as mc
-from madscore._cli import INFEASIBLE, SOLVED, exit_status
-from madscore._command.executable import line_end_hints
-from madscore._command.process import Launch
-from madscore._outcomes import Failure
-from madscore._progress import at_terminal
-from madscore._text import decode, printable, write_number
-from madscore.nomad._parameters import Parameters
-from madscore.nomad._report import WrongOutputs, failure_lines
-from madscore.nomad._study import Study
+EPILOG = """\
+examples:
+  madscore check param.txt                  read the file, and evaluate the start once
+  madscore run param.txt                    solve, as `nomad param.txt` would
+  madscore run param.txt --workers 8 --checkpoint run.db
+                                            in parallel; the same command resumes
+  madscore plot run.db -o run.png           draw the convergence
+  madscore bench results --methods default classic cobyqa --dimensions 2 5 10
+                                            compare solvers; the same command resumes
 
-MAX_SHOWN = 50  # coordinates in a summary
+exit status:
+  0 a feasible point was found; 1 none was, or the start failed its check; 2 the input is wrong;
+  3 the run met an error, such as a full disk; 130 Ctrl-C ended it, 143 SIGTERM
+"""
 
 
-def run(arguments: Namespace) -> int:
-    parameters = Parameters.read(arguments.file)
-    study = Study(parameters, seed=arguments.seed)
-    program, report = (
-        study.program(),
-        study.report(arguments.quiet or arguments.json, at_terminal()),
+def _parser() -> argparse.ArgumentParser:
+    style = {"epilog": EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser("madscore", description=madscore.__doc__, **style)  # type: ignore[arg-type]
+    parser.add_argument("--version", action="version", version=f"madscore {madscore.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str, file: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, **style)  # type: ignore[arg-type]
+        added.add_argument("file", type=Path, help=file)
+        return added
+
+    run = command("run", "solve the problem of a NOMAD parameter file", "the parameter file")
+    run.add_argument("--workers", type=int, metavar="N", help="programs at once; -1 for all cores")
+    run.add_argument("--max-evals", type=int, metavar="N", help="the budget, over the file's")
+    run.add_argument("--seed", type=int, metavar="N", help="the seed, over the file's")
+    run.add_argument("--checkpoint", type=Path, metavar="FILE", help="keep the run here, or resume")
+    run.add_argument("--json", action="store_true", help="print only the result, as JSON")
+    run.add_argument("--quiet", action="store_true", help="print only errors")
+    command("check", "validate a parameter file and evaluate its start", "the parameter file")
+    plot = command("plot", "draw the convergence of a run", "its checkpoint")
+    plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf or .svg")
+    plot.add_argument("--by", choices=["evaluation", "batch"], default="evaluation")
+    summary = "run methods on test problems, and write tables and profiles"
+    _add_bench_options(commands.add_parser("bench", help=summary, description=summary))
+    return parser
+
+
+def _add_bench_options(bench: argparse.ArgumentParser) -> None:
+    def several(option: str, default: str, text: str, **more: Any) -> None:
+        values = [more.get("type", str)(word) for word in default.split()]
+        bench.add_argument(option, nargs="+", default=values, help=f"{text} [{default}]", **more)
+
+    bench.add_argument("folder", type=Path, help="for the results; the runs it holds are kept")
+    several(
+        "--problems",
+        "bbob",
+        "bbob, its functions as in 1-5, g2, crescent, disk, or file.py:name",
+        metavar="NAME",
     )
-    options = study.evaluation() | {"checkpoint": arguments.checkpoint}
-    if arguments.workers is not None:
-        options["workers"] = arguments.workers
-    if arguments.max_evals is not None:
-        options["max_evals"] = arguments.max_evals
+    several(
+        "--methods",
+        "default classic evolution",
+        "default, classic, multi, onion, enriched, psd, evolution, descent; SciPy's nelder-mead, "
+        "powell, cobyla, cobyqa; or file.py:name",
+        metavar="NAME",
+    )
+    several("--dimensions", "2 5 10", "numbers of variables", metavar="N")
+    several("--instances", "1-3", "each also sets the seed", metavar="I")
+    evals = bench.add_mutually_exclusive_group()
+    evals.add_argument("--budget", type=int, metavar="K", help="K (n + 1) evaluations a run [100]")
+    evals.add_argument("--max-evals", type=int, metavar="N", help="N evaluations a run")
+    bench.add_argument("--max-iters", type=int, metavar="N", help="N iterations a run")
+    bench.add_argument("--max-time", type=float, metavar="S", help="S seconds a run")
+    bench.add_argument("--batch-size", type=int, default=1, metavar="N", help="points at once [1]")
+    bench.add_argument("--constraint-tol", type=float, default=0.0, metavar="TOL", help="[0]")
+    bench.add_argument("--seed", type=int, default=0, metavar="N", help="added to the instance [0]")
+    bench.add_argument("--workers", type=int, default=-1, metavar="N", help="runs at once [cores]")
+    bench.add_argument("--skip-errors", action="store_true", help="go on after an exception")
+    several("--tolerances", "1e-1 1e-3 1e-6", "of the profiles", type=float, metavar="TAU")
+    costs = ["evaluations", "iterations", "batches", "seconds"]
+    several(
+        "--by",
+        "evaluations",
+        f"the profiles' costs: {', '.join(costs)}",
+        choices=costs,
+        metavar="COST",
+    )
+    bench.add_argument("--format", choices=["pdf", "png", "svg"], default="pdf", help="[pdf]")
+    bench.add_argument("--quiet", action="store_true", help="print only errors")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    handler, logger = logging.StreamHandler(), logging.getLogger("madscore")
+    handler.setFormatter(logging.Formatter("madscore: warning: %(message)s"))
+    handler.setLevel(logging.ERROR if getattr(arguments, "quiet", False) else logging.WARNING)
+    logger.addHandler(handler)
     try:
-        result = study.run(program, report, **options)
+        home = import_module(
+            f"{__package__}.{'bench' if arguments.command == 'bench' else 'problem'}"
+        )
+        with ending_on_signals():
+            return int(getattr(home, arguments.command)(arguments))
     except KeyboardInterrupt as interrupt:
-        if not hasattr(interrupt, "result"):
-            raise
-        result, status = interrupt.result, exit_status(interrupt)
-    except WrongOutputs as error:
-        raise ValueError(f"{arguments.file}: {error}") from None
-    if arguments.json:
-        print(json.dumps(_as_json(result)))
-    elif not arguments.quiet:
-        print(_summary(result))
-    if result.status != mc.Status.INTERRUPTED:
-        return SOLVED if result["feasible"] else INFEASIBLE
-    resumes = arguments.checkpoint or parameters.get("CACHE_FILE")
-    advice = (
-        "To resume, run the same command again."
-        if resumes
-        else "A run with --checkpoint run.db can be resumed."
-    )
-    print(advice, file=sys.stderr)
-    return status
-
-
-def _numbers(values: Any) -> str:
-    more = f" ... ({len(values)} in all)" if len(values) > MAX_SHOWN else ""
-    return " ".join(map(write_number, values[:MAX_SHOWN].tolist())) + more
-
-
-def _summary(result: OptimizeResult) -> str:
-    failed = f", of which {result['nfailed']} failed" if result["nfailed"] else ""
-    lines = ["", result.message, f"evaluations: {result.nfev}{failed}"]
-    lines += failure_lines(result["failures"])
-    if math.isfinite(result.fun):
-        kind = "best feasible" if result["feasible"] else "least infeasible"
-        lines += [
-            f"{kind} point:",
-            f"  f = {write_number(result.fun)}",
-            f"  x = {_numbers(result.x)}",
-        ]
-        lines += [f"  c = {_numbers(result['c'])}"] * bool(len(result["c"]))
-    return "\n".join(lines)
-
-
-def _as_json(result: OptimizeResult) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return [plain(item) for item in value.tolist()]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    fields = {key: plain(value) for key, value in result.items() if key != "history"}
-    return fields | {"status": mc.Status(result.status).name, "failures": dict(result["failures"])}
-
-
-def check(arguments: Namespace) -> int:
-    parameters = Parameters.read(arguments.file)
-    study = Study(parameters)
-    program, layout, variables = study.program(), study.layout, study.variables
-    study.report()  # which checks the output files
-    mc.Optimizer(**study.options)
-    launch = Launch(study.evaluation()["timeout"])
-    parameters.warn()
-    start = variables.starts[0] if len(variables.starts) else study.cached[0].x
-    print(f"{arguments.file} is valid: {len(start)} variables, {len(layout.extreme)} constraints.")
-    print(f"start:       {_numbers(start)}", flush=True)
-    argv, finished, (outcome,) = program._run(0, start[None], launch)
-    print(f"command:     {printable(shlex.join(argv))}")
-    print(f"exit status: {finished.status}\noutput:      {decode(finished.output)[:2000]!r}")
-    if finished.errors:
-        print(f"errors:      {decode(finished.errors)[-2000:]!r}")
-    if isinstance(outcome, Failure):
-        print(f"The evaluation failed: {outcome.reason}.", *line_end_hints(argv), sep="\n")
-        return INFEASIBLE
-    for name, word in zip(layout.written, outcome.written.split(), strict=True):
-        print(f"  {name:<9}{printable(word)}")
-    f = write_number(float(outcome.outputs[0]))
-    feasible = (outcome.outputs[1:] <= study.options["constraint_tol"]).all()
-    print(f"The start is {'feasible' if feasible else 'infeasible'}, with f = {f}.")
-    return SOLVED
-
-
-def plot(arguments: Namespace) -> int:
-    output = arguments.output or arguments.file.with_suffix(".png")
-    if output.resolve() == arguments.file.resolve():
-        raise ValueError(f"the plot would overwrite {output}")
-    mc.plot(mc.read_checkpoint(arguments.file), output, by=arguments.by)
-    print(f"Wrote {output}.")
-    return SOLVED
+        return exit_status(interrupt)
+    except BrokenPipeError:  # the reader has left, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return RUN_FAILED
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, RuntimeError) as error:
+        named = isinstance(error, OSError) and error.filename
+        text = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
+        )
+        lines = [f"madscore: {text}", *getattr(error, "__notes__", ())]
+        print(printable("\n  ".join(lines)), file=sys.stderr)
+        done = getattr(error, "result", None)  # a run's result, or a campaign's finished runs
+        return RUN_FAILED if (done.get("nfev") if isinstance(done, dict) else done) else BAD_INPUT
+    finally:
+        logger.removeHandler(handler)

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from madscore import _checks as check
-from madscore._checks import Floats
-from madscore._command import Command
-from madscore._command.process import Launch
-from madscore._constraint import Constraint
+from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.compiled import as_native, is_foreign, is_thread_safe
-from madscore._guardian import Guardian
-from madscore._outcomes import Failure, Outcome, Outcomes, Raised, Reading, output_rows
+from madscore._evaluation.programs.command import Command
+from madscore._evaluation.programs.process import Launch
+from madscore._problem.constraint import Constraint
+from madscore._problem.outcomes import Failure, Outcome, Outcomes, Raised, Reading, output_rows
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.native import NativeFunction, Sides
 
@@ -53,7 +53,7 @@ class Blackbox:
     vectorized: bool
     skip_errors: bool
     timeout: float | None
-    guardian: Guardian | None = None
+    cleanup: ProcessCleanup | None = None
     neighbors: int = 1  # as in Launch
 
     @classmethod
@@ -129,7 +129,7 @@ class Blackbox:
 
     def _call_fun(self, unit: Unit) -> list[Any]:
         if self.is_command:
-            launch = Launch(self.timeout, self.guardian, self.neighbors)
+            launch = Launch(self.timeout, self.cleanup, self.neighbors)
             return list(self.fun._evaluate(unit.indices[0], unit.points, launch))
         argument = unit.points if self.vectorized else unit.points[0]
         value = _call_user(self.fun, argument.copy(), *self.args)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from madscore import _checks as check
 from madscore._evaluation.blackbox import Blackbox, prepare
+from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.dask import DaskPool, client_of, count_threads
 from madscore._evaluation.dispatch import Dispatcher, Duration
 from madscore._evaluation.executors import ExecutorPool, ThreadPool
 from madscore._evaluation.pool import Deliver, InlinePool, MapPool, Pool
-from madscore._guardian import Guardian
+from madscore._utils import checks as check
 from madscore.kernels._limits import count_cores, keeping_affinity
 from madscore.kernels.evaluator import Evaluator, SerialEvaluator
 from madscore.kernels.native import OPENMP, NativeEvaluator, NativeFunction
@@ -77,8 +77,8 @@ def open_evaluator(
     with contextlib.ExitStack() as stack:
         if blackbox.is_command:
             neighbors = workers.count if workers.engine is None else 1
-            guardian = stack.enter_context(Guardian())
-            blackbox = replace(blackbox, guardian=guardian, neighbors=neighbors)
+            cleanup = stack.enter_context(ProcessCleanup())
+            blackbox = replace(blackbox, cleanup=cleanup, neighbors=neighbors)
         evaluator = _compiled_loop(run, blackbox, workers, asynchronous, duration)
         if evaluator is None:
             open_pool = partial(_open_pool, blackbox, workers, asynchronous)
@@ -115,8 +115,8 @@ def _open_pool(blackbox: Blackbox, workers: Workers, asynchronous: bool, deliver
         return workers.pool(blackbox, deliver, timeout)
     if count == 1 and not timeout:
         return InlinePool(blackbox, deliver, 1)
-    if blackbox.guardian:  # closing it ends the programs that the threads wait for
-        return ThreadPool(blackbox, deliver, count, interrupt=blackbox.guardian.close)
+    if blackbox.cleanup:  # closing it ends the programs that the threads wait for
+        return ThreadPool(blackbox, deliver, count, interrupt=blackbox.cleanup.close)
     if not timeout and (compiled := blackbox.without_gil()) and blackbox.is_thread_safe:
         return ThreadPool(compiled, deliver, count)
     if isinstance(blackbox.fun, NativeFunction):

@@ -65,7 +65,7 @@ def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = Fals
         return fun.thread_safe
     if not _is_dispatcher(fun):
         return True
-    from madscore._numba.objective import shares_workqueue
+    from madscore._evaluation.numba_calls import shares_workqueue
 
     return not shares_workqueue(fun, args, vectorized)
 
@@ -84,11 +84,11 @@ def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunctio
         native.owner = fun
         return native
     if is_foreign(fun):
-        from madscore._numba.objective import from_cfunc
+        from madscore._evaluation.numba_calls import from_cfunc
 
         return from_cfunc(fun)
     if _is_dispatcher(fun):
-        from madscore._numba.objective import from_dispatcher
+        from madscore._evaluation.numba_calls import from_dispatcher
 
         return from_dispatcher(fun, args, objective)
     return None

@@ -12,7 +12,7 @@ from typing import Any
 
 from madscore._evaluation.executors import ExecutorPool
 from madscore._evaluation.isolation import call_isolated
-from madscore._outcomes import Failure
+from madscore._problem.outcomes import Failure
 
 RECOUNT = 1.0  # seconds between counts of the workers, once there are some
 SEND_TIME = 0.02  # for a worker's message to leave, before a function that may hold the GIL

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from madscore import _checks as check
-from madscore._checks import Floats
 from madscore._evaluation.blackbox import Blackbox, Reply, Unit
 from madscore._evaluation.pool import Deliver, Pool
-from madscore._outcomes import Failure, Outcome, Raised, Reading
+from madscore._problem.outcomes import Failure, Outcome, Raised, Reading
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Run
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from madscore._guardian import await_own_end, describe_exit
-from madscore._outcomes import Failure
+from madscore._evaluation.cleanup import await_own_end, describe_exit
+from madscore._problem.outcomes import Failure
 
 PROGRAM = """
 import pathlib, pickle, sys

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
-from madscore._outcomes import Failure
+from madscore._problem.outcomes import Failure
 
 # It gets an item and the function's value; or a Failure, if the worker died or was too late.
 Deliver: TypeAlias = Callable[[Any, Any], None]

@@ -15,13 +15,13 @@ from typing import Any
 
 from loky.backend.process import LokyProcess
 
-from madscore._environment import thread_limits, unbinding
+from madscore._evaluation.cleaner import SIGKILL
+from madscore._evaluation.cleanup import ProcessCleanup, await_own_end, describe_exit
+from madscore._evaluation.environment import thread_limits, unbinding
 from madscore._evaluation.executors import LEAST_WAIT
 from madscore._evaluation.pool import Pool, too_late
 from madscore._evaluation.worker import serve
-from madscore._guardian import Guardian, await_own_end, describe_exit
-from madscore._guardian.sentry import SIGKILL
-from madscore._outcomes import Failure, Raised
+from madscore._problem.outcomes import Failure, Raised
 
 CHUNK_TIME = 0.002  # seconds of work that outweigh a round trip
 MAX_CHUNK = 256
@@ -32,22 +32,22 @@ COST_DECAY = 0.9  # per item, of the longest recent time
 
 
 class Worker:
-    def __init__(self, env: dict[str, str], guardian: Guardian | None) -> None:
+    def __init__(self, env: dict[str, str], cleanup: ProcessCleanup | None) -> None:
         self.pipe, theirs = Pipe()
         self.process = LokyProcess(target=serve, args=(theirs,), env=env)
         self.process.start()
         theirs.close()
-        self.guardian = guardian
-        if guardian:
-            guardian.watch(self.process.pid)
+        self.cleanup = cleanup
+        if cleanup:
+            cleanup.watch(self.process.pid)
         self.loaded = self.ready = False
         self.items: deque[Any] = deque()
         self.since = 0.0  # when it began the first of its items
 
     def end(self) -> int | None:
         """Kill the worker and whatever it started; return its exit status."""
-        if self.guardian:
-            self.guardian.end(self.process.pid)
+        if self.cleanup:
+            self.cleanup.end(self.process.pid)
         if self.process.is_alive():  # it may not have a process group of its own yet
             os.kill(self.process.pid, SIGKILL)
         self.process.join()
@@ -69,13 +69,13 @@ class ProcessPool(Pool):
         super().__init__(*common)
         self._timeout, self._weigh = timeout or math.inf, weigh
         self._env = thread_limits(self.size) | unbinding(self.size)
-        self._guardian = Guardian() if os.name == "posix" else None
+        self._cleanup = ProcessCleanup() if os.name == "posix" else None
         self._workers: dict[Any, Worker] = {}  # by pipe
         self._cost = math.inf  # recent seconds per item
 
     def serve(self, seconds: float) -> None:
         while len(self._workers) < self.size:
-            worker = Worker(self._env, self._guardian)
+            worker = Worker(self._env, self._cleanup)
             self._workers[worker.pipe] = worker
         self._feed()
         timeout = self._timeout
@@ -159,5 +159,5 @@ class ProcessPool(Pool):
         finally:
             for worker in self._workers.values():
                 worker.end()
-            if self._guardian:
-                self._guardian.close()
+            if self._cleanup:
+                self._cleanup.close()

@@ -6,8 +6,8 @@ import sys
 import time
 from typing import Any
 
-from madscore._environment import launch_variables
-from madscore._outcomes import Raised
+from madscore._evaluation.environment import launch_variables
+from madscore._problem.outcomes import Raised
 
 
 def serve(pipe: Any) -> None:

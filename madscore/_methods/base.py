@@ -1,15 +1,17 @@
 """What all methods share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from madscore import _checks as check
-from madscore._checks import Floats
-from madscore._space import Space
-from madscore.kernels.descent import Descent
+from madscore._evaluation.history import History
+from madscore._problem.space import Space
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore.kernels.constants import DEFAULT_CONSTANTS, Constants
+from madscore.kernels.iteration import IterationState
 from madscore.kernels.mesh import Mesh
 from madscore.kernels.method import Method as Machine
 from madscore.kernels.run import Run
@@ -28,6 +30,8 @@ class Setting:
     seed: int
     batch_size: int
     asynchronous: bool
+    # Minimizes a cheap vectorized function of `x0`, with some arguments of `minimize`.
+    explore: Callable[..., History]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,12 +63,16 @@ class Method:
         """Whether it runs without Python."""
         return True
 
+    @property
+    def _constants(self) -> Constants:
+        return DEFAULT_CONSTANTS
+
     def _build(self, setting: Setting) -> Machine:
         raise NotImplementedError
 
     def _begin(
         self, setting: Setting, tau: float | None = None, anisotropic: bool = False
-    ) -> tuple[Descent, Floats, bool]:
+    ) -> tuple[IterationState, Floats, bool]:
         """The first three arguments of every state machine."""
         space = setting.space
         mesh = Mesh(
@@ -75,12 +83,13 @@ class Method:
             tau or 0.0,
             anisotropic,
         )
-        descent = Descent(
+        state = IterationState(
             setting.run,
             mesh,
             setting.origin,
             setting.seed,
             setting.batch_size,
             setting.asynchronous,
+            self._constants,
         )
-        return descent, setting.starts, self.restarts and setting.run.has_budget
+        return state, setting.starts, self.restarts and setting.run.has_budget

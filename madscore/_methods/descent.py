@@ -7,16 +7,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from madscore import _checks as check
-from madscore._checks import Floats
-from madscore._descent.line_search import LINE_SEARCHES, Evaluating
-from madscore._descent.merit import Merit
-from madscore._descent.walk import Walk
 from madscore._methods.base import Method, Setting
-from madscore.kernels import descent
+from madscore._methods.line_descent.descent import LineDescent
+from madscore._methods.line_descent.line_search import LINE_SEARCHES, Evaluating
+from madscore._methods.line_descent.merit import Merit
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array, require_memory
-from madscore.kernels.coroutine import Coroutine, Solo
+from madscore.kernels.coroutine import Coroutine
+from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method as Machine
+from madscore.kernels.single_search import SingleSearch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,9 +65,9 @@ class Descent(Method):
         state, starts, restarts = self._begin(setting)
         search = self._search(state, setting)
         search.origin = setting.run.origin_code("Descent")
-        return Solo(state, starts, restarts, search)
+        return SingleSearch(state, starts, restarts, search)
 
-    def _search(self, state: descent.Descent, setting: Setting) -> Coroutine:
+    def _search(self, state: IterationState, setting: Setting) -> Coroutine:
         space, free = setting.space, setting.space.domain.free_variables
         on_grid = (space.granularity > 0) & (space.lower < space.upper)
         if on_grid.any():
@@ -97,6 +98,6 @@ class Descent(Method):
             merit = Merit(
                 space.lower[free], space.upper[free], scale, len(outputs) - 1, *derivatives
             )
-            return Walk(merit, self.direction, self.line_search, least)(x)
+            return LineDescent(merit, self.direction, self.line_search, least)(x)
 
         return Coroutine(state, walk)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from madscore import _checks as check
-from madscore._checks import Floats
 from madscore._methods.base import Method, Setting
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels import evolution
 from madscore.kernels.method import Method as Machine
 

@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from madscore import _checks as check
 from madscore._methods.base import Method, Setting
-from madscore._space import Space
+from madscore._problem.space import Space
+from madscore._utils import checks as check
 from madscore.kernels import islands
 from madscore.kernels.method import Method as Machine
 

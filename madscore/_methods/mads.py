@@ -1,29 +1,32 @@
 """`Mads`."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from madscore import _checks as check
-from madscore import _surrogate, search
-from madscore._checks import Floats
-from madscore._history import History
+from madscore._evaluation.history import History
+from madscore._methods import searches as search
+from madscore._methods import surrogate
 from madscore._methods.base import Method, Setting
-from madscore._methods.descent import Descent as DescentMethod
+from madscore._methods.descent import Descent
+from madscore._methods.polls import Classic, Poll
 from madscore._methods.psd import PsdMads
-from madscore._space import Space
+from madscore._methods.searches import AdaptiveSearch, SimpleSearch, Surrogate
+from madscore._methods.state import State
+from madscore._problem.space import Space
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels import mads
-from madscore.kernels.descent import Descent, Step
+from madscore.kernels.constants import Constants
+from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.method import Method as Machine
-from madscore.kernels.portfolio import Portfolio
+from madscore.kernels.scheduler import Scheduler
 from madscore.kernels.steps import PythonStep
-from madscore.poll import Classic, _Poll
-from madscore.search import State, Surrogate, _Adaptive, _Search
 
 UserStep: TypeAlias = Callable[[State], Any]
-Adaptive: TypeAlias = _Adaptive | DescentMethod
+Adaptive: TypeAlias = AdaptiveSearch | Descent
 
 DEFAULT_SEARCHES = (
     search.Model(),
@@ -63,8 +66,8 @@ class Mads(Method):
         converged when a poll fails with every frame at its minimum.
     """
 
-    poll: _Poll | UserStep | None = None
-    searches: Sequence[_Search | Surrogate | Adaptive | UserStep] = DEFAULT_SEARCHES
+    poll: Poll | UserStep | None = None
+    searches: Sequence[SimpleSearch | Surrogate | Adaptive | UserStep] = DEFAULT_SEARCHES
     opportunistic: bool = True
     order: Any = None
     anisotropic: bool = True
@@ -73,38 +76,42 @@ class Mads(Method):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.poll is not None:
-            _check_step(self.poll, _Poll, "poll", "madscore.poll.Classic()")
+            _check_step(self.poll, Poll, "poll", "madscore.poll.Classic()")
         if not isinstance(self.searches, list | tuple):
             raise TypeError(f"searches must be a list or a tuple, not {self.searches!r}")
         self._set("searches", tuple(self.searches))
         for k, item in enumerate(self.searches):
-            kinds = _Search | Surrogate | Adaptive
+            kinds = SimpleSearch | Surrogate | Adaptive
             _check_step(item, kinds, f"searches[{k}]", "madscore.search.Model()")
         if sum(isinstance(item, Adaptive) for item in self.searches) > MAX_ADAPTIVE:
             raise ValueError(f"searches may hold {MAX_ADAPTIVE} adaptive searches at most")
         check.flag(self.opportunistic, "opportunistic")
         check.flag(self.anisotropic, "anisotropic")
         if self.order is not None:
-            _surrogate.check_surrogate(self.order, "order")
+            surrogate.check_surrogate(self.order, "order")
         if self.tau is not None:
             check.number(self.tau, "tau", 0.001, 0.999)
 
     def _for(self, space: Space) -> Method:
         sizes = {name: getattr(self, name) for name in ("initial_frame_size", "min_frame_size")}
-        if space.domain.n > DECOMPOSE_ABOVE and self == Mads(**sizes):
+        if space.domain.n > DECOMPOSE_ABOVE and self._is_default(sizes):
             return PsdMads(**sizes)
         return self
 
+    def _is_default(self, sizes: dict[str, Any]) -> bool:
+        usual = Mads(**sizes)
+        return all(getattr(self, item.name) == getattr(usual, item.name) for item in fields(Mads))
+
     @property
     def _is_compiled(self) -> bool:
-        compiled = _Poll | _Search | _Adaptive | None
+        compiled = Poll | SimpleSearch | AdaptiveSearch | None
         return all(isinstance(part, compiled) for part in (self.poll, self.order, *self.searches))
 
     def _build(self, setting: Setting) -> Machine:
-        descent, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
+        state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
         searches = []
         for item in self.searches:
-            if isinstance(item, Adaptive) and (kernel := item._search(descent, setting)):
+            if isinstance(item, Adaptive) and (kernel := item._search(state, setting)):
                 kernel.origin = setting.run.origin_code(_name_of(item))
                 searches.append(kernel)
         steps = [item for item in self.searches if not isinstance(item, Adaptive)]
@@ -113,15 +120,26 @@ class Mads(Method):
         for step_kernel, name in zip(kernels, [*map(_name_of, steps[:-1]), "poll"], strict=True):
             step_kernel.origin = setting.run.origin_code(name)
         return mads.Mads(
-            descent,
+            state,
             starts,
             restarts,
             kernels,
-            Portfolio(descent, searches, restarts) if searches else None,
+            Scheduler(state, searches, restarts) if searches else None,
             None if self.order is None else _build_order(self.order, setting),
             self.opportunistic,
             self.poll is None and setting.batch_size > 1,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunedMads(Mads):
+    """For experiments: with other values for some of madscore/kernels/_constants.py."""
+
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def _constants(self) -> Constants:
+        return Constants(dict(self.constants))
 
 
 def _name_of(search: object) -> str:
@@ -133,32 +151,32 @@ def _check_step(step: object, kinds: Any, name: str, example: str) -> None:
         raise TypeError(f"{name} must be like {example}, or a function of a State, not {step!r}")
 
 
-def _state_maker(setting: Setting, stream: int) -> Callable[[Descent], State]:
+def _state_maker(setting: Setting, stream: int) -> Callable[[IterationState], State]:
     rng, space = np.random.default_rng([setting.seed, stream]), setting.space
 
-    def state_of(descent: Descent) -> State:
-        run, bounds = descent.run, (space.lower.copy(), space.upper.copy())
-        return State(*descent.snapshot(), *bounds, run.nit, History(run), rng)
+    def state_of(state: IterationState) -> State:
+        run, bounds = state.run, (space.lower.copy(), space.upper.copy())
+        return State(*state.snapshot(), *bounds, run.nit, History(run), rng)
 
     return state_of
 
 
-def _build_order(model: Any, setting: Setting) -> Callable[[Descent, Floats], Floats]:
+def _build_order(model: Any, setting: Setting) -> Callable[[IterationState, Floats], Floats]:
     state_of = _state_maker(setting, 0)
-    return lambda descent, points: _surrogate.rank(model, state_of(descent), points)
+    return lambda state, points: surrogate.rank(model, state_of(state), points)
 
 
 def _build_step(
-    step: _Poll | _Search | Surrogate | UserStep, position: int, setting: Setting
+    step: Poll | SimpleSearch | Surrogate | UserStep, position: int, setting: Setting
 ) -> Step:
-    if isinstance(step, _Poll | _Search):
+    if isinstance(step, Poll | SimpleSearch):
         return step._step(setting.space.domain.n)
     function = step._function(setting) if isinstance(step, Surrogate) else step
     state_of = _state_maker(setting, position)
     name = f"the points of {getattr(function, '__name__', step)}"
 
-    def propose(descent: Descent) -> Floats:
-        given = function(state_of(descent))
+    def propose(state: IterationState) -> Floats:
+        given = function(state_of(state))
         return check.points([] if given is None else given, name, setting.space.n, finite=True)
 
     return PythonStep(propose)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from madscore import _checks as check
 from madscore._methods.base import Method, Setting
+from madscore._utils import checks as check
 from madscore.kernels.arrays import require_memory
 from madscore.kernels.method import Method as Machine
 from madscore.kernels.psd import Psd
@@ -80,9 +80,9 @@ class PsdMads(Method):
     def _build(self, setting: Setting) -> Machine:
         n = setting.space.domain.n
         require_memory(setting.batch_size * (24.0 * min(self.size, n) ** 2 + 2000), "size")
-        descent, starts, restarts = self._begin(setting)
+        state, starts, restarts = self._begin(setting)
         selection = Selection(
-            descent,
+            state,
             self.selection,
             self.size,
             self.ranges,
@@ -92,4 +92,4 @@ class PsdMads(Method):
             self.random_subproblems or 5 * n,
         )
         extras = self.merge, self.models, self.remember_steps
-        return Psd(descent, starts, restarts, selection, self.budget, *extras)
+        return Psd(state, starts, restarts, selection, self.budget, *extras)

@@ -3,7 +3,6 @@
 They also work in Numba's nopython mode, and Cython can cimport them: see docs/kernels.md.
 """
 
-from importlib import import_module
 from pathlib import Path
 
 from madscore.kernels._limits import keeping_affinity as _keeping_affinity
@@ -34,8 +33,3 @@ __all__ = [
 def get_include() -> str:
     """The folder to put on Cython's `include_path` in order to cimport the kernels."""
     return str(Path(__file__).parents[2])
-
-
-def _register_with_numba() -> None:
-    """Numba calls this entry point before it first compiles."""
-    import_module("madscore._numba.kernels")

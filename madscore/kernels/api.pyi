@@ -1,9 +1,11 @@
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from madscore.poll import _Poll
+class _HasShape(Protocol):
+    @property
+    def _shape(self) -> tuple[int, int, float, float]: ...
 
 def householder(v: ArrayLike) -> NDArray[np.float64]: ...
 def round_to_mesh(
@@ -14,7 +16,7 @@ def poll_points(
     center: ArrayLike,
     mesh_size: ArrayLike,
     frame_size: ArrayLike,
-    poll: _Poll | None = None,
+    poll: _HasShape | None = None,
     seed: int = 0,
 ) -> NDArray[np.float64]: ...
 def sensitivity_matrix(

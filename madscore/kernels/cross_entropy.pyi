@@ -1,4 +1,4 @@
-from madscore.kernels.descent import Step
+from madscore.kernels.iteration import Step
 
 class CrossEntropy(Step):
     def __init__(

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from madscore._checks import Floats
+from madscore.kernels.arrays import Floats
 
 class Domain:
     n: int

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from madscore._checks import Floats
+from madscore.kernels.arrays import Floats
 from madscore.kernels.run import Run
 
 class Evaluator:

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
-from madscore._checks import Floats
-from madscore.kernels.descent import Descent
+from madscore.kernels.arrays import Floats
+from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 
 RULES: tuple[str, ...]
@@ -9,7 +9,7 @@ RULES: tuple[str, ...]
 class Evolution(Method):
     def __init__(
         self,
-        descent: Descent,
+        state: IterationState,
         starts: Floats,
         restarts: bool,
         size: int,

@@ -1,4 +1,4 @@
-from madscore._checks import Floats
+from madscore.kernels.arrays import Floats
 
 NAMES: tuple[str, ...]
 

@@ -1,11 +1,11 @@
-from madscore._checks import Floats
-from madscore.kernels.descent import Descent
+from madscore.kernels.arrays import Floats
+from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 
 class Islands(Method):
     def __init__(
         self,
-        descent: Descent,
+        state: IterationState,
         starts: Floats,
         restarts: bool,
         methods: list[Method],

@@ -1,19 +1,19 @@
 from collections.abc import Callable
 
-from madscore._checks import Floats
-from madscore.kernels.descent import Descent, Step
+from madscore.kernels.arrays import Floats
+from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.method import Method
-from madscore.kernels.portfolio import Portfolio
+from madscore.kernels.scheduler import Scheduler
 
 class Mads(Method):
     def __init__(
         self,
-        descent: Descent,
+        state: IterationState,
         starts: Floats,
         restarts: bool,
         steps: list[Step],
-        portfolio: Portfolio | None,
-        order: Callable[[Descent, Floats], Floats] | None,
+        scheduler: Scheduler | None,
+        order: Callable[[IterationState, Floats], Floats] | None,
         opportunistic: bool,
         fills: bool,
     ) -> None: ...

@@ -1,4 +1,4 @@
-from madscore._checks import Floats
+from madscore.kernels.arrays import Floats
 
 def nearest_point(
     goal: Floats, rows: Floats, limits: Floats, give: float

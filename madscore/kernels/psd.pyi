@@ -1,12 +1,12 @@
-from madscore._checks import Floats
-from madscore.kernels.descent import Descent
+from madscore.kernels.arrays import Floats
+from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 from madscore.kernels.selection import Selection
 
 class Psd(Method):
     def __init__(
         self,
-        descent: Descent,
+        state: IterationState,
         starts: Floats,
         restarts: bool,
         selection: Selection,

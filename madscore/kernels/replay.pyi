@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from madscore._checks import Floats
+from madscore.kernels.arrays import Floats
 from madscore.kernels.cache import Cache
 from madscore.kernels.run import Run
 

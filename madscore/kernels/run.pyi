@@ -1,11 +1,11 @@
 from collections.abc import Callable, Iterable
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from madscore._checks import Floats
+from madscore.kernels.arrays import Floats
 from madscore.kernels.cache import Cache
 from madscore.kernels.domain import Domain
 from madscore.kernels.trace import Tracer
@@ -34,6 +34,13 @@ class Role(IntEnum):
     IN_BATCH = ...
     OPENS_BATCH = ...
     KNOWN = ...
+
+class Records(NamedTuple):
+    f: Floats
+    iteration: NDArray[np.int64]
+    state: NDArray[np.uint8]
+    role: NDArray[np.uint8]
+    origin: NDArray[np.uint8]
 
 class Run:
     domain: Domain
@@ -89,5 +96,5 @@ class Run:
     def find(self, points: Floats) -> NDArray[np.int64]: ...
     def points(self, indices: ArrayLike) -> Floats: ...
     def outputs(self, indices: ArrayLike, for_models: bool = False) -> Floats: ...
-    def table(self, indices: ArrayLike) -> NDArray[np.void]: ...
+    def table(self, indices: ArrayLike) -> Records: ...
     def best_point(self) -> tuple[Floats, float, Floats]: ...

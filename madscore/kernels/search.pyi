@@ -1,5 +1,6 @@
-from madscore.kernels.descent import Descent
+from madscore.kernels.iteration import IterationState
 
 class Search:
     origin: int
-    def __init__(self, descent: Descent) -> None: ...
+    traits: dict[str, float]
+    def __init__(self, state: IterationState) -> None: ...

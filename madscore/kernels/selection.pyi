@@ -1,9 +1,9 @@
-from madscore.kernels.descent import Descent
+from madscore.kernels.iteration import IterationState
 
 class Selection:
     def __init__(
         self,
-        descent: Descent,
+        state: IterationState,
         kind: str,
         size: int,
         ranges: int,

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
-from madscore._checks import Floats
-from madscore.kernels.descent import Descent, Step
+from madscore.kernels.arrays import Floats
+from madscore.kernels.iteration import IterationState, Step
 
 class Poll(Step):
     def __init__(
@@ -15,4 +15,4 @@ class LatinHypercube(Step):
     def __init__(self, n: int, initial: int, per_iteration: int) -> None: ...
 
 class PythonStep(Step):
-    def __init__(self, propose: Callable[[Descent], Floats]) -> None: ...
+    def __init__(self, propose: Callable[[IterationState], Floats]) -> None: ...

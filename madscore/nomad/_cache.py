@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._command.outputs import ROLES, Layout
-from madscore._outcomes import NOT_FINITE, Failure
-from madscore._text import write_number
+from madscore._evaluation.programs.outputs import ROLES, Layout
+from madscore._problem.outcomes import NOT_FINITE, Failure
+from madscore._utils.checks import Floats
+from madscore._utils.text import write_number
 from madscore.nomad._syntax import MAX_DATA_BYTES, Line, read_text, split_lines
 
 _BRACKETS = str.maketrans("()", "[]")

@@ -5,9 +5,14 @@ from typing import Any
 
 import numpy as np
 
-import madscore as mc
-from madscore._checks import Floats
+from madscore import poll as polls
+from madscore import search
 from madscore._methods.base import Method
+from madscore._methods.islands import Islands
+from madscore._methods.mads import Mads
+from madscore._methods.psd import PsdMads
+from madscore._utils.checks import Floats
+from madscore.kernels.arrays import are_huge
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._variables import Variables
 
@@ -19,7 +24,7 @@ def read_method(parameters: Parameters, variables: Variables, surrogate: Any) ->
     if parameters.boolean("PSD_MADS_OPTIMIZATION"):
         return _psd(parameters, common)
     order = _order(parameters, surrogate)
-    method = mc.Mads(
+    method = Mads(
         poll=_poll(parameters),
         searches=_searches(parameters, variables, surrogate),
         opportunistic=parameters.boolean("EVAL_OPPORTUNISTIC", True),
@@ -29,7 +34,7 @@ def read_method(parameters: Parameters, variables: Variables, surrogate: Any) ->
     )
     if parameters.boolean("COOP_MADS_OPTIMIZATION"):
         count = parameters.count("COOP_MADS_NB_PROBLEM", 1, 1024) or 4
-        return mc.Islands([method] * count, topology="all")
+        return Islands([method] * count, topology="all")
     return method
 
 
@@ -63,7 +68,7 @@ def _given_frame_sizes(parameters: Parameters, variables: Variables) -> Floats:
 def first_frame_sizes(parameters: Parameters, variables: Variables) -> Floats:
     """With NOMAD's default where none is given."""
     given, ranges = _given_frame_sizes(parameters, variables), variables.upper - variables.lower
-    return np.where(given > 0, given, np.where((ranges > 0) & (ranges < 1e19), ranges / 10, 1))
+    return np.where(given > 0, given, np.where((ranges > 0) & ~are_huge(ranges), ranges / 10, 1))
 
 
 def _frame_sizes(parameters: Parameters, variables: Variables) -> dict[str, Any]:
@@ -83,7 +88,7 @@ def _psd(parameters: Parameters, common: dict[str, Any]) -> Method:
         raise parameters.require("PSD_MADS_SELECTION").error(
             "takes CYCLE, RANDOM, KMEANS or HYBRID"
         )
-    return mc.PsdMads(
+    return PsdMads(
         selection=selection or ("cycle" if ours else "random"),
         size=size,
         budget=min(budget, 10**12),
@@ -97,7 +102,7 @@ def _psd(parameters: Parameters, common: dict[str, Any]) -> Method:
 def _poll(parameters: Parameters) -> Any:
     line = parameters.get("DIRECTION_TYPE")
     if parameters.boolean("CS_OPTIMIZATION"):
-        return mc.poll.Coordinate()
+        return polls.Coordinate()
     if line is None:
         return None
     kind, *rest = words = parameters.words("DIRECTION_TYPE") or [""]
@@ -107,13 +112,13 @@ def _poll(parameters: Parameters) -> Any:
         size = line.count(" ".join(rest) or "4", 1, 10**6) or 4
         return _intensive(parameters, kind, size)
     if kind == "MULTI":
-        return mc.poll.Multi()
+        return polls.Multi()
     if kind == "GPS":
-        return mc.poll.Coordinate()
+        return polls.Coordinate()
     if kind in ("ORTHO", "LT") and rest in ([], ["2N"]):
-        return mc.poll.Classic()
+        return polls.Classic()
     if kind in ("ORTHO", "LT", "N+1") and "N+1" in words:
-        return mc.poll.NPlusOne()
+        return polls.NPlusOne()
     if kind in ("SINGLE", "DOUBLE", "NO_DIRECTION") or (
         kind in ("ORTHO", "LT") and rest in (["1"], ["2"])
     ):
@@ -131,11 +136,11 @@ def _intensive(parameters: Parameters, kind: str, size: int) -> Any:
         {} if rule == "STATIC" else {"intensify": rule.lower(), "memory": bool(rest)}
     )
     if kind == "ONION":
-        return mc.poll.Onion(size, **options)
+        return polls.Onion(size, **options)
     if line := parameters.get("ENRICHED_SCALE"):
         options["scale"] = tuple(line.number(token) for token in line.tokens if token not in "()")
     try:
-        return mc.poll.Enriched(size, **options)
+        return polls.Enriched(size, **options)
     except ValueError as error:
         raise parameters.require("ENRICHED_SCALE").error(f"is wrong: {error}") from None
 
@@ -149,7 +154,6 @@ def _searches(parameters: Parameters, variables: Variables, surrogate: Any) -> l
     )
     simplex = parameters.boolean("NM_SEARCH", True)
     diversify = parameters.words("VNS_MADS_SEARCH") not in ([], ["N"], ["NO"], ["FALSE"], ["0"])
-    search = mc.search
     if parameters.boolean("CS_OPTIMIZATION"):
         return []
     if parameters.boolean("NM_OPTIMIZATION"):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-import madscore
-from madscore import _checks as check
-from madscore._checks import Floats
-from madscore._outcomes import Reading
+from madscore._problem.outcomes import Reading
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore._utils.version import __version__
 from madscore.kernels.arrays import real_array
 from madscore.kernels.run import Status
 from madscore.nomad._parameters import Parameters
@@ -23,7 +23,7 @@ from madscore.nomad._variables import Variables, read_dimension
 
 
 def version() -> None:
-    print(f"madscore {madscore.__version__}, with the interface of PyNomad 4.6")
+    print(f"madscore {__version__}, with the interface of PyNomad 4.6")
 
 
 def optimize(

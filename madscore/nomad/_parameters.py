@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._text import printable
+from madscore._utils.checks import Floats
+from madscore._utils.text import printable
 from madscore.nomad import _keywords as keywords
 from madscore.nomad import _syntax as syntax
 from madscore.nomad._syntax import Line

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._command.outputs import Layout
-from madscore._outcomes import Failure, Outcomes, Reading
-from madscore._text import printable, write_number
+from madscore._evaluation.programs.outputs import Layout
+from madscore._problem.outcomes import Failure, Outcomes, Reading, violations
+from madscore._utils.checks import Floats
+from madscore._utils.text import printable, write_number
 
 
 class PyNomadEvalPoint:
@@ -59,8 +59,7 @@ class PyNomadBlock:
 
 def violation(c: Floats) -> float:
     """NOMAD's h."""
-    with np.errstate(over="ignore"):
-        return float(np.sum(np.maximum(c, 0) ** 2))
+    return float(violations(np.append(0.0, c)[None])[0])
 
 
 class ScriptFunction:

@@ -5,8 +5,8 @@ import re
 import shutil
 from typing import Any
 
-from madscore._command import Command
-from madscore._command.outputs import ROLES, Layout
+from madscore._evaluation.programs.command import Command
+from madscore._evaluation.programs.outputs import ROLES, Layout
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._syntax import Line, find_file
 

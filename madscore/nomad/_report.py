@@ -9,10 +9,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._command.outputs import Layout
-from madscore._progress import Progress, at_terminal
-from madscore._text import printable, write_number
+from madscore._evaluation.programs.outputs import Layout
+from madscore._problem.outcomes import violations
+from madscore._reporting.progress import Progress, at_terminal
+from madscore._utils.checks import Floats
+from madscore._utils.text import printable, write_number
 from madscore.kernels.run import PointState, Role, Run
 from madscore.nomad._cache import Entry, replace_file
 from madscore.nomad._parameters import Parameters
@@ -103,8 +104,9 @@ class Report(Progress):
         run, before = self._run, self._best
         while self._seen < end:
             indices = np.arange(self._seen, min(end, self._seen + 256))
-            rows = run.table(indices).tolist(), run.points(indices), run.outputs(indices)
-            for (_, iteration, state, role, _), x, outputs in zip(*rows, strict=True):
+            records, rows = run.table(indices), (run.points(indices), run.outputs(indices))
+            labels = records.iteration.tolist(), records.state.tolist(), records.role.tolist()
+            for iteration, state, role, x, outputs in zip(*labels, *rows, strict=True):
                 note = run.notes.get(self._seen, {})
                 self._seen += 1
                 if state in (PointState.EVALUATED, PointState.FAILED):
@@ -119,8 +121,8 @@ class Report(Progress):
     ) -> None:
         valid = math.isfinite(outputs[0])
         words = note.get("written", "").split() or (self._layout.restore(outputs) if valid else [])
-        excess = np.clip(outputs[1:] - self._run.tolerance, 0, 1e150)
-        score = (float(excess @ excess), float(outputs[0])) if valid else (math.inf, math.inf)
+        (h,) = violations(outputs[None], self._run.tolerance).tolist()
+        score = (h, float(outputs[0])) if valid else (math.inf, math.inf)
         line = " ".join([*map(write_number, x.tolist()), *words]) + "\n"
         improved = score < self._best
         if improved:

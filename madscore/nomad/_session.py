@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from madscore import _checks as check
-from madscore._job import read_seed
+from madscore._driver.job import read_seed
+from madscore._utils import checks as check
 
 
 @dataclass

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from madscore._text import write_number
+from madscore._utils.text import write_number
 
 _TOKEN = re.compile(r"(?:%([0-9]{0,2})(\.[0-9]{1,2})?([eEfgGdi])?)?(\w+)")
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-import madscore as mc
-from madscore._command.outputs import Layout
-from madscore._job import read_seed
-from madscore._result import MESSAGES
+from madscore._driver.job import read_seed
+from madscore._driver.minimize import minimize
+from madscore._evaluation.programs.outputs import Layout
+from madscore._problem.outcomes import best_first
+from madscore._reporting.result import MESSAGES
+from madscore.kernels.run import Status
 from madscore.nomad._cache import as_known, read_cache, write_cache
 from madscore.nomad._method import read_method
 from madscore.nomad._parameters import Parameters
@@ -53,7 +55,7 @@ class Study:
             read_cache(path, len(given.lower), self.layout) if path and os.path.exists(path) else []
         )
         known = as_known(self.cached, self.layout)
-        best = known and known[0][np.lexsort((known[1], np.maximum(known[2], 0).sum(axis=1)))[0]]
+        best = known and known[0][best_first(np.column_stack(known[1:]))[0]]
         self.variables = variables = read_variables(parameters, given, self.seed, best)
         if needs_start and not (len(variables.starts) or known):
             raise ValueError(f"{parameters.source}: X0 is missing")
@@ -131,10 +133,10 @@ class Study:
 
         callback = after_iteration if listener or self._patience else None
         try:
-            result = mc.minimize(fun, progress=watcher, callback=callback, **self.options | options)
+            result = minimize(fun, progress=watcher, callback=callback, **self.options | options)
             if stagnation.is_over:
                 ending = f"{self._patience} iterations in a row have failed."
-                result["message"] = result.message.replace(MESSAGES[mc.Status.CALLBACK], ending)
+                result["message"] = result.message.replace(MESSAGES[Status.CALLBACK], ending)
             return result
         finally:
             if self._cache_path and report.entries:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-import madscore as mc
-from madscore import _checks as check
-from madscore._checks import Floats
-from madscore._command.outputs import Layout
-from madscore._outcomes import Reading
-from madscore._text import write_number
+from madscore._driver.optimizer import Optimizer
+from madscore._evaluation.programs.outputs import Layout
+from madscore._methods import polls
+from madscore._methods.mads import Mads
+from madscore._problem.outcomes import Reading
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore._utils.text import write_number
 from madscore.kernels.arrays import real_array
 from madscore.nomad._cache import Entry, as_known, write_cache
 from madscore.nomad._method import first_frame_sizes
@@ -34,11 +36,11 @@ def suggest(params: Sequence[str | bytes]) -> list[list[float]]:
     if not (len(study.variables.starts) or study.cached):
         raise ValueError("params: MEGA_SEARCH_POLL needs X0, or a CACHE_FILE that has points")
     given = study.options["method"]
-    poll, sizes = getattr(given, "poll", None) or mc.poll.Classic(), given.initial_frame_size
-    method = mc.Mads(poll=poll, searches=(), opportunistic=False, initial_frame_size=sizes)
+    poll, sizes = getattr(given, "poll", None) or polls.Classic(), given.initial_frame_size
+    method = Mads(poll=poll, searches=(), opportunistic=False, initial_frame_size=sizes)
     options: dict[str, Any] = {**study.options, "method": method}
     options.update(max_evals=None, max_iters=None, target=None)
-    return [list(x) for x in mc.Optimizer(**options).ask().tolist()]
+    return [list(x) for x in Optimizer(**options).ask().tolist()]
 
 
 def observe(

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._text import decode, read_number
+from madscore._utils.checks import Floats
+from madscore._utils.text import decode, read_number
 
 MAX_PARAMETER_BYTES = 1 << 22
 MAX_DATA_BYTES = 1 << 28

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madscore._checks import Floats
+from madscore._utils.checks import Floats
 from madscore.nomad._parameters import MAX_DIMENSION, Parameters
 from madscore.nomad._syntax import read_vectors
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from madscore import _checks as check
-from madscore._checks import Floats
 from madscore._evaluation.compiled import Jitted
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.arrays import require_memory
 from madscore.problems import _bbob_functions as formulas
 from madscore.problems import _bbob_random as draw

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._numba.caching import cached_njit
+from madscore._utils.checks import Floats
+from madscore.problems._caching import cached_njit
 from madscore.problems._elementary import exp, inlined, log, sin_pi
 from madscore.problems._scratch import in_caller, scratch
 

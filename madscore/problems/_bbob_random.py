@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from madscore._checks import Floats
-from madscore._numba.caching import cached_njit
+from madscore._utils.checks import Floats
+from madscore.problems._caching import cached_njit
 
 MODULUS = 2**31 - 1
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.optimize import Bounds
 
-from madscore import _checks as check
-from madscore._checks import Floats
 from madscore._evaluation.compiled import Jitted
-from madscore._numba.caching import cached_njit
-from madscore._space import MAX_VARIABLES
+from madscore._problem.space import MAX_VARIABLES
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore.problems._caching import cached_njit
 from madscore.problems._problem import Problem
 
 compiled = cached_njit(nogil=True, error_model="numpy")

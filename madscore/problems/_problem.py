@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.optimize import Bounds
 
-from madscore._checks import Floats
+from madscore._utils.checks import Floats
 
 
 @dataclass(frozen=True, eq=False)

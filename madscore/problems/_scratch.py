@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from madscore._checks import Floats
+from madscore._utils.checks import Floats
 
 STACK_DOUBLES = 128
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madscore import _checks as check
-from madscore._checks import Floats
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from madscore import _checks as check
-from madscore._plot import new_figure
+from madscore._reporting.plot import new_figure
+from madscore._utils import checks as check
 from madscore.profiles._profile import Profile
 
 # The colors of Okabe and Ito (2008) suit color-blind readers; the dashes suit gray print.

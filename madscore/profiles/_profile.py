@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from madscore import _checks as check
-from madscore._checks import Floats
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
 from madscore.profiles._trace import COSTS, Cost, Trace, feasible_part, name_of, read_traces
 

@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterable
 from typing import Literal
 
-from madscore import _checks as check
-from madscore._text import as_cell
+from madscore._utils import checks as check
+from madscore._utils.text import as_cell
 from madscore.profiles._trace import COSTS, Trace, read_traces
 
 KEYS = ("problem", "n", "instance", "method")

@@ -1,7 +1,6 @@
 """What is kept of a run."""
 
 import math
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self, TypeAlias
@@ -9,9 +8,9 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from madscore import _checks as check
-from madscore._checks import Floats
-from madscore._outcomes import is_success, output_rows
+from madscore._problem.outcomes import output_rows, violations
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
 
 Cost: TypeAlias = Literal["evaluations", "iterations", "batches", "seconds"]
@@ -109,14 +108,6 @@ class Trace:
             optimum=_value(optimum, "optimum"),
             status="",
         )
-
-
-def violations(outputs: Floats, tolerance: float) -> Floats:
-    """As the solver measures them, for rows of f then c; NaN for a failed point."""
-    excess = outputs[:, 1:] - tolerance
-    with np.errstate(over="ignore", under="ignore"):
-        squares = np.where(excess > 0, np.maximum(excess**2, sys.float_info.min), 0).sum(axis=1)
-    return np.where(is_success(outputs), squares, np.nan)
 
 
 def as_records(table: Floats) -> NDArray[np.void]:

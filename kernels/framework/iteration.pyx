@@ -1,0 +1,103 @@
+"""Where a descent stands."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport fabs
+from libc.stdint cimport uint64_t
+
+from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.mesh cimport round_to_mesh
+from madscore.kernels.rng cimport seeded
+from madscore.kernels.run cimport record_of
+from madscore.kernels.vectors cimport copy
+
+import numpy as np
+
+cnp.import_array()
+
+
+@cython.final
+cdef class IterationState:
+    def __cinit__(
+        self, Run run, Mesh mesh, start, uint64_t seed, Py_ssize_t batch_size, bint asynchronous,
+        Constants constants not None,
+    ):
+        self.constants, self.tuned = constants, &constants.values
+        self.pool, self.run, self.domain, self.n = Pool(), run, run.domain, run.domain.n
+        self.mesh, self.barrier, self.trials = mesh, Barrier(run), TrialQueue(run)
+        self.rng, self.batch_size, self.asynchronous = seeded(seed), batch_size, asynchronous
+        self.center, self.secondary = self.pool.doubles(self.n), self.pool.doubles(self.n)
+        self.step, self.landing = self.pool.doubles(self.n), self.pool.doubles(self.n)
+        self.work = self.pool.doubles(3 * self.n)
+        self.domain.reduce(data(as_doubles(start, "start")), self.center)
+        self.mesh.center_on(self.center)
+
+    cdef void restart(self) noexcept nogil:
+        self.trials.clear()
+        self.barrier.reset()
+        self.mesh.set_levels(0)
+        self.has_step, self.outcome = False, UNSUCCESSFUL
+
+    cdef double distance(self, const double* a, const double* b) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            total += fabs(a[i] - b[i]) / self.mesh.frame_size[i]
+        return total
+
+    cdef void conclude(self) noexcept nogil:
+        cdef Py_ssize_t i, winner, feasible = self.barrier.feasible.index
+        cdef Py_ssize_t primary = self.barrier.primary, secondary = self.barrier.secondary
+        cdef const double* origin = self.center
+        self.outcome = self.barrier.conclude()
+        if self.outcome == DOMINATING and primary >= 0:
+            if feasible >= 0 and feasible != primary and feasible != secondary:
+                winner = feasible
+            elif self.barrier.infeasible.index >= 0:
+                winner = self.barrier.infeasible.index
+            else:
+                winner = self.barrier.primary
+            read_point(self.run.cache, winner, self.landing)
+            if secondary >= 0 and (
+                self.distance(self.landing, self.secondary) < self.distance(self.landing, origin)
+            ):
+                origin = self.secondary
+            for i in range(self.n):
+                self.step[i] = self.landing[i] - origin[i]
+            self.has_step = True
+        if self.barrier.primary != primary:
+            read_point(self.run.cache, self.barrier.primary, self.center)
+        if self.barrier.secondary >= 0:
+            read_point(self.run.cache, self.barrier.secondary, self.secondary)
+
+    cdef void commit_on_mesh(self, Py_ssize_t count) noexcept nogil:
+        cdef double* points = self.trials.points + self.trials.count * self.n
+        round_to_mesh(count, self.n, points, self.mesh.anchor, self.mesh.mesh_size, points)
+        self.trials.commit(count)
+
+    cdef void commit_directions(self, Py_ssize_t count) noexcept nogil:
+        self.trials.commit_directions(count, self.mesh)
+
+    def snapshot(self):
+        """The center, its f, the mesh size and the frame size, over all variables."""
+        cdef cnp.ndarray full = np.zeros((3, self.domain.n_full))
+        cdef Py_ssize_t i, size = self.domain.n_full
+        copy(self.n, self.center, data(full))
+        self.domain.expand(data(full))
+        for i in range(self.n):
+            data(full)[size + self.domain.free[i]] = self.mesh.mesh_size[i]
+            data(full)[2 * size + self.domain.free[i]] = self.mesh.frame_size[i]
+        return full[0], record_of(self.run, self.barrier.primary).f, full[1], full[2]
+
+
+cdef class Step:
+    cdef int start(self, IterationState state) except -1 nogil:
+        return 0
+
+    cdef int generate(self, IterationState state) except -1 nogil:
+        return 0
+
+    cdef void conclude(self, IterationState state) noexcept nogil:
+        pass

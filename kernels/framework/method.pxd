@@ -1,0 +1,36 @@
+# A method is a state machine that claims points of a run and is told when they have been recorded.
+# It knows nothing of how they are evaluated.
+
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.run cimport Run
+from madscore.kernels.random_points cimport RandomPoints
+
+
+cdef class Method:
+    cdef Pool pool
+    cdef Run run
+    cdef IterationState state
+    cdef RandomPoints random_points
+    cdef bint restarts
+    cdef bint starting  # no point has succeeded yet, since the start or a restart
+    cdef Py_ssize_t failed_starts
+    # Points that the method waits for; their indices lie in [first, last).
+    cdef Py_ssize_t first, last, awaited
+
+    # Claim `width` new points, or more, up to `room`, if they should be evaluated together. It may
+    # claim fewer, and then says nothing of the next call.
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil
+
+    # The points in [first, last) are no longer pending. Each point of the run, known ones included,
+    # is reported once; in a synchronous run in order of index, when its whole batch is recorded.
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil
+    # Another method's point, better than any of this one's.
+    cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil
+
+    # For subclasses. `has_started` claims starts until one succeeds.
+    cdef bint has_started(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil
+    cdef void converge(self) noexcept nogil  # and restart, or end the run
+    cdef int draw_starts(self, Py_ssize_t width) except -1 nogil
+    cdef Py_ssize_t claim_trials(self, Py_ssize_t limit) except -1 nogil
+    cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil

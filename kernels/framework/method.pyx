@@ -1,0 +1,79 @@
+"""The base of all methods: starts, restarts, and the incumbents."""
+
+cimport numpy as cnp
+
+from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.run cimport ALL_FAILED, CONVERGED, EXHAUSTED, RUNNING
+
+cnp.import_array()
+
+# While all starts fail, in groups of n + 1: when to give up if there is no budget, and how soon to
+# look ten times farther.
+cdef double MAX_FAILED_GROUPS = 100, GROUPS_PER_DECADE = 10
+
+
+cdef class Method:
+    def __cinit__(self, IterationState state, starts, bint restarts, *options):
+        cdef cnp.ndarray points = as_doubles(starts, "x0")
+        cdef double* out = state.trials.reserve(len(points))
+        cdef Py_ssize_t k
+        self.pool, self.run, self.state = Pool(), state.run, state
+        self.random_points, self.restarts, self.starting = RandomPoints(state), restarts, True
+        for k in range(len(points)):
+            state.domain.reduce(data(points) + k * state.domain.n_full, out + k * state.n)
+        state.trials.commit(len(points))
+
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        return 0
+
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        self.awaited -= max(min(last, self.last) - max(first, self.first), 0)
+        return self.state.barrier.observe(first, last)
+
+    cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil:
+        return self.state.barrier.observe(index, index + 1)
+
+    cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil:
+        """Wait for the `count` points that were claimed last."""
+        if count:
+            self.last = self.run.cache.count
+            if self.awaited == 0:
+                self.first = self.last - count
+            self.awaited += count
+        return count
+
+    cdef Py_ssize_t claim_trials(self, Py_ssize_t limit) except -1 nogil:
+        return self.await_points(self.state.trials.release(limit, self.state.barrier))
+
+    cdef bint has_started(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        if not self.starting:
+            return True
+        if self.claim_trials(width if self.state.asynchronous else room) or self.awaited:
+            return False
+        self.state.conclude()
+        self.starting = self.state.barrier.primary < 0
+        self.run.end_iteration()
+        if self.starting and self.run.status == RUNNING:
+            self.draw_starts(width)
+        return not self.starting and self.run.status == RUNNING
+
+    cdef int draw_starts(self, Py_ssize_t width) except -1 nogil:
+        """New starts, after a restart or for as long as all starts fail."""
+        cdef double rounds = self.failed_starts / (self.state.n + 1.0)
+        if rounds > MAX_FAILED_GROUPS and not self.run.has_budget:
+            self.run.status = ALL_FAILED
+        elif self.await_points(self.random_points.far(width, rounds / GROUPS_PER_DECADE)):
+            self.failed_starts += self.awaited
+        else:
+            self.run.status = EXHAUSTED
+        return 0
+
+    cdef void converge(self) noexcept nogil:
+        self.run.has_converged = True
+        if self.restarts:
+            self.failed_starts, self.starting = 0, True
+            self.state.restart()
+            read_point(self.run.cache, self.run.best, self.state.center)
+        elif self.run.status == RUNNING:
+            self.run.status = CONVERGED

@@ -1,0 +1,107 @@
+"""Random new points: to restart, to recover from a failed start, or to fill a batch."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, floor, fmod, pow
+
+from madscore.kernels.domain cimport Domain, is_boxed
+from madscore.kernels.mesh cimport round_to_mesh
+from madscore.kernels.rng cimport fill_normal, uniform
+from madscore.kernels.run cimport FILL_ORIGIN, RESTART_ORIGIN
+from madscore.kernels.vectors cimport largest, rint
+
+# Distances are log-uniform, in decades of frames. They grow with the draws that were seen before.
+cdef double FAR_FROM = -0.5, FAR_DECADES = 2, MOST_REACH = 10, FAR_MISSES_PER_DECADE = 8
+cdef double NEAR_FROM = -1, NEAR_DECADES = 1.3, NEAR_MISSES_PER_DECADE = 32
+cdef double FINE_MESH = 100  # a coarse mesh may have fewer points in its frame than are wanted
+
+cdef enum:
+    PATIENCE = 64  # draws in a row that are all in the cache
+
+
+cdef inline double values_on_grid(Domain domain, Py_ssize_t i) noexcept nogil:
+    if domain.lower[i] == domain.upper[i]:
+        return 1
+    if domain.granularity[i] == 0:
+        return INFINITY
+    return rint((domain.upper[i] - domain.lower[i]) / domain.granularity[i]) + 1
+
+
+@cython.final
+cdef class RandomPoints:
+    def __cinit__(self, IterationState state):
+        self.pool, self.state = Pool(), state
+        self.x, self.fine_mesh = self.pool.doubles(state.n), self.pool.doubles(state.n)
+        self.grid_size = 1
+        for i in range(state.n):
+            self.grid_size *= values_on_grid(state.domain, i)
+
+    cdef bint claim(self) except -1 nogil:
+        cdef Py_ssize_t count = self.state.run.cache.count
+        self.state.domain.project(1, self.x)
+        return self.state.run.claim_point(self.x) == count
+
+    cdef void draw_far(self, double reach) noexcept nogil:
+        """Half the draws cover the box; the others lie around the center, at any scale."""
+        cdef bint anywhere = uniform(&self.state.rng) < 0.5
+        cdef double decades = FAR_DECADES + min(reach, MOST_REACH)
+        cdef double radius = pow(10, decades * uniform(&self.state.rng) + FAR_FROM)
+        cdef double lower, upper, margin
+        cdef Py_ssize_t i
+        fill_normal(&self.state.rng, self.state.n, self.x)
+        for i in range(self.state.n):
+            self.x[i] *= radius * self.state.mesh.first_frame[i]
+            self.x[i] += self.state.center[i]
+            margin = self.state.domain.granularity[i] / 2
+            lower = self.state.domain.lower[i] - margin
+            upper = self.state.domain.upper[i] + margin
+            if is_boxed(self.state.domain, i) and (anywhere or not lower <= self.x[i] <= upper):
+                self.x[i] = lower + (upper - lower) * uniform(&self.state.rng)
+
+    cdef void draw_next_on_grid(self) noexcept nogil:
+        cdef double digits = self.cursor, base
+        cdef Py_ssize_t i
+        self.cursor += 1
+        for i in range(self.state.n):
+            base = values_on_grid(self.state.domain, i)
+            self.x[i] = fmod(digits, base) * self.state.domain.granularity[i]
+            self.x[i] += self.state.domain.lower[i]
+            digits = floor(digits / base)
+
+    cdef Py_ssize_t far(self, Py_ssize_t count, double reach) except -1 nogil:
+        cdef Py_ssize_t claimed = 0, misses = 0
+        self.state.run.origin = RESTART_ORIGIN
+        while claimed < count and self.state.run.cache.count < self.grid_size:
+            if misses < PATIENCE:
+                self.draw_far(reach + misses / FAR_MISSES_PER_DECADE)
+            elif self.cursor < self.grid_size < INFINITY:
+                self.draw_next_on_grid()
+            else:
+                break
+            if self.claim():
+                claimed, misses = claimed + 1, 0
+            else:
+                misses += 1
+        return claimed
+
+    cdef Py_ssize_t near(self, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i, n = self.state.n, claimed = 0, misses = 0
+        cdef const double* center = self.state.center
+        cdef double radius
+        self.state.run.origin = FILL_ORIGIN
+        for i in range(n):
+            self.fine_mesh[i] = self.state.domain.granularity[i] or (
+                self.state.mesh.mesh_size[i] / FINE_MESH
+            )
+        while claimed < count and misses < PATIENCE:
+            fill_normal(&self.state.rng, n, self.x)
+            radius = NEAR_DECADES * uniform(&self.state.rng) + NEAR_FROM
+            radius = pow(10, radius + misses / NEAR_MISSES_PER_DECADE)
+            radius /= fabs(self.x[largest(n, self.x)])
+            for i in range(n):
+                self.x[i] = center[i] + radius * self.x[i] * self.state.mesh.frame_size[i]
+            round_to_mesh(1, n, self.x, center, self.fine_mesh, self.x)
+            if self.claim():
+                claimed, misses = claimed + 1, 0
+            else:
+                misses += 1
+        return claimed

@@ -1,0 +1,67 @@
+# A search that keeps its state from one iteration to the next. It works in rounds: `ask` queues
+# points, which `release` claims over one batch or several; when all are back, `tell` learns.
+
+from libc.stdint cimport uint8_t
+
+from madscore.kernels.constants cimport Tuned
+from madscore.kernels.domain cimport Domain
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.rng cimport Rng
+from madscore.kernels.run cimport Run
+from madscore.kernels.score cimport Score
+
+
+cdef double LEAST_STEP  # relative to a variable's size: below it, differences are mostly rounding
+
+# All that the scheduler knows of a search, which sets these when it is made.
+cdef struct Traits:
+    # A local search takes turns with the others on one point. A global one goes its own way.
+    bint is_local
+    double turn  # local: groups of n + 1 evaluations between two looks at its gains
+    bint ranks_only  # local: it compares points and models nothing, so failures do not mislead it
+    double share  # global: of the evaluations, where the local searches together have 1
+    double head_start  # global: the groups that the local searches get before it joins
+    bint fills_batches  # global: it can use any number of points, so it goes last in a wide batch
+    bint one_pass  # global: once it stalls, it has nothing to add until the best point moves far
+
+
+cdef class Search:
+    cdef Pool pool
+    cdef IterationState state
+    cdef Run run
+    cdef Domain domain
+    cdef Rng* rng
+    cdef Py_ssize_t n
+    cdef const double* scale  # the first frame size
+    cdef public uint8_t origin  # of its points
+    cdef const Tuned* tuned
+    cdef public Traits traits
+
+    cdef Py_ssize_t center_index  # the evaluated point that the search works from, or -1
+    cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
+    cdef bint stalled  # it has nothing more to try until `reset` is called
+    cdef bint iterated  # it has ended an iteration, which counts if it runs alone
+
+    cdef double* points  # of this round; after `release`, as they were evaluated
+    cdef Py_ssize_t* indices
+    cdef Py_ssize_t count, released, returned, capacity
+
+    # Subclasses define these three.
+    # Work from this point, with steps of about reach * scale. If `anew`, forget what was learnt.
+    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil
+    # Queue a round with `add_point`, or stall. `width` points could be evaluated at once.
+    cdef int ask(self, Py_ssize_t width) except -1 nogil
+    cdef int tell(self) except -1 nogil
+
+    cdef void move_center(self, Py_ssize_t index) noexcept nogil
+    cdef double* add_point(self) except NULL nogil  # a copy of the center
+    cdef double* point(self, Py_ssize_t k) noexcept nogil
+    cdef Score score(self, Py_ssize_t k) noexcept nogil
+    cdef double distance_to(self, const double* x) noexcept nogil  # in units of `scale`
+    cdef void snap(self, double* x) noexcept nogil
+    cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points
+    cdef bint is_back(self) noexcept nogil
+    cdef int finish_round(self) except -1 nogil
+    cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil  # less tolerance
+    cdef double resolution(self, Py_ssize_t i) noexcept nogil  # the least step worth taking

@@ -1,0 +1,95 @@
+"""What the adaptive searches share."""
+
+from libc.math cimport fabs, isfinite
+
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.mesh cimport round_to_submesh
+from madscore.kernels.run cimport PENDING, excess_of, record_of, score_of
+from madscore.kernels.vectors cimport clip, copy, scaled_distance
+
+LEAST_STEP = 1e-11
+# The bounds on a variable's own size, in first frames, when it sets the least step.
+cdef double LEAST_SIZE = 1e-2, MOST_SIZE = 100
+cdef double ROUNDING = 1e-15  # a few units in the last place
+
+
+cdef class Search:
+    def __cinit__(self, IterationState state, *options):
+        self.pool, self.state = Pool(), state
+        self.run, self.domain = state.run, state.domain
+        self.n, self.rng, self.scale = state.n, &state.rng, state.mesh.first_frame
+        self.center, self.center_index, self.stalled = self.pool.doubles(self.n), -1, True
+        self.tuned = state.tuned
+        self.traits.is_local, self.traits.turn = True, self.tuned.turn
+
+    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+        return 0
+
+    cdef int ask(self, Py_ssize_t width) except -1 nogil:
+        return 0
+
+    cdef int tell(self) except -1 nogil:
+        return 0
+
+    cdef void move_center(self, Py_ssize_t index) noexcept nogil:
+        self.center_index = index
+        read_point(self.run.cache, index, self.center)
+
+    cdef double* add_point(self) except NULL nogil:
+        cdef Py_ssize_t size = 2 * self.capacity + 8
+        if self.count == self.capacity:
+            self.points = <double*> self.pool.resize(self.points, size, self.n * sizeof(double))
+            self.indices = <Py_ssize_t*> self.pool.resize(self.indices, size, sizeof(Py_ssize_t))
+            self.capacity = size
+        self.count += 1
+        copy(self.n, self.center, self.point(self.count - 1))
+        return self.point(self.count - 1)
+
+    cdef double* point(self, Py_ssize_t k) noexcept nogil:
+        return self.points + k * self.n
+
+    cdef Score score(self, Py_ssize_t k) noexcept nogil:
+        return score_of(self.run, self.indices[k])
+
+    cdef double distance_to(self, const double* x) noexcept nogil:
+        return scaled_distance(self.n, x, self.center, self.scale)
+
+    cdef void snap(self, double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if not isfinite(x[i]):
+                x[i] = self.center[i]
+            elif self.domain.lower[i] < x[i] < self.domain.upper[i]:
+                x[i] = round_to_submesh(x[i], self.center[i], self.state.mesh.mesh_size[i])
+        self.domain.project(1, x)
+
+    cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil:
+        cdef Py_ssize_t first = self.run.cache.count
+        self.run.origin = self.origin
+        while self.released < self.count and self.run.cache.count - first < limit:
+            self.snap(self.point(self.released))
+            self.indices[self.released] = self.run.claim_point(self.point(self.released))
+            self.released += 1
+        return self.run.cache.count - first
+
+    cdef bint is_back(self) noexcept nogil:
+        while (
+            self.returned < self.released
+            and record_of(self.run, self.indices[self.returned]).state != PENDING
+        ):
+            self.returned += 1
+        return self.returned == self.count
+
+    cdef int finish_round(self) except -1 nogil:
+        self.tell()
+        self.count = self.released = self.returned = 0
+        return 0
+
+    cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
+        return excess_of(self.run, index, j)
+
+    cdef double resolution(self, Py_ssize_t i) noexcept nogil:
+        cdef double size = fabs(self.center[i]), scale = self.scale[i]
+        return self.state.mesh.min_frame[i] or max(
+            LEAST_STEP * clip(size, LEAST_SIZE * scale, MOST_SIZE * scale), ROUNDING * size
+        )

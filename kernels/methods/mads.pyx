@@ -1,0 +1,172 @@
+"""Mesh adaptive direct search (Audet and Dennis 2006)."""
+
+cimport cython
+from cpython.ref cimport PyObject
+
+from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
+from madscore.kernels.iteration cimport IterationState, Step
+from madscore.kernels.directions cimport coordinate_basis, opposite_pair
+from madscore.kernels.mesh cimport place
+from madscore.kernels.method cimport Method
+from madscore.kernels.scheduler cimport Scheduler
+from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN, RUNNING
+from madscore.kernels.vectors cimport zero
+
+
+@cython.final
+cdef class Mads(Method):
+    cdef list owned_steps
+    cdef PyObject** steps  # the simple searches, then the poll
+    cdef Py_ssize_t n_steps, next_step
+    cdef Scheduler scheduler  # of the adaptive searches, which come just before the poll; or None
+    cdef object order  # None, or a function (state, points) -> the poll's keys, least first
+    cdef bint opportunistic
+    cdef bint fills  # a batch goes on into the next step, and past the poll, until it is full
+    cdef bint checking_axes  # the last poll of a descent on a grid
+
+    def __cinit__(
+        self, IterationState state, starts, bint restarts, list steps, Scheduler scheduler, order,
+        bint opportunistic, bint fills,
+    ):
+        self.scheduler, self.order, self.opportunistic = scheduler, order, opportunistic
+        self.fills = fills or state.asynchronous
+        self.owned_steps, self.n_steps, self.next_step = steps, len(steps), len(steps)
+        self.steps = <PyObject**> self.pool.take(len(steps), sizeof(PyObject*))
+        for k, step in enumerate(steps):
+            self.steps[k] = <PyObject*> step
+            (<Step?> step).start(state)
+
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        cdef Py_ssize_t claimed = 0
+        cdef bint whole, succeeded
+        while self.run.status == RUNNING:
+            whole = not self.state.asynchronous and (self.starting or not self.opportunistic)
+            if not (self.opportunistic and self.has_succeeded()):
+                claimed += self.claim_trials((room if whole else width) - claimed)
+            if claimed >= width or claimed and not self.fills:
+                break
+            succeeded = self.has_succeeded()
+            if self.next_step == self.n_steps or succeeded:
+                if claimed or self.awaited and not (succeeded and self.opportunistic):
+                    return self.fill(width - claimed)
+                self.end_iteration()
+                if self.starting and self.run.status == RUNNING:
+                    return self.draw_starts(width)
+            elif not self.is_scheduler_due():
+                self.run_next_step()
+            elif self.search(width - claimed):
+                break
+        return 0
+
+    cdef inline bint has_succeeded(self) noexcept nogil:
+        return self.state.barrier.dominated and not self.starting
+
+    cdef bint is_scheduler_due(self) except -1 nogil:
+        return (
+            self.scheduler is not None
+            and self.next_step == self.n_steps - 1
+            and not self.checking_axes
+            and not self.scheduler.wants_poll()
+        )
+
+    cdef bint search(self, Py_ssize_t width) except -1 nogil:
+        """Let the adaptive searches claim points. False if they have none, and the poll is next."""
+        cdef Py_ssize_t claimed = self.scheduler.propose(width)
+        if claimed or self.run.npending:
+            self.random_points.near((width - claimed) * self.fills)
+        elif not self.scheduler.poll_is_done:
+            self.run_next_step()
+            return False
+        elif not self.restarts:
+            self.run.status = CONVERGED
+        elif not self.random_points.far(width, 0):
+            self.run.status = EXHAUSTED
+        return True
+
+    cdef int fill(self, Py_ssize_t width) except -1 nogil:
+        if self.scheduler is not None and not self.starting:
+            width -= self.scheduler.propose(width)
+        self.random_points.near(width)
+        return 0
+
+    cdef int run_next_step(self) except -1 nogil:
+        self.state.trials.clear()
+        self.state.trials.origin = (<Step> self.steps[self.next_step]).origin
+        if self.checking_axes:
+            self.state.trials.origin = POLL_ORIGIN
+            self.next_step = self.n_steps
+            return self.poll_axes()
+        (<Step> self.steps[self.next_step]).generate(self.state)
+        self.next_step += 1
+        if self.next_step < self.n_steps:
+            return 0
+        if self.opportunistic and self.order is not None:
+            self.state.trials.sort_by(self.order, self.state)
+        elif self.opportunistic and self.state.has_step:
+            self.state.trials.sort_toward(
+                self.state.center, self.state.step, self.state.mesh.frame_size,
+                self.state.work,
+            )
+        if self.state.barrier.secondary >= 0:
+            self.poll_secondary()
+        if self.scheduler is not None:
+            self.scheduler.charge_poll(self.state.trials.count)
+        return 0
+
+    cdef int poll_secondary(self) except -1 nogil:
+        cdef Py_ssize_t n = self.state.n
+        cdef double* rows = self.state.trials.reserve(2)
+        opposite_pair(n, self.state.mesh.ratio, &self.state.rng, rows)
+        zero(n, self.state.work)
+        place(2, n, self.state.secondary, self.state.work, self.state.mesh.mesh_size, rows)
+        self.state.trials.commit(2)
+        return 0
+
+    cdef int poll_axes(self) except -1 nogil:
+        cdef double* rows = self.state.trials.reserve(2 * self.state.n)
+        coordinate_basis(self.state.n, self.state.mesh.ratio, rows)
+        self.state.commit_directions(2 * self.state.n)
+        return 0
+
+    cdef int end_iteration(self) except -1 nogil:
+        cdef Py_ssize_t k
+        self.state.trials.clear()
+        self.state.conclude()
+        self.first = self.last = self.awaited = 0
+        if not self.starting:
+            for k in range(self.n_steps):
+                (<Step> self.steps[k]).conclude(self.state)
+            if self.state.outcome == DOMINATING:
+                self.enlarge()
+            elif self.state.outcome == UNSUCCESSFUL:
+                self.refine()
+        self.checking_axes &= self.state.outcome == UNSUCCESSFUL
+        self.state.mesh.center_on(self.state.center)
+        self.starting = self.state.barrier.primary < 0
+        self.next_step = self.n_steps if self.starting else 0
+        return self.run.end_iteration()
+
+    cdef void enlarge(self) noexcept nogil:
+        self.state.mesh.enlarge(self.state.step)
+        if self.scheduler is not None:  # a search may have gone far beyond the frame
+            self.state.mesh.cover(self.state.step)
+            self.scheduler.poll_is_done = False
+        if self.state.mesh.has_diverged(self.state.center):
+            self.run.status = DIVERGED
+
+    cdef void refine(self) noexcept nogil:
+        if self.scheduler is not None:  # the searches alone may give up too early
+            self.run.has_converged |= self.scheduler.turns.has_settled
+        if self.state.mesh.refine(self.state.center):
+            if self.scheduler is not None and not self.scheduler.turns.is_rough:
+                for _ in range(<int> self.state.tuned.failed_poll_notches - 1):
+                    self.state.mesh.refine(self.state.center)
+            return
+        # On a grid the directions never grow dense, and one poll may miss a neighbor.
+        self.checking_axes = self.state.domain.n_granular and not self.checking_axes
+        if self.checking_axes:
+            return
+        if self.scheduler is None:
+            self.converge()
+        else:
+            self.run.has_converged = self.scheduler.poll_is_done = True

@@ -1,0 +1,195 @@
+# What all methods of one run share: the points with their outputs, the budget and the best point.
+# A point is claimed (it enters the cache, pending), evaluated elsewhere, and recorded.
+
+cimport cython
+from libc.math cimport INFINITY, NAN, isfinite
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+
+from madscore.kernels.cache cimport Cache, insert, insert_changed, read_point
+from madscore.kernels.domain cimport Domain
+from madscore.kernels.delta_store cimport Change
+from madscore.kernels.machine cimport fence
+from madscore.kernels.memory cimport Pool, Rows, row_at
+from madscore.kernels.score cimport Score
+from madscore.kernels.trace cimport Tracer
+
+
+cpdef enum Status:
+    CONVERGED
+    TARGET
+    EXHAUSTED
+    MAX_EVALS
+    MAX_ITERS
+    MAX_TIME
+    CALLBACK
+    DIVERGED
+    ALL_FAILED
+    OUT_OF_MEMORY
+    INTERRUPTED
+    RUNNING
+
+cpdef enum PointState:
+    PENDING
+    EVALUATED
+    FAILED
+    DROPPED  # claimed, but never to be evaluated
+
+cpdef enum Role:
+    IN_BATCH
+    OPENS_BATCH
+    KNOWN  # given by the user: no part of the budget or the history
+
+cdef enum:  # the origins that all methods have; `Run.origin_code` adds others
+    START_ORIGIN
+    RESTART_ORIGIN
+    FILL_ORIGIN
+    POLL_ORIGIN
+
+cdef struct Record:
+    double f
+    uint32_t iteration
+    uint8_t state
+    uint8_t role
+    uint8_t origin  # what proposed the point: a position in `Run.origins`
+    uint8_t saved  # in the checkpoint, or not meant for it
+
+cdef struct Timing:  # NaN where it is not known
+    double began, seconds  # since 1970; from then on
+    double worker
+
+cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
+    double extreme, progressive
+
+
+@cython.final
+cdef class Run:
+    cdef Pool pool
+    cdef readonly Domain domain
+    cdef readonly Cache cache
+    cdef Rows records, constraints
+    cdef Rows timings  # empty unless `timed`
+    cdef readonly bint timed
+    cdef double* scratch  # a full point
+
+    cdef readonly Py_ssize_t m  # constraints; -1 until an evaluation succeeds
+    cdef readonly double tolerance
+    cdef object choose_barriers  # m -> which constraints are extreme
+    cdef uint8_t* extreme
+    cdef double* least  # finite value of each constraint so far, or 0
+
+    cdef public Py_ssize_t max_evals
+    cdef readonly Py_ssize_t max_iters, max_points
+    cdef readonly bint has_budget
+    cdef double target
+    cdef public object on_iteration  # None, or called after each iteration
+    cdef public object on_store  # None, or called from any thread soon after outputs are stored
+    cdef double next_notice
+    cdef public Tracer tracer  # None, or it is told of each new best point
+    cdef readonly object error  # from `abort`; code without the GIL reads `aborted` instead
+    cdef bint aborted
+    cdef readonly list origins  # their names
+    cdef uint8_t origin  # of the points that are claimed next
+    cdef readonly dict notes  # by index, as in docs/checkpoints.md; most points have none
+    cdef public object on_note  # None, or called with each new note's index, and the note
+    cdef readonly dict failures  # how many notes give each reason
+    cdef readonly str failure  # the first of them, in full
+    cdef public Status status
+    cdef public bint has_converged  # at least once, if the method restarts
+
+    cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches
+    cdef Py_ssize_t iteration  # the one in progress; 0 for the starts
+    cdef Py_ssize_t oldest_pending, oldest_unsaved
+    cdef readonly Py_ssize_t best  # -1 while there is none
+    cdef Score best_score
+    cdef Py_ssize_t capacity  # of `records`, `constraints` and `timings`
+
+    cdef int grow(self) except -1 nogil
+    cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil  # see `claim`
+
+    # Outputs are f then the constraints; a count of 0 means that the evaluation failed.
+    cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
+    # The two halves of `record`. Once m is known, threads may `store` different points at once.
+    cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
+    # A failure by an exception that ends the run. It is not saved: a resumed run tries it again.
+    cdef int store_error(self, Py_ssize_t index) except -1
+    cdef int tally(self, Py_ssize_t index) except -1 nogil
+    cdef void drop(self, Py_ssize_t index) noexcept nogil
+
+    cdef Violation violation(self, Py_ssize_t index) noexcept nogil
+    cdef void notify(self) noexcept with gil
+    cdef int end_iteration(self) except -1 nogil
+    cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil
+
+
+cdef inline Record* record_of(Run run, Py_ssize_t index) noexcept nogil:
+    return <Record*> row_at(&run.records, index)
+
+cdef inline double* constraints_of(Run run, Py_ssize_t index) noexcept nogil:
+    return <double*> row_at(&run.constraints, index)
+
+cdef inline Timing* timing_of(Run run, Py_ssize_t index) noexcept nogil:
+    return <Timing*> row_at(&run.timings, index)
+
+cdef inline double finite_constraint(Run run, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
+    """Constraint j as models see it. They cannot fit -inf, and get the least value seen."""
+    cdef double value = constraints_of(run, index)[j]
+    return run.least[j] if value == -INFINITY else value
+
+cdef inline double excess_of(Run run, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
+    """Constraint j less the tolerance: positive if it is violated."""
+    return finite_constraint(run, index, j) - run.tolerance
+
+cdef inline Score score_of(Run run, Py_ssize_t index) noexcept nogil:
+    """As the searches see it: a violation of an extreme constraint outweighs all others."""
+    cdef Violation violation = Violation(0, 0)
+    cdef double extreme_weight = 1e10, most = 1e308
+    if index < 0 or record_of(run, index).state != EVALUATED:
+        return Score(INFINITY, INFINITY)
+    if run.m:
+        violation = run.violation(index)
+    violation.progressive += extreme_weight * violation.extreme
+    return Score(min(violation.progressive, most), record_of(run, index).f)
+
+cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
+    return run.max_evals - run.nfev - run.npending
+
+cdef inline Record new_record(Run run) noexcept nogil:
+    return Record(NAN, run.iteration, PENDING, IN_BATCH, run.origin, False)
+
+cdef inline Py_ssize_t open_record(Run run) except -1 nogil:
+    """Prepare the record of the next new point, and return its index."""
+    if run.cache.count == run.capacity:
+        run.grow()
+    record_of(run, run.cache.count)[0] = new_record(run)
+    fence()  # the checkpoint's thread reads every record below the count
+    return run.cache.count
+
+cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 nogil:
+    """The index of x. If x is new, it is now pending and the cache's count has grown."""
+    cdef Py_ssize_t new = open_record(run), index = insert(run.cache, x, hash)
+    run.npending += index == new
+    return index
+
+cdef inline Py_ssize_t claim_changed(
+    Run run, Py_ssize_t parent, Py_ssize_t count, const Change* changes
+) except -1 nogil:
+    cdef Py_ssize_t new = open_record(run)
+    cdef Py_ssize_t index = insert_changed(run.cache, parent, count, changes)
+    run.npending += index == new
+    return index
+
+cdef inline void read_full(Run run, Py_ssize_t index, double* out) noexcept nogil:
+    """The point as the user sees it. Every evaluator, result and history gets it from here."""
+    read_point(run.cache, index, out)
+    if run.domain.n < run.domain.n_full:
+        run.domain.expand(out)
+
+cdef inline bint record_plain(Run run, Record* record, double f) noexcept nogil:
+    """`record` for the commonest case, if this is it: no constraint and no new best."""
+    if not (run.m == 0 and f > run.best_score.f and isfinite(f) and run.on_store is None):
+        return False
+    record.f, record.state = f, EVALUATED
+    run.nfev += 1
+    run.nbatches += record.role == OPENS_BATCH
+    run.npending -= 1
+    return True

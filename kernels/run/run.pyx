@@ -1,0 +1,382 @@
+"""The evaluations of a run."""
+
+cimport cython
+cimport numpy as cnp
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.float cimport DBL_MAX, DBL_MIN
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
+from madscore.kernels.hashing cimport hash_points
+from madscore.kernels.machine cimport coarse_clock
+from madscore.kernels.memory cimport empty_rows, reserve_rows
+from madscore.kernels.score cimport is_better
+from madscore.kernels.vectors cimport clip, copy
+
+from collections import namedtuple
+
+import numpy as np
+
+from madscore.kernels.arrays import MEMORY
+from madscore.kernels.cache import MAX_POINTS, cache_by_changes
+
+cnp.import_array()
+
+Records = namedtuple("Records", ["f", "iteration", "state", "role", "origin"])
+MEMORY_SHARE = 0.8  # that the points may fill
+BOOKKEEPING = 48  # bytes per point, in its record and the cache's table
+cdef double NOTICE_PERIOD = 0.002, NOTICE_BURST = 1  # seconds
+MAX_ORIGINS = 256  # a record has one byte for it
+MAX_DETAILS = 1000  # failures of one reason that keep their details; millions would fill memory
+
+
+cdef int call(object function) except -1 with gil:
+    function()
+    return 0
+
+
+cdef Py_ssize_t points_that_fit(Cache cache, Py_ssize_t m):
+    # A point stored by its changes takes a node and a few changes, and a full row now and then.
+    cdef Py_ssize_t n = cache.n if cache.deltas is None else 12 + cache.n // 32
+    size = sizeof(double) * (n + m + 1) + BOOKKEEPING
+    return int(min(MEMORY_SHARE * MEMORY / size, MAX_POINTS - MAX_POINTS // 100))
+
+
+@cython.final
+cdef class Run:
+    def __cinit__(
+        self, Domain domain, choose_barriers, double tolerance, max_evals, max_iters, double target,
+        bint has_budget, bint by_changes,
+    ):
+        self.pool, self.domain = Pool(), domain
+        self.cache = cache_by_changes(domain.n) if by_changes else Cache(domain.n)
+        self.records = empty_rows(sizeof(Record))
+        self.scratch = self.pool.doubles(domain.n_full)
+        self.m, self.tolerance, self.choose_barriers = -1, tolerance, choose_barriers
+        self.max_evals = min(max_evals, PY_SSIZE_T_MAX)
+        self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
+        self.max_points = points_that_fit(self.cache, 0)
+        self.target, self.has_budget, self.status = target, has_budget, RUNNING
+        self.best, self.best_score = -1, Score(INFINITY, INFINITY)
+        self.origins, self.notes, self.failures = ["start", "restart", "fill", "poll"], {}, {}
+
+    cdef int grow(self) except -1 nogil:
+        cdef Py_ssize_t index, wanted = self.capacity + 1, timed = self.timings.capacity
+        reserve_rows(&self.records, wanted, self.pool)
+        self.capacity = self.records.capacity
+        if self.m > 0:
+            reserve_rows(&self.constraints, wanted, self.pool)
+            self.capacity = min(self.capacity, self.constraints.capacity)
+        if self.timed:
+            reserve_rows(&self.timings, wanted, self.pool)
+            self.capacity = min(self.capacity, self.timings.capacity)
+            for index in range(timed, self.timings.capacity):
+                timing_of(self, index)[0] = Timing(NAN, NAN, NAN)
+        return 0
+
+    cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil:
+        cdef uint64_t hash
+        hash_points(1, self.domain.n, x, &hash)
+        return claim(self, x, hash)
+
+    cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil:
+        cdef Py_ssize_t index, j
+        if self.m >= 0:
+            raise ValueError(
+                f"an evaluation gave {m} constraint values, but earlier or known points have "
+                f"{self.m}"
+            )
+        self.extreme, self.least = <uint8_t*> self.pool.take(m, 1), self.pool.doubles(m)
+        for j, is_extreme in enumerate(self.choose_barriers(m)):
+            self.extreme[j] = is_extreme
+        if m:
+            self.constraints = empty_rows(m * sizeof(double))
+            reserve_rows(&self.constraints, self.cache.count, self.pool)
+            self.capacity = self.cache.count
+            for index in range(self.cache.count):
+                for j in range(m):
+                    constraints_of(self, index)[j] = NAN
+        self.m, self.max_points = m, points_that_fit(self.cache, m)
+        return 0
+
+    cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:
+        cdef Record* record = record_of(self, index)
+        cdef bint valid = count > 0 and isfinite(outputs[0])
+        cdef Py_ssize_t j
+        for j in range(1, count):  # a constraint of -inf is met
+            valid &= outputs[j] < INFINITY
+        if valid and count != self.m + 1:
+            self.set_constraint_count(count - 1)
+        for j in range(self.m):
+            constraints_of(self, index)[j] = outputs[1 + j] if valid else NAN
+        # A failed point never shows a finite f.
+        record.f = outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
+        fence()
+        record.state = EVALUATED if valid else FAILED
+        if self.on_store is not None and not record.saved and coarse_clock() >= self.next_notice:
+            self.notify()
+        return 0
+
+    cdef int store_error(self, Py_ssize_t index) except -1:
+        record_of(self, index).saved = True
+        self.add_note(index, {"failure": "an exception ended the run", "retry": True})
+        return self.store(index, NULL, 0)
+
+    cdef void notify(self) noexcept with gil:
+        # A leaky bucket: 500 notices at once, or in a second. Only cheap evaluations exceed that.
+        self.next_notice = max(self.next_notice, coarse_clock() - NOTICE_BURST) + NOTICE_PERIOD
+        try:
+            if (on_store := self.on_store) is not None:
+                on_store()
+        except BaseException as error:
+            self.abort(error)
+
+    cdef int tally(self, Py_ssize_t index) except -1 nogil:
+        cdef Record* record = record_of(self, index)
+        cdef Violation parts
+        cdef Score score
+        cdef double violation = 0
+        cdef Py_ssize_t j
+        self.npending -= 1
+        if record.role != KNOWN:
+            self.nfev += 1
+            self.nfailed += record.state != EVALUATED
+            self.nbatches += record.role == OPENS_BATCH
+        if record.state != EVALUATED:
+            return 0
+        if self.m:
+            parts = self.violation(index)
+            violation = min(parts.extreme + parts.progressive, DBL_MAX)
+            for j in range(self.m):
+                self.least[j] = min(self.least[j], finite_constraint(self, index, j))
+        # Ties go to the earlier point, in whatever order results arrive.
+        score = Score(violation, record.f)
+        if is_better(score, self.best_score) or (
+            index < self.best and not is_better(self.best_score, score)
+        ):
+            self.best, self.best_score = index, score
+            if violation == 0 and record.f <= self.target:
+                self.status = TARGET
+            if self.tracer is not None:
+                self.tracer.note(self.nfev, record.iteration, record.f, violation)
+        return 0
+
+    cdef int record(
+        self, Py_ssize_t index, const double* outputs, Py_ssize_t count
+    ) except -1 nogil:
+        self.store(index, outputs, count)
+        return self.tally(index)
+
+    cdef void drop(self, Py_ssize_t index) noexcept nogil:
+        record_of(self, index).saved = True
+        record_of(self, index).state = DROPPED
+        self.npending -= 1
+
+    cdef Violation violation(self, Py_ssize_t index) noexcept nogil:
+        cdef Violation total = Violation(0, 0)
+        cdef double excess
+        cdef Py_ssize_t j
+        for j in range(self.m):
+            excess = constraints_of(self, index)[j] - self.tolerance
+            if excess > 0:
+                excess = clip(excess * excess, DBL_MIN, DBL_MAX / self.m)
+                if self.extreme[j]:
+                    total.extreme += excess
+                else:
+                    total.progressive += excess
+        return total
+
+    cdef int end_iteration(self) except -1 nogil:
+        if self.iteration > self.nit:
+            self.nit = self.iteration
+            if self.on_iteration is not None:
+                call(self.on_iteration)
+        if self.status == RUNNING:
+            if self.nit >= self.max_iters:
+                self.status = MAX_ITERS
+            else:
+                self.iteration += 1
+        return 0
+
+    # The rest serves Python. Points are full there, and indices are those of the cache.
+
+    def share_memory(self, list spares not None):
+        """Take memory from this list, empty at first, and leave it there for a later run."""
+        self.pool.spares = self.cache.pool.spares = spares
+
+    def origin_code(self, str name):
+        if name not in self.origins and len(self.origins) < MAX_ORIGINS:
+            self.origins.append(name if len(self.origins) < MAX_ORIGINS - 1 else "other")
+        return self.origins.index(name) if name in self.origins else MAX_ORIGINS - 1
+
+    def keep_times(self):
+        """Have evaluators note when and where they evaluate. Call it before any does."""
+        self.timed, self.timings = True, empty_rows(sizeof(Timing))
+        self.capacity = self.cache.count
+        self.grow()
+
+    def set_time(self, Py_ssize_t index, double began, double seconds, double worker):
+        if self.timed:
+            timing_of(self, require_pending(self, index))[0] = Timing(began, seconds, worker)
+
+    def times(self, indices):
+        """The fields of a Timing, a row for each point."""
+        cdef cnp.ndarray chosen = checked(self, indices), result = np.full((len(chosen), 3), NAN)
+        cdef Py_ssize_t k
+        for k in range(len(chosen) if self.timed else 0):
+            (<Timing*> data(result))[k] = timing_of(self, index_at(chosen, k))[0]
+        return result
+
+    def add_note(self, Py_ssize_t index, dict note not None):
+        """Keep what else is known of an evaluation. This comes before its outputs."""
+        if reason := note.get("failure"):
+            self.failure = self.failure or note.get("detail") or reason
+            self.failures[reason] = self.failures.get(reason, 0) + 1
+            if self.failures[reason] > MAX_DETAILS:
+                note.pop("detail", None)
+        self.notes[index] = note
+        if self.on_note is not None:
+            self.on_note(index, note)
+
+    def add_known(self, points, outputs):
+        """Record admissible points that were evaluated before the run."""
+        cdef cnp.ndarray x = as_doubles(points, "known"), y = as_doubles(outputs, "known")
+        cdef Py_ssize_t k, index, width = y.shape[1]
+        for k in range(len(x)):
+            self.domain.reduce(data(x) + k * self.domain.n_full, self.scratch)
+            index = self.claim_point(self.scratch)
+            if record_of(self, index).state == PENDING:
+                record_of(self, index).role, record_of(self, index).saved = KNOWN, True
+                self.record(index, data(y) + k * width, width)
+
+    def tell(self, Py_ssize_t index, outputs):
+        """Record a pending point's outputs, f then the constraints; none if it failed."""
+        cdef cnp.ndarray y = as_doubles(outputs, "outputs")
+        self.record(require_pending(self, index), data(y), cnp.PyArray_SIZE(y))
+
+    def tell_error(self, Py_ssize_t index):
+        self.store_error(require_pending(self, index))
+        self.tally(index)
+
+    def abort(self, error):
+        """End the run from any thread; the solver then raises `error`."""
+        if self.error is None:
+            self.error, self.status, self.aborted = error, INTERRUPTED, True
+
+    def unsaved(self):
+        """The indices of the points that have outputs and are not in the checkpoint."""
+        cdef Py_ssize_t index, count = self.cache.count
+        while self.oldest_unsaved < count and record_of(self, self.oldest_unsaved).saved:
+            self.oldest_unsaved += 1
+        fence()
+        indices = [
+            index
+            for index in range(self.oldest_unsaved, count)
+            if record_of(self, index).state != PENDING and not record_of(self, index).saved
+        ]
+        fence()
+        return indices
+
+    def mark_saved(self, indices):
+        for index in checked(self, indices):
+            record_of(self, index).saved = True
+
+    def outputs(self, indices, bint for_models=False):
+        """f and the constraints, a row for each point; NaN for one that has not been recorded."""
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef Py_ssize_t j, k, index, m = max(self.m, 0)
+        cdef cnp.ndarray result = new_matrix(len(chosen), 1 + m)
+        cdef double* row
+        for k in range(len(chosen)):
+            index, row = index_at(chosen, k), data(result) + k * (1 + m)
+            row[0] = record_of(self, index).f
+            for j in range(m):
+                if record_of(self, index).state != EVALUATED:
+                    row[1 + j] = NAN
+                elif for_models:
+                    row[1 + j] = finite_constraint(self, index, j)
+                else:
+                    row[1 + j] = constraints_of(self, index)[j]
+        return result
+
+    def drop_pending(self, indices):
+        for index in checked(self, indices):
+            if record_of(self, index).state == PENDING:
+                self.drop(index)
+
+    def pending(self, Py_ssize_t first=0):
+        """The indices of the pending points from `first` on."""
+        cdef Py_ssize_t index
+        while (
+            self.oldest_pending < self.cache.count
+            and record_of(self, self.oldest_pending).state != PENDING
+        ):
+            self.oldest_pending += 1
+        return [
+            index
+            for index in range(max(first, self.oldest_pending), self.cache.count)
+            if record_of(self, index).state == PENDING
+        ]
+
+    def find(self, points):
+        """The index of each row of `points`, or -1."""
+        x, free = as_doubles(points, "points"), self.domain.free_variables
+        fixed_as_given = np.delete(self.domain.nearest(x) == x, free, axis=1).all(axis=1)
+        return np.where(fixed_as_given, self.cache.find(x[:, free]), -1)
+
+    def points(self, indices):
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef cnp.ndarray result = new_matrix(len(chosen), self.domain.n_full)
+        cdef Py_ssize_t k
+        for k in range(len(chosen)):
+            read_full(self, index_at(chosen, k), data(result) + k * self.domain.n_full)
+        return result
+
+    def table(self, indices):
+        """The records of these points, as an array for each field."""
+        cdef cnp.ndarray chosen = checked(self, indices)
+        cdef Py_ssize_t k, count = len(chosen)
+        cdef cnp.ndarray f = new_vector(count), iteration = new_vector(count, cnp.NPY_INT64)
+        cdef cnp.ndarray codes = np.empty((3, count), np.uint8)
+        cdef uint8_t* code = <uint8_t*> cnp.PyArray_DATA(codes)
+        cdef const Record* record
+        for k in range(count):
+            record = record_of(self, index_at(chosen, k))
+            data(f)[k], (<int64_t*> cnp.PyArray_DATA(iteration))[k] = record.f, record.iteration
+            code[k], code[count + k], code[2 * count + k] = record.state, record.role, record.origin
+        return Records(f, iteration, codes[0], codes[1], codes[2])
+
+    def best_point(self):
+        """x, f and c of the best point; if there is none, the first point with NaN."""
+        cdef cnp.ndarray x = new_vector(self.domain.n_full), c = new_vector(max(self.m, 0))
+        x.fill(NAN)
+        c.fill(NAN)
+        if self.cache.count:
+            read_full(self, max(self.best, 0), data(x))
+        if self.best >= 0 and self.m > 0:
+            copy(self.m, constraints_of(self, self.best), data(c))
+        return x, self.best_score.f if self.best >= 0 else NAN, c
+
+    @property
+    def feasible(self):
+        return self.best_score.h == 0
+
+
+cdef Py_ssize_t require_pending(Run run, Py_ssize_t index) except -1:
+    if not 0 <= index < run.cache.count or record_of(run, index).state != PENDING:
+        raise ValueError(f"point {index} is not pending")
+    return index
+
+
+cdef cnp.ndarray checked(Run run, object indices):
+    cdef cnp.ndarray chosen = np.ascontiguousarray(indices, np.intp)
+    cdef Py_ssize_t k
+    for k in range(len(chosen)):
+        if not 0 <= index_at(chosen, k) < run.cache.count:
+            raise IndexError(f"no point has the index {chosen[k]}")
+    return chosen
+
+
+cdef inline Py_ssize_t index_at(cnp.ndarray indices, Py_ssize_t k) noexcept:
+    return (<Py_ssize_t*> cnp.PyArray_DATA(indices))[k]

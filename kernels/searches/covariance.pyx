@@ -1,0 +1,238 @@
+"""The covariance search: CMA-ES with negative weights (Hansen 2016), on a Cholesky factor."""
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
+
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.domain cimport is_boxed
+from madscore.kernels.linalg cimport combine, factor, product, set_diagonal, solve_lower
+from madscore.kernels.rng cimport fill_normal, normal_length, uniform
+from madscore.kernels.run cimport score_of
+from madscore.kernels.score cimport Score, is_better
+from madscore.kernels.search cimport LEAST_STEP, Search
+from madscore.kernels.vectors cimport Ranked, add_scaled, clip, copy, dot, norm, sort_ranked, zero
+
+cdef double MOST_SPREAD = 1e60  # in first frames: the function is unbounded
+cdef double F_ROUNDING = 1e-13  # the share of f within which a generation is flat
+
+cdef enum:
+    DOUBLINGS = 10  # of the population, before it starts small again
+    LEAST_POPULATION = 4
+    NARROW_BATCH = 8  # up to this width, a generation need not be a whole number of batches
+
+cdef struct Rates:
+    double mass  # the number of parents, in effect
+    double sigma, path, rank_one, rank_mu
+
+
+@cython.final
+cdef class Covariance(Search):
+    # Points are mean + sigma * scale * y, where y has the covariance u'u.
+    cdef double* mean
+    cdef double* covariance
+    cdef double* u
+    cdef double* path
+    cdef double* sigma_path
+    cdef double* work
+    cdef double sigma
+    cdef Py_ssize_t runs, population, generation, last_progress
+    cdef Score best
+
+    cdef Py_ssize_t room
+    cdef double* y
+    cdef double* weights
+    cdef double* weighted
+    cdef Ranked* order
+
+    def __cinit__(self, IterationState state):
+        cdef Py_ssize_t n = self.n
+        self.traits.is_local, self.traits.fills_batches = False, True
+        self.traits.share = self.tuned.covariance_share
+        self.traits.head_start = self.tuned.covariance_head_start
+        self.covariance, self.u = self.pool.doubles(n * n), self.pool.doubles(n * n)
+        self.mean, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
+        self.path, self.sigma_path = self.pool.doubles(n), self.pool.doubles(n)
+
+    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+        """Begin a run. Each has twice the population of the last (Auger and Hansen 2005), as far
+        as the budget leaves it enough generations."""
+        cdef Py_ssize_t i, n = self.n
+        cdef double usual = 4 + 3 * log(n), left = self.run.max_evals - self.run.nfev
+        cdef double generations = self.tuned.generations_per_variable * n + self.tuned.generations
+        cdef double lower, upper, share, margin = self.tuned.restart_margin
+        self.population = <Py_ssize_t> clip(
+            left / generations, usual,
+            max(self.tuned.first_population, 1.0) * usual * pow(2, self.runs % DOUBLINGS),
+        )
+        self.move_center(index)
+        copy(n, self.center, self.mean)
+        for i in range(n if self.runs else 0):
+            if is_boxed(self.domain, i):
+                lower, upper = self.domain.lower[i], self.domain.upper[i]
+                share = margin + (1 - 2 * margin) * uniform(self.rng)
+                self.mean[i] = lower + (upper - lower) * share
+        set_diagonal(n, 1, self.covariance)
+        set_diagonal(n, 1, self.u)
+        zero(n, self.path)
+        zero(n, self.sigma_path)
+        self.sigma, self.generation, self.last_progress = self.tuned.first_sigma, 0, 0
+        self.best, self.stalled, self.runs = Score(INFINITY, INFINITY), False, self.runs + 1
+        return 0
+
+    cdef int ask(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.n, count = self.population
+        cdef double* x
+        if 2 * width > count or width > NARROW_BATCH:  # whole batches
+            count = max(width * (count // width), width, <Py_ssize_t> LEAST_POPULATION)
+        if count > self.room:
+            self.y = <double*> self.pool.resize(self.y, count * n, sizeof(double))
+            self.weights = <double*> self.pool.resize(self.weights, count, sizeof(double))
+            self.weighted = <double*> self.pool.resize(self.weighted, count, sizeof(double))
+            self.order = <Ranked*> self.pool.resize(self.order, count, sizeof(Ranked))
+            self.room = count
+        for k in range(count):
+            if k % 2:  # in mirrored pairs (Brockhoff et al. 2010)
+                for i in range(n):
+                    self.y[k * n + i] = -self.y[(k - 1) * n + i]
+            else:
+                fill_normal(self.rng, n, self.work)
+                product(1, n, n, self.work, self.u, self.y + k * n)
+            x = self.add_point()
+            for i in range(n):
+                x[i] = self.mean[i] + self.sigma * self.scale[i] * self.y[k * n + i]
+        return 0
+
+    cdef void rank(self) noexcept nogil:
+        """Feasible points by f, then the others by h."""
+        cdef Py_ssize_t k, feasible = 0, rest = self.count
+        cdef Score score
+        for k in range(self.count):
+            score = self.score(k)
+            if score.h:
+                rest -= 1
+                self.order[rest] = Ranked(score.h, k)
+            else:
+                self.order[feasible] = Ranked(score.f, k)
+                feasible += 1
+        sort_ranked(feasible, self.order)
+        sort_ranked(self.count - feasible, self.order + feasible)
+
+    cdef Rates weigh(self) noexcept nogil:
+        """Weigh the points, the positive weights summing to 1, and set the learning rates. The
+        numbers here and in the paths are those of Hansen (2016), table 1."""
+        cdef Py_ssize_t k
+        cdef double n = self.n, w, positive = 0, negative = 0, squares = 0, negative_squares = 0
+        cdef Rates c
+        for k in range(self.count):
+            w = self.weights[self.order[k].index] = log((self.count + 1) / 2.0 / (k + 1))
+            if w > 0:
+                positive, squares = positive + w, squares + w * w
+            else:
+                negative, negative_squares = negative - w, negative_squares + w * w
+        c.mass = positive * positive / squares
+        c.sigma = (c.mass + 2) / (n + c.mass + 5)
+        c.path = (4 + c.mass / n) / (n + 4 + 2 * c.mass / n)
+        c.rank_one = 2 / ((n + 1.3) ** 2 + c.mass)
+        c.rank_mu = min(1 - c.rank_one, 2 * (c.mass - 1.75 + 1 / c.mass) / ((n + 2) ** 2 + c.mass))
+        w = min(
+            1 + c.rank_one / c.rank_mu,
+            1 + 2 * negative * negative / negative_squares / (c.mass + 2),
+            (1 - c.rank_one - c.rank_mu) / (n * c.rank_mu),
+        )
+        for k in range(self.count):
+            self.weights[k] *= 1 / positive if self.weights[k] > 0 else w / negative
+        return c
+
+    cdef void repair(self, Py_ssize_t k) noexcept nogil:
+        """Learn from a good point as it was evaluated, unless a grid merely rounded it back."""
+        cdef Py_ssize_t i
+        cdef double* y = self.y + k * self.n
+        cdef double x, half_step
+        for i in range(self.n):
+            x, half_step = self.point(k)[i], self.domain.granularity[i] / 2
+            if fabs(x - self.mean[i]) <= half_step:
+                x = self.mean[i] + self.sigma * self.scale[i] * y[i]
+                x = clip(x, self.domain.lower[i] - half_step, self.domain.upper[i] + half_step)
+            y[i] = (x - self.mean[i]) / (self.sigma * self.scale[i])
+
+    cdef double recombine(self, double* shift) noexcept nogil:
+        """The mean's shift. The weights are adjusted for the covariance; returns their old sum."""
+        cdef Py_ssize_t k, n = self.n
+        cdef double* white = self.work + n
+        cdef double square, cut, total = 0
+        zero(n, shift)
+        for k in range(self.count):
+            total += self.weights[k]
+            if self.weights[k] > 0:
+                self.repair(k)
+            copy(n, self.y + k * n, white)
+            solve_lower(n, n, self.u, white)
+            square = dot(n, white, white)
+            if self.weights[k] > 0:  # a repair may have made it far too long (Hansen 2011)
+                cut = min(1.0, (sqrt(n) + 2 + 2.0 * n / (n + 2)) / sqrt(square))
+                add_scaled(n, self.weights[k] * cut, self.y + k * n, shift)
+                self.weights[k] *= cut * cut
+            else:
+                self.weights[k] *= n / square
+        return total
+
+    cdef void follow_paths(self, const double* shift, Rates c) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef double* white = self.work + n
+        cdef double push = sqrt(c.sigma * (2 - c.sigma) * c.mass)
+        copy(n, shift, white)
+        solve_lower(n, n, self.u, white)
+        for i in range(n):
+            self.mean[i] += self.sigma * self.scale[i] * shift[i]
+            self.sigma_path[i] += push * white[i] - c.sigma * self.sigma_path[i]
+        cdef double length = norm(n, self.sigma_path) / normal_length(n)
+        cdef double damping = 1 + c.sigma + 2 * max(0.0, sqrt((c.mass - 1) / (n + 1)) - 1)
+        push = sqrt(c.path * (2 - c.path) * c.mass) * (
+            length < (1.4 + 2.0 / (n + 1)) * sqrt(1 - pow(1 - c.sigma, 2 * self.generation))
+        )
+        for i in range(n):
+            self.path[i] += push * shift[i] - c.path * self.path[i]
+        self.sigma *= exp(min(c.sigma / damping * (length - 1), 1.0))
+
+    cdef int tell(self) except -1 nogil:
+        cdef Py_ssize_t i, j, k, n = self.n
+        cdef double* row
+        cdef double least
+        self.generation += 1
+        self.rank()
+        cdef Rates c = self.weigh()
+        cdef double decay = c.rank_one + c.rank_mu * self.recombine(self.work)
+        self.follow_paths(self.work, c)
+        for i in range(n):
+            row = self.covariance + i * n
+            for j in range(i, n):
+                row[j] += c.rank_one * self.path[i] * self.path[j] - decay * row[j]
+            for k in range(self.count):
+                self.weighted[k] = self.weights[k] * self.y[k * n + i]
+            combine(self.count, n - i, c.rank_mu, self.weighted, 1, self.y + i, n, row + i)
+            least = self.tuned.grid_sigma * self.domain.granularity[i]
+            least /= self.sigma * self.scale[i]
+            row[i] = max(row[i], least * least)
+        copy(n * n, self.covariance, self.u)
+        self.stalled = not factor(n, n, self.u) or self.is_spent()
+        return 0
+
+    cdef bint is_spent(self) noexcept nogil:
+        cdef Score first = self.score(self.order[0].index)
+        cdef Score typical = self.score(self.order[self.count * 2 // 3].index)
+        cdef double lag = first.f - score_of(self.run, self.state.barrier.best()).f, spread = 0
+        cdef Py_ssize_t i
+        if is_better(first, self.best):
+            self.best, self.last_progress = first, self.generation
+            self.move_center(self.indices[self.order[0].index])
+        for i in range(self.n):
+            spread = max(spread, self.sigma * sqrt(self.covariance[i * self.n + i]))
+        cdef double patience = self.tuned.idle_generations + (
+            self.tuned.idle_evaluations * self.n / self.count
+        )
+        # The points differ by too little to make up for their lag behind the best known.
+        cdef bint is_flat = typical.h == 0 and typical.f - first.f <= max(
+            self.tuned.hopeless_spread * lag, F_ROUNDING * fabs(first.f)
+        )
+        cdef bint is_idle = self.generation - self.last_progress > patience
+        return is_flat or is_idle or not LEAST_STEP < spread < MOST_SPREAD

@@ -1,0 +1,326 @@
+"""The quasi-Newton search: SQP with BFGS and finite differences (Powell 1978).
+
+BFGS also follows the ridges of nonsmooth functions well (Lewis and Overton 2013), the more so as
+the line search may give back part of the recent gains (Zhang and Hager 2004).
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
+
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.linalg cimport apply, product, set_diagonal
+from madscore.kernels.polytope cimport FIRM, STIFF, Polytope
+from madscore.kernels.run cimport EVALUATED, record_of
+from madscore.kernels.search cimport LEAST_STEP, Search
+from madscore.kernels.subproblem cimport narrow_margins
+from madscore.kernels.vectors cimport HUGE, add_scaled, clip, copy, dot, norm, scale_by, zero
+
+cdef double MAX_ENTRIES = 2e7  # in the Jacobian
+cdef double MARGIN = 1e-7  # inside a constraint, per length of the step, against rounding
+cdef double INCONSISTENT = 1e-4  # a tangent's violation, per length of the step
+cdef double SOFT = 0.01  # the give of tangents that have no point in common
+cdef double LEAST_TRIAL = 1e-13  # in first frames
+cdef double PAST_BOUND = 1e-9  # in first frames: less is rounding
+# A slope or a gain is rounding below these shares of the merit.
+cdef double SLOPE_ROUNDING = 1e-15, GAIN_ROUNDING = 1e-13
+
+cdef enum:
+    MAX_TRIALS = 16  # points of one line search
+    MAX_EXTENSIONS = 8  # of them, while it gains
+    MAX_AT_ONCE = 8
+    LONGER_AT_ONCE = 2  # of those
+
+
+@cython.final
+cdef class QuasiNewton(Search):
+    cdef Polytope polytope
+    cdef Py_ssize_t m
+    cdef double* shape  # times its transpose, the inverse Hessian
+    cdef double* gradients  # (1 + m, n)
+    cdef double* old_gradient  # of the Lagrangian
+    cdef double* values  # of the constraints, in the quadratic program
+    cdef double* margins
+    cdef double* prices  # of the constraints, in the merit function
+    cdef double* direction  # the program's solution
+    cdef double* step  # the shape times that
+    cdef double* work
+    cdef double reach, last_length
+    cdef bint fresh, can_update, on_line, corrected
+    cdef int idle
+
+    # The line search: its next step, its best so far, and the least that failed.
+    cdef double slope, t, best_t, best_merit, ceiling, slack
+    cdef Py_ssize_t best, tries
+
+    def __cinit__(self, IterationState state):
+        self.old_gradient, self.work = self.pool.doubles(self.n), self.pool.doubles(2 * self.n)
+        self.direction, self.step = self.pool.doubles(self.n), self.pool.doubles(self.n)
+
+    cdef int allocate(self) except -1 with gil:
+        self.m, self.polytope = self.run.m, Polytope(self.n, self.run.m + 2 * self.n)
+        self.shape = self.pool.doubles(self.n * self.n)
+        self.gradients = self.pool.doubles((1 + self.m) * self.n)
+        self.values, self.margins = self.pool.doubles(self.m), self.pool.doubles(self.m)
+        self.prices = self.pool.doubles(self.m)
+        return 0
+
+    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+        if 2 * self.domain.n_granular > self.n or (1.0 + self.run.m) * self.n > MAX_ENTRIES:
+            return 0
+        if self.polytope is None:
+            self.allocate()
+        if anew or self.stalled:
+            self.fresh, self.reach, self.last_length = True, reach, reach
+            zero(self.m, self.prices)
+        elif self.merit(self.center_index) <= self.merit(index):
+            return 0
+        else:
+            read_point(self.run.cache, index, self.work)
+            self.last_length = max(self.last_length, self.distance_to(self.work))
+        self.move_center(index)
+        self.on_line = self.can_update = self.stalled = False
+        self.idle, self.slack = 0, 0
+        return 0
+
+    cdef double stretch(self, Py_ssize_t k) noexcept nogil:
+        """The steps of a batch, per its first: by turns shorter and longer, then shorter."""
+        if k % 2 == 0 and k <= 2 * LONGER_AT_ONCE:
+            return pow(self.tuned.batch_stretch, k // 2)
+        return pow(self.tuned.batch_shrink, k - min(k // 2, <Py_ssize_t> LONGER_AT_ONCE))
+
+    cdef double merit(self, Py_ssize_t index) noexcept nogil:
+        cdef double total = record_of(self.run, index).f
+        cdef Py_ssize_t j
+        if record_of(self.run, index).state != EVALUATED:
+            return INFINITY
+        for j in range(self.m):
+            total += self.prices[j] * max(self.constraint(index, j), 0.0)
+        return total
+
+    cdef int ask(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t i
+        # Differences stay well inside the last step, so as not to straddle a kink that it found.
+        cdef double h, share = clip(
+            self.tuned.difference_share * self.last_length, self.tuned.least_difference,
+            self.tuned.most_difference,
+        )
+        if self.on_line:
+            for i in range(min(width, <Py_ssize_t> MAX_AT_ONCE)):
+                add_scaled(self.n, self.t * self.stretch(i), self.step, self.add_point())
+            return 0
+        for i in range(self.n):
+            if not self.domain.granularity[i]:
+                h = share * max(self.scale[i], fabs(self.center[i]))
+                self.add_point()[i] += h if self.center[i] + h <= self.domain.upper[i] else -h
+        return 0
+
+    cdef int tell(self) except -1 nogil:
+        if self.on_line:
+            self.search_line()
+            return 0
+        self.read_gradients()
+        if self.fresh:
+            self.reset_shape()
+        elif self.can_update:
+            self.update()
+        self.aim()
+        return 0
+
+    cdef void read_gradients(self) noexcept nogil:
+        cdef Py_ssize_t i, j, k = 0, index, n = self.n
+        cdef double rise, h
+        zero((1 + self.m) * n, self.gradients)
+        for i in range(n):
+            if self.domain.granularity[i]:
+                continue
+            index, h = self.indices[k], self.point(k)[i] - self.center[i]
+            k += 1
+            if h and record_of(self.run, index).state == EVALUATED:
+                rise = record_of(self.run, index).f - record_of(self.run, self.center_index).f
+                self.gradients[i] = rise / h
+                for j in range(self.m):
+                    self.gradients[(1 + j) * n + i] = (
+                        self.constraint(index, j) - self.constraint(self.center_index, j)
+                    ) / h
+
+    cdef void lagrangian_gradient(self, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        copy(self.n, self.gradients, out)
+        for j in range(self.m):
+            add_scaled(self.n, self.polytope.multipliers[j], self.gradients + (1 + j) * self.n, out)
+
+    cdef void update(self) noexcept nogil:
+        """BFGS in product form (Brodlie, Gourlay and Greenstadt 1973), with Powell's damping."""
+        cdef Py_ssize_t i, n = self.n
+        cdef double* s = self.direction
+        cdef double* y = self.work + n
+        cdef double ss, sy, share
+        cdef double least = self.tuned.constrained_damping if self.m else self.tuned.damping
+        self.lagrangian_gradient(self.work)
+        add_scaled(n, -1, self.old_gradient, self.work)
+        product(1, n, n, self.work, self.shape, y)
+        scale_by(n, self.best_t, s)
+        ss, sy = dot(n, s, s), dot(n, s, y)
+        if sy < least * ss:
+            share = (1 - least) * ss / (ss - sy)
+            scale_by(n, share, y)
+            add_scaled(n, 1 - share, s, y)
+            sy = least * ss
+        if ss > 0 and isfinite(dot(n, y, y)):
+            scale_by(n, -1 / sy, y)
+            add_scaled(n, 1 / (sqrt(sy) * sqrt(ss)), s, y)
+            for i in range(n):
+                add_scaled(n, self.best_t * self.step[i], y, self.shape + i * n)
+
+    cdef void reset_shape(self) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef double steepness = 0, length = self.tuned.first_stretch * self.reach
+        for i in range(n):
+            steepness += (self.gradients[i] * self.scale[i]) ** 2
+        steepness = sqrt(steepness) or fabs(record_of(self.run, self.center_index).f) or 1
+        set_diagonal(n, 0, self.shape)
+        for i in range(n):
+            if not self.domain.granularity[i]:
+                self.shape[i * n + i] = self.scale[i] * sqrt(length / steepness)
+        self.fresh = False
+
+    cdef void solve(self, double give) noexcept nogil:
+        """The quadratic program, with the constraints at `values`."""
+        cdef Py_ssize_t i, j, k = self.m, n = self.n
+        cdef double room, sign
+        product(1, n, n, self.gradients, self.shape, self.work)
+        scale_by(n, -1, self.work)
+        product(self.m, n, n, self.gradients + n, self.shape, self.polytope.rows)
+        room = MARGIN * min(norm(n, self.direction), norm(n, self.work))
+        for j in range(self.m):
+            self.margins[j] = room * norm(n, self.polytope.rows + j * n)
+        narrow_margins(self.m, n, self.values, self.gradients + n, self.margins)
+        for j in range(self.m):
+            self.polytope.limits[j], self.polytope.give[j] = -self.values[j] - self.margins[j], give
+        for j in range(2 * n):
+            i, sign = j // 2, j % 2 * 2 - 1
+            room = sign * ((self.domain.upper if j % 2 else self.domain.lower)[i] - self.center[i])
+            if room < HUGE * self.scale[i]:
+                zero(n, self.polytope.rows + k * n)
+                add_scaled(n, sign, self.shape + i * n, self.polytope.rows + k * n)
+                self.polytope.limits[k], self.polytope.give[k] = room, FIRM
+                k += 1
+        self.polytope.count = k
+        self.polytope.project(self.work, self.direction)
+        apply(n, n, self.shape, self.direction, self.step)
+
+    cdef void solve_at_home(self) noexcept nogil:
+        """If the tangents have no point in common, the constraints give way."""
+        cdef Py_ssize_t j, n = self.n
+        cdef double slack
+        for j in range(self.m):
+            self.values[j] = self.constraint(self.center_index, j)
+        self.solve(STIFF)
+        for j in range(self.m):
+            slack = INCONSISTENT * norm(n, self.polytope.rows + j * n) * norm(n, self.direction)
+            if self.linearized(j) > slack:
+                self.solve(SOFT)
+                return
+
+    cdef inline double linearized(self, Py_ssize_t j) noexcept nogil:
+        return self.values[j] + dot(self.n, self.gradients + (1 + j) * self.n, self.step)
+
+    cdef double step_length(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = self.step[i] / self.scale[i]
+        return norm(self.n, self.work)
+
+    cdef void aim(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double multiplier, cost, relief = 0
+        self.solve_at_home()
+        cost = dot(self.n, self.gradients, self.step)
+        for j in range(self.m):
+            multiplier = self.polytope.multipliers[j]
+            self.prices[j] = max(
+                self.tuned.price_margin * multiplier, (self.prices[j] + multiplier) / 2
+            )
+            relief += self.prices[j] * (max(self.values[j], 0.0) - max(self.linearized(j), 0.0))
+        if 0 < relief <= cost:  # just outside, where the margin costs more than the violation
+            scale_by(self.m, 2 * cost / relief, self.prices)
+            relief = 2 * cost
+        self.slope = cost - relief
+        self.on_line, self.corrected, self.tries, self.ceiling = True, False, 0, INFINITY
+        self.best, self.best_t = self.center_index, 0
+        self.best_merit = self.merit(self.center_index)
+        cdef double longest = max(self.tuned.step_growth * self.last_length, self.reach)
+        self.t = min(1.0, longest / self.step_length())
+        self.stalled = not self.slope < -SLOPE_ROUNDING * fabs(self.best_merit)
+
+    cdef void search_line(self) noexcept nogil:
+        """Fit a parabola after each trial, and go on while it promises enough more."""
+        cdef Py_ssize_t k
+        cdef double start = self.merit(self.center_index), before = self.best_merit
+        cdef double t = self.t, value = self.merit(self.indices[0])
+        for k in range(self.count):
+            if self.merit(self.indices[k]) < self.best_merit:
+                self.best, self.best_t = self.indices[k], self.t * self.stretch(k)
+                self.best_merit = self.merit(self.best)
+            if self.t * self.stretch(k) < t:
+                t, value = self.t * self.stretch(k), self.merit(self.indices[k])
+        self.tries += self.count
+        cdef double gain = start - self.best_merit
+        cdef double bend = (value - start - self.slope * t) / (t * t)
+        cdef double next_t = min(
+            -self.slope / (2 * bend) if bend > 0 else INFINITY, self.tuned.step_growth * t
+        )
+        if gain > 0:
+            self.t = next_t
+            if not (self.best_merit < before and self.is_worth_trying(next_t, bend, gain)):
+                self.accept(gain)
+        elif self.count == 1 and value - start < self.slack:
+            self.best, self.best_t = self.indices[0], t
+            self.accept(start - value)
+        elif self.tries == 1 and t == 1 and self.score(0).f < start < value < INFINITY:
+            self.correct_step()
+        elif self.corrected and self.tries == 2:
+            self.solve_at_home()
+            self.t = self.tuned.batch_shrink
+        else:
+            self.ceiling = t
+            self.t = clip(next_t, self.tuned.least_backtrack * t, self.tuned.most_backtrack * t)
+            self.stalled = self.tries > MAX_TRIALS or self.t * self.step_length() < LEAST_TRIAL
+
+    cdef bint is_worth_trying(self, double t, double bend, double gain) noexcept nogil:
+        """One more point must promise more than its share of what a new gradient would bring. In a
+        batch or under constraints, the first gain is taken."""
+        cdef double expected = -(self.slope + bend * t) * t
+        if self.count > 1 or self.m or self.tries >= MAX_EXTENSIONS:
+            return False
+        cdef bint is_open = t < self.ceiling and not self.is_blocked(t)
+        return is_open and expected > (1 + self.tuned.worthwhile_gain / self.n) * gain
+
+    cdef void correct_step(self) noexcept nogil:
+        """The constraints' curvature spoilt the step: allow for it (Fletcher 1982)."""
+        cdef Py_ssize_t j
+        for j in range(self.m):
+            self.values[j] += self.constraint(self.indices[0], j) - self.linearized(j)
+        self.solve(STIFF)
+        self.corrected = True
+
+    cdef void accept(self, double gain) noexcept nogil:
+        self.slack = self.tuned.slack_memory * (self.slack + gain)
+        self.last_length = self.best_t * self.step_length()
+        self.idle += 1
+        if fabs(gain) > GAIN_ROUNDING * fabs(self.best_merit) and self.last_length > LEAST_STEP:
+            self.idle = 0
+        self.lagrangian_gradient(self.old_gradient)
+        self.move_center(self.best)
+        self.on_line, self.can_update, self.stalled = False, True, self.idle > 1
+
+    cdef bint is_blocked(self, double t) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double x
+        for i in range(self.n if t > 1 else 0):
+            x = self.center[i] + t * self.step[i]
+            x -= clip(x, self.domain.lower[i], self.domain.upper[i])
+            if fabs(x) > PAST_BOUND * self.scale[i]:
+                return True
+        return False

@@ -1,0 +1,52 @@
+# The points to which a trust region's models are fitted, and the region: center + shape z for
+# |z| <= 1. With variables on a grid the shape stays diagonal.
+
+cimport cython
+
+from madscore.kernels.constants cimport Tuned
+from madscore.kernels.failure_cuts cimport FailureCuts
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.quadratic cimport Quadratics
+from madscore.kernels.run cimport Run
+
+
+@cython.final
+cdef class Region:
+    cdef Pool pool
+    cdef Run run
+    cdef const Tuned* tuned
+    cdef Quadratics models  # of f and the constraints, in terms of z
+    cdef Py_ssize_t n, m, center_index
+    cdef double* center
+    cdef double* shape
+    cdef double* inverse  # of the shape's transpose
+
+    cdef Py_ssize_t size, max_size
+    cdef Py_ssize_t seen  # the points of the cache that have been offered
+    cdef Py_ssize_t* members
+    cdef FailureCuts cuts  # as of the last fit
+    cdef Py_ssize_t* failures  # a ring of the latest
+    cdef Py_ssize_t n_failures
+    cdef double* z
+    cdef double* y
+    cdef double* distances  # squared
+    cdef double* offsets
+    cdef double* change  # upper triangular: the new z is this times the old
+    cdef double* square
+    cdef double* result
+    cdef double* work
+
+    cdef void reset(self, Py_ssize_t center_index, const double* radii) noexcept nogil
+    cdef void move_to(self, Py_ssize_t center_index) noexcept nogil
+    cdef bint refit(self) noexcept nogil  # with the cache's new points
+    cdef void locate(self, const double* x, double* z) noexcept nogil
+    cdef bint has_failed(self, Py_ssize_t index) noexcept nogil  # or is of no use to the models
+    cdef void rescale(self, double ratio) noexcept nogil
+    # The same, while turning a little toward the level sets of this Hessian.
+    cdef void reshape(self, double ratio, const double* curvature) noexcept nogil
+
+    cdef void measure(self) noexcept nogil
+    cdef void offer(self, Py_ssize_t index) noexcept nogil
+    cdef void build_cuts(self) noexcept nogil
+    cdef void read_outputs(self, Py_ssize_t index, double* out) noexcept nogil
+    cdef void apply_change(self, double ratio) noexcept nogil

@@ -1,0 +1,200 @@
+"""An ellipsoid that takes the shape of the curvature, and the nearest points in its metric."""
+
+cimport cython
+from libc.math cimport exp, fabs, log, sqrt
+
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.constants cimport Constants
+from madscore.kernels.linalg cimport factor, product, set_diagonal, solve_lower
+from madscore.kernels.run cimport EVALUATED, PENDING, constraints_of, excess_of, record_of
+from madscore.kernels.score cimport marks_failure
+from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, squared_distance
+
+# Squared distances, in radii, outside which a point would make the fit singular or overflow it.
+cdef double NEAREST = 1e-10, FARTHEST = 1e20
+# Two points are one to the models if their squared distances from the center, and from each other,
+# are within these shares of the first.
+cdef double SAME_SHELL = 1e-3, SAME_POINT = 1e-8
+
+cdef enum:
+    CUTS_PER_VARIABLE = 4
+    BACKLOG = 3  # of new points that a fit looks at, in sizes of the set
+
+
+@cython.final
+cdef class Region:
+    def __cinit__(self, Run run, Constants constants):
+        cdef Py_ssize_t n = run.domain.n
+        self.pool, self.run, self.n, self.m = Pool(), run, n, run.m
+        # A few more than determine a quadratic, as long as a fit, which is cubic in them, is cheap.
+        self.tuned = &constants.values
+        self.max_size = <Py_ssize_t> clip(
+            max(self.tuned.most_points, self.tuned.most_points_per_variable * n), n + 1,
+            n * (n + 5) // 2 + 2,
+        )
+        cdef Py_ssize_t room = self.max_size + 1
+        self.models = Quadratics(n, 1 + run.m, self.max_size, constants)
+        self.cuts = FailureCuts(n, CUTS_PER_VARIABLE * n, room, self.tuned.cut_position)
+        self.failures = <Py_ssize_t*> self.pool.take(self.cuts.max_count, sizeof(Py_ssize_t))
+        self.center, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
+        self.shape, self.inverse = self.pool.doubles(n * n), self.pool.doubles(n * n)
+        self.change, self.square = self.pool.doubles(n * n), self.pool.doubles(n * n)
+        self.result, self.distances = self.pool.doubles(n * n), self.pool.doubles(room)
+        self.z, self.offsets = self.pool.doubles(room * n), self.pool.doubles(room * n)
+        self.y = self.pool.doubles(room * (1 + run.m))
+        self.members = <Py_ssize_t*> self.pool.take(room, sizeof(Py_ssize_t))
+
+    cdef void reset(self, Py_ssize_t center_index, const double* radii) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        set_diagonal(n, 0, self.shape)
+        set_diagonal(n, 0, self.inverse)
+        for i in range(n):
+            self.shape[i * n + i], self.inverse[i * n + i] = radii[i], 1 / radii[i]
+        self.models.forget()
+        self.size, self.seen, self.n_failures, self.center_index = 0, 0, 0, center_index
+        read_point(self.run.cache, center_index, self.center)
+
+    cdef void move_to(self, Py_ssize_t center_index) noexcept nogil:
+        cdef Py_ssize_t previous = self.center_index
+        self.center_index = center_index
+        read_point(self.run.cache, center_index, self.center)
+        self.measure()
+        self.offer(previous)
+
+    cdef void locate(self, const double* x, double* z) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[self.n + i] = x[i] - self.center[i]
+        product(1, self.n, self.n, self.work + self.n, self.inverse, z)
+
+    cdef void measure(self) noexcept nogil:
+        cdef Py_ssize_t k = 0, n = self.n
+        while k < self.size:
+            if self.members[k] == self.center_index:
+                self.size -= 1
+                self.members[k] = self.members[self.size]
+                continue
+            read_point(self.run.cache, self.members[k], self.offsets + k * n)
+            add_scaled(n, -1, self.center, self.offsets + k * n)
+            k += 1
+        product(self.size, n, n, self.offsets, self.inverse, self.z)
+        for k in range(self.size):
+            self.distances[k] = dot(n, self.z + k * n, self.z + k * n)
+
+    cdef bint has_failed(self, Py_ssize_t index) noexcept nogil:
+        """Simulators also tell of trouble by a value of 1e20, or by a flag: an extreme constraint
+        that is otherwise exactly 0."""
+        cdef Py_ssize_t j
+        cdef double here, there
+        if record_of(self.run, index).state != EVALUATED:
+            return True
+        for j in range(self.m):
+            here = constraints_of(self.run, self.center_index)[j]
+            there = constraints_of(self.run, index)[j]
+            if self.run.extreme[j] and here == 0 < there or marks_failure(there, here):
+                return True
+        return marks_failure(record_of(self.run, index).f, record_of(self.run, self.center_index).f)
+
+    cdef void build_cuts(self) noexcept nogil:
+        cdef Py_ssize_t k
+        self.cuts.count = 0
+        for k in range(min(self.n_failures, self.cuts.max_count)):
+            read_point(self.run.cache, self.failures[k], self.work)
+            self.locate(self.work, self.offsets)
+            if dot(self.n, self.offsets, self.offsets) < self.tuned.cut_range:
+                self.cuts.add(self.offsets, self.size, self.z)
+
+    cdef void offer(self, Py_ssize_t index) noexcept nogil:
+        """Let a point replace the farthest one, unless it has failed or tells nothing new."""
+        cdef Py_ssize_t k, slot = self.size, n = self.n
+        cdef double* z = self.z + slot * n
+        if record_of(self.run, index).state == PENDING:
+            return
+        read_point(self.run.cache, index, self.work)
+        self.locate(self.work, z)
+        cdef double distance = dot(n, z, z)
+        if not NEAREST < distance < FARTHEST:
+            return
+        if self.has_failed(index):
+            if distance < self.tuned.cut_range:
+                self.failures[self.n_failures % self.cuts.max_count] = index
+                self.n_failures += 1
+            return
+        if self.size == self.max_size:
+            slot = 0
+            for k in range(self.size):
+                slot = k if self.distances[k] > self.distances[slot] else slot
+            if distance > max(self.distances[slot], self.tuned.near_distance):
+                return
+        for k in range(self.size):
+            if fabs(self.distances[k] - distance) < SAME_SHELL * distance:
+                if squared_distance(n, self.z + k * n, z) < SAME_POINT * distance:
+                    return
+        self.members[slot], self.distances[slot] = index, distance
+        if slot == self.size:
+            self.size += 1
+        else:
+            copy(n, z, self.z + slot * n)
+
+    cdef void read_outputs(self, Py_ssize_t index, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        out[0] = record_of(self.run, index).f
+        for j in range(self.m):
+            out[1 + j] = excess_of(self.run, index, j)
+
+    cdef bint refit(self) noexcept nogil:
+        cdef Py_ssize_t k, count = self.run.cache.count
+        self.measure()
+        for k in range(max(self.seen, count - BACKLOG * self.max_size), count):
+            self.offer(k)
+        # Points that are still out get another chance.
+        self.seen = count - min(self.run.npending, self.max_size)
+        self.build_cuts()
+        self.read_outputs(self.center_index, self.models.values)
+        for k in range(self.size):
+            self.read_outputs(self.members[k], self.y + k * (1 + self.m))
+        if self.models.fit(self.size, self.z, self.y):
+            return True
+        self.size //= 2
+        return False
+
+    cdef void apply_change(self, double ratio) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double* u = self.change
+        cdef double least
+        scale_by(n * n, 1 / ratio, u)
+        for j in range(self.run.domain.n_granular):
+            i = self.run.domain.granular[j]
+            least = self.tuned.grid_steps * self.run.domain.granularity[i]
+            u[i * n + i] = min(u[i * n + i], self.shape[i * n + i] / least)
+        set_diagonal(n, 1, self.square)
+        for i in range(n):  # the inverse of u, row by row
+            solve_lower(n - i, n, u + i * n + i, self.square + i * n + i)
+        self.models.substitute(self.square)
+        product(n, n, n, self.shape, self.square, self.result)
+        copy(n * n, self.result, self.shape)
+        for i in range(n):
+            for j in range(n):
+                self.square[j * n + i] = u[i * n + j] if j >= i else 0
+        product(n, n, n, self.inverse, self.square, self.result)
+        copy(n * n, self.result, self.inverse)
+
+    cdef void rescale(self, double ratio) noexcept nogil:
+        set_diagonal(self.n, 1, self.change)
+        self.apply_change(ratio)
+
+    cdef void reshape(self, double ratio, const double* curvature) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef bint diagonal = self.run.domain.n_granular > 0
+        cdef double slope = self.tuned.slope_weight * sqrt(n) * norm(n, self.models.gradients)
+        cdef double size = norm(n * n, curvature) + slope
+        cdef double rate = self.tuned.turn_rate / size if size else 0, volume = 0
+        for i in range(n):
+            for j in range(n):
+                self.change[i * n + j] = rate * curvature[i * n + j] * (i == j or not diagonal)
+            self.change[i * n + i] += 1
+        if not factor(n, n, self.change):
+            set_diagonal(n, 1, self.change)
+        for i in range(n):
+            volume += log(self.change[i * n + i])
+        self.apply_change(ratio * exp(volume / n))

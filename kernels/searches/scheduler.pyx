@@ -1,0 +1,259 @@
+"""Who gets the next evaluations."""
+
+cimport cython
+from cpython.ref cimport PyObject
+from libc.math cimport sqrt
+
+from madscore.kernels.run cimport PENDING, record_of, score_of
+from madscore.kernels.search cimport Search
+from madscore.kernels.turns cimport (
+    IN_TURN,
+    POLISHING,
+    RESTING,
+    SETTLED,
+    UNSTARTED,
+    WAITING,
+    open_turn,
+)
+
+cdef enum:
+    LOCAL = 0  # the position of the local searches' group
+    PATIENCE = 200  # rounds without a new point, after which the poll may try
+
+
+cdef list by_group(list searches):
+    """The local searches, then each class of global ones."""
+    cdef Search search
+    cdef list local = [], shares = []
+    cdef dict classes = {}
+    for search in searches:
+        if search.traits.is_local:
+            local.append(search)
+        elif type(search) in classes:
+            classes[type(search)].append(search)
+        else:
+            classes[type(search)] = [search]
+            shares.append((-search.traits.share, len(shares), classes[type(search)]))
+    return [local] + [entry[2] for entry in sorted(shares)]
+
+
+@cython.final
+cdef class Scheduler:
+    def __cinit__(self, IterationState state, list searches, bint restarts):
+        cdef list groups = by_group(searches)
+        cdef Group* group
+        cdef Member* member
+        cdef Search search
+        self.pool, self.state, self.run, self.tuned = Pool(), state, state.run, state.tuned
+        self.random_points, self.searches, self.restarts = RandomPoints(state), searches, restarts
+        self.turns = Turns(state, groups[LOCAL])
+        self.n_groups, self.n_members = len(groups), len(searches)
+        self.groups = <Group*> self.pool.take(self.n_groups, sizeof(Group))
+        self.members = <Member**> self.pool.take(self.n_members, sizeof(Member*))
+        self.group_of = <Group**> self.pool.take(self.n_members, sizeof(Group*))
+        # Without local searches nobody has a head start. With them, a global search is a restart.
+        cdef double head_start_unit = state.n + 1 if self.turns.count else 0
+        cdef bint may_go_global = restarts or not self.turns.count
+        self.groups[LOCAL] = Group(self.turns.members, self.turns.count, 1, 0)
+        for g, listed in enumerate(groups):
+            group = self.groups + <Py_ssize_t> g
+            if g != LOCAL:
+                group.members = <Member*> self.pool.take(len(listed), sizeof(Member))
+                group.count = len(listed)
+            for k, search in enumerate(listed):
+                member, position = group.members + <Py_ssize_t> k, searches.index(search)
+                self.members[position], self.group_of[position] = member, group
+                if g != LOCAL:
+                    member.search, member.traits = <PyObject*> search, search.traits
+                    member.activity = WAITING if may_go_global else RESTING
+                    group.share = search.traits.share
+                    group.served = search.traits.head_start * head_start_unit
+        self.poll_served = self.tuned.poll_head_start * head_start_unit
+        self.champion, self.credited = self.groups + LOCAL, -1
+
+    # Shares.
+
+    cdef double current_share(self, Group* group) noexcept nogil:
+        cdef double share = group.share, boost = self.tuned.polishing_boost
+        if group == self.groups + LOCAL:
+            if self.turns.phase == POLISHING:  # which pays less on a grid, or among failures
+                share *= sqrt(boost) if self.run.domain.n_granular or self.turns.is_rough else boost
+            return share
+        if group == self.champion:
+            share *= self.tuned.champion_boost
+        if self.run.m and not self.turns.is_rough:
+            share *= self.tuned.constrained_factor
+        return share
+
+    cdef void charge_poll(self, Py_ssize_t evaluations) noexcept nogil:
+        """The poll may leap over failures, so on a rough problem it equals the local searches."""
+        self.poll_served += evaluations / (1 if self.turns.is_rough else self.tuned.poll_share)
+
+    cdef Member* next_member(self, Group* group) noexcept nogil:
+        cdef Member* chosen = NULL
+        cdef Member* member
+        cdef Py_ssize_t k
+        if group == self.groups + LOCAL:
+            return self.turns.next_member()
+        for k in range(group.count):
+            member = group.members + k
+            if member.activity == IN_TURN and not member.is_busy:
+                return member
+            if member.activity == WAITING and not member.is_busy and chosen == NULL:
+                chosen = member
+        return chosen
+
+    cdef Group* next_group(self) noexcept nogil:
+        """The least served that can use evaluations now, or NULL."""
+        cdef Group* chosen = NULL
+        cdef Group* group
+        cdef Py_ssize_t g
+        for g in range(self.n_groups):
+            group = self.groups + g
+            if (chosen == NULL or group.served < chosen.served) and self.next_member(group):
+                chosen = group
+        return chosen
+
+    cdef bint wants_poll(self) except -1 nogil:
+        self.collect()
+        if self.turns.phase == UNSTARTED or self.poll_is_done:
+            return False
+        cdef Group* rival = self.next_group()
+        return rival == NULL or self.poll_served < rival.served
+
+    # Turns. That of a global search lasts until it stalls.
+
+    cdef int begin_turn(self, Member* member) except -1 nogil:
+        if member.traits.is_local:
+            return self.turns.begin_turn(member)
+        cdef Py_ssize_t best = self.state.barrier.best()
+        (<Search> member.search).reset(best, 1, True)
+        open_turn(member, best, score_of(self.run, best))
+        return 0
+
+    cdef void end_turn(self, Member* member, bint stalled) noexcept nogil:
+        cdef bint was_rough = self.turns.is_rough
+        if not member.traits.is_local:
+            member.start = self.state.barrier.best()
+            member.activity = WAITING if self.restarts and not member.traits.one_pass else RESTING
+            return
+        self.turns.end_turn(member, stalled)
+        if self.turns.is_rough and not was_rough:  # the poll waits no longer
+            self.poll_served = min(self.poll_served, self.groups[LOCAL].served)
+
+    cdef void wake_in_new_basin(self) noexcept nogil:
+        """A one-pass search is worth another pass once the best point is far from its last."""
+        cdef Member* member
+        cdef Py_ssize_t k
+        for k in range(self.n_members if self.restarts else 0):
+            member = self.members[k]
+            if member.traits.one_pass and member.activity == RESTING and (
+                self.credited > member.start
+                and self.turns.distance(member.start, self.credited) >= self.tuned.other_basin
+            ):
+                member.activity = WAITING
+
+    cdef int choose_lead(self) except -1 nogil:
+        if not self.turns.take_best_point() and self.restarts and self.random_points.far(1, 0):
+            self.turns.take_fresh_start(self.run.cache.count - 1)
+            self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
+        return 0
+
+    # Rounds.
+
+    cdef int collect(self) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n_members):
+            if has_round(self.members[k]) and (<Search> self.members[k].search).is_back():
+                self.take_round(self.group_of[k], self.members[k])
+        return 0
+
+    cdef int take_round(self, Group* group, Member* member) except -1 nogil:
+        cdef Py_ssize_t k, index, best = self.state.barrier.best()
+        cdef bint stalled
+        for k in range((<Search> member.search).count):
+            index = (<Search> member.search).indices[k]
+            if index == best and self.turns.gain(
+                score_of(self.run, self.credited), score_of(self.run, best)
+            ):
+                self.champion, self.credited = group, best
+            if member.traits.is_local:
+                self.turns.follow(member, index)
+        (<Search> member.search).finish_round()
+        member.rounds += 1
+        stalled = (<Search> member.search).stalled
+        if member.activity == IN_TURN:
+            if stalled or member.traits.is_local and self.turns.is_turn_over(member):
+                self.end_turn(member, stalled)
+        return 0
+
+    cdef int serve(self, Group* group, Member* member, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t g, claimed
+        cdef double least_served = group.served - self.tuned.saved_up * self.state.n
+        for g in range(self.n_groups):  # one that was idle must not crowd out the rest
+            self.groups[g].served = max(self.groups[g].served, least_served)
+        if not has_round(member):
+            if member.activity != IN_TURN:
+                self.begin_turn(member)
+            if not open_round(member, self.state.batch_size if self.state.asynchronous else width):
+                self.end_turn(member, True)
+                return 0
+        claimed = max((<Search> member.search).release(width), 1)  # known points are not free
+        member.spent += claimed
+        group.served += claimed / self.current_share(group)
+        return 0
+
+    # A batch.
+
+    cdef bint hold_back_fillers(self, bint held) noexcept nogil:
+        """Returns whether any is held back."""
+        cdef bint any_held = False
+        cdef Py_ssize_t k
+        for k in range(self.n_members):
+            if self.members[k].traits.fills_batches:
+                self.members[k].is_busy = held
+                any_held = held
+        return any_held
+
+    cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t k, first = self.run.cache.count, last = first + width
+        cdef bint is_holding = self.hold_back_fillers(width >= self.tuned.wide_batch * self.state.n)
+        cdef Group* group
+        cdef Member* member
+        self.wake_in_new_basin()
+        for _ in range(PATIENCE):
+            self.collect()
+            if self.run.cache.count < last and self.turns.phase in (UNSTARTED, SETTLED):
+                self.choose_lead()
+            if self.run.cache.count >= min(<double> last, self.random_points.grid_size):
+                break
+            if record_of(self.run, self.turns.lead).state == PENDING:
+                for k in range(self.turns.count):
+                    self.turns.members[k].is_busy = True
+            else:
+                self.turns.drop_barred_lead()
+            group = self.next_group()
+            if group != NULL:
+                member = self.next_member(group)
+                self.serve(group, member, last - self.run.cache.count)
+                member.is_busy = has_round(member) and not (<Search> member.search).is_back()
+            elif is_holding:
+                is_holding = self.hold_back_fillers(False)
+            else:
+                break
+        for k in range(self.n_members):
+            self.members[k].is_busy = False
+        return self.run.cache.count - first
+
+
+cdef inline bint has_round(Member* member) noexcept nogil:
+    return (<Search> member.search).count > 0
+
+
+cdef bint open_round(Member* member, Py_ssize_t width) except -1 nogil:
+    """False if the search has no point to offer, and so has stalled."""
+    if not (<Search> member.search).stalled:
+        (<Search> member.search).ask(width)
+    if not has_round(member):
+        (<Search> member.search).stalled = True
+    return has_round(member)

@@ -1,0 +1,299 @@
+"""The model search: steps to the minimum of quadratic models within a trust region."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.constants cimport Tuned
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.linalg cimport apply
+from madscore.kernels.quadratic cimport Quadratics
+from madscore.kernels.region cimport Region
+from madscore.kernels.rng cimport fill_normal
+from madscore.kernels.run cimport record_of
+from madscore.kernels.search cimport Search
+from madscore.kernels.subproblem cimport Subproblem
+from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, zero
+
+cdef double MAX_ENTRIES = 4e6  # in the Hessians of all outputs
+cdef double BOUND_RANGE = 1.1  # radii: a step may pass the radius by a tenth
+cdef double LEAST_LENGTH = 1e-4  # of a step that tells the models anything, in radii
+cdef double LEAST_MARGIN = 1e-9  # inside a constraint, in radii, against rounding
+# A predicted or an actual decrease is rounding below these shares of f.
+cdef double PREDICTION_ROUNDING = 2e-15, GAIN_ROUNDING = 1e-14
+# Sizes for a constraint whose model is flat, by its value or if that is 0; a penalty for a flat f.
+cdef double FLAT_SHARE = 1e-3, FLAT_SIZE = 1e-100, FLAT_PENALTY = 1e-30
+
+cdef enum:
+    GRID_IDLE_ROUNDS = 2  # on a grid, steps soon round back to points that are known
+    LENGTHS = 3  # of the step in a batch: its own, a shorter and a longer one
+
+
+@cython.final
+cdef class TrustRegion(Search):
+    cdef Region region
+    cdef Quadratics models
+    cdef Subproblem subproblem
+    cdef Py_ssize_t m
+    cdef bint fresh  # the first sample is yet to be taken
+    cdef bint stepping  # this round's first point is a step, not a sample
+    cdef bint doubtful  # the last step was poor
+    cdef int idle  # rounds since a step last gained
+    cdef double* step
+    cdef double length, predicted
+    # The merit of a point is f + penalty * |weights * max(c, 0)|.
+    cdef double penalty
+    cdef double* weights
+    cdef double* errors  # of the constraints' last predictions
+    cdef double* work
+
+    def __cinit__(self, IterationState state):
+        self.traits.turn = self.tuned.model_turn
+        self.step, self.work = self.pool.doubles(self.n), self.pool.doubles(3 * self.n)
+
+    cdef int allocate(self) except -1 with gil:
+        """Only now is the number of constraints known."""
+        self.m, self.region = self.run.m, Region(self.run, self.state.constants)
+        self.models = self.region.models
+        self.subproblem = Subproblem(self.models, 4 * self.n + self.region.cuts.max_count)
+        self.weights, self.errors = self.pool.doubles(self.m), self.pool.doubles(self.m)
+        return 0
+
+    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef double distance = INFINITY
+        if (1.0 + self.run.m) * n * n > MAX_ENTRIES:
+            return 0
+        if self.region is None:
+            self.allocate()
+        if not (anew or self.stalled):
+            if self.m and self.merit(self.center_index) <= self.merit(index) < INFINITY:
+                return 0
+            read_point(self.run.cache, index, self.step)
+            self.region.locate(self.step, self.work)
+            distance = norm(n, self.work)
+        self.move_center(index)
+        if distance < self.tuned.jump_limit:
+            self.region.rescale(max(self.tuned.jump_radius * distance, 1.0))
+            self.region.move_to(index)
+        else:
+            for i in range(n):
+                self.work[i] = max(reach * self.scale[i], self.domain.granularity[i])
+            self.region.reset(index, self.work)
+            zero(self.m, self.errors)
+            zero(self.m, self.subproblem.multipliers)
+            self.fresh = True
+        self.stalled, self.doubtful, self.idle = False, False, 0
+        return 0
+
+    cdef double merit(self, Py_ssize_t index) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        if self.region.has_failed(index):
+            return INFINITY
+        for j in range(self.m):
+            total += (self.weights[j] * max(self.constraint(index, j), 0.0)) ** 2
+        return record_of(self.run, index).f + self.penalty * sqrt(total)
+
+    cdef double expected_gain(self, const double* z) noexcept nogil:
+        """Set the merit function for this step, and return the decrease that the models expect."""
+        cdef Py_ssize_t j, n = self.n
+        cdef double before = 0, after = 0, prices = 0, size, value
+        cdef double gain = -self.models.predict(0, z), margin = self.tuned.penalty_margin
+        for j in range(self.m):
+            value = self.models.values[j + 1]
+            size = norm(n, self.models.gradients + (j + 1) * n)
+            size += self.tuned.curvature_weight * norm(
+                n * n, self.models.hessians + (j + 1) * n * n
+            )
+            size = size or FLAT_SHARE * fabs(value) or FLAT_SIZE
+            self.weights[j] = 1 / size
+            before += (max(value, 0.0) / size) ** 2
+            after += (max(value + self.models.predict(j + 1, z), 0.0) / size) ** 2
+            prices += (self.subproblem.multipliers[j] * size) ** 2
+        before, after, size = sqrt(before), sqrt(after), norm(n, self.models.gradients)
+        self.penalty = clip(
+            margin * sqrt(prices), self.tuned.least_penalty * size, self.tuned.most_penalty * size
+        ) or FLAT_PENALTY
+        if before > after:
+            self.penalty = max(self.penalty, -margin * gain / (before - after))
+        return gain + self.penalty * (before - after)
+
+    cdef void place(self, const double* z, double length, double* x) noexcept nogil:
+        apply(self.n, self.n, self.region.shape, z, self.work)
+        copy(self.n, self.center, x)
+        add_scaled(self.n, length, self.work, x)
+        self.snap(x)
+
+    cdef void find_step(self, double* x) noexcept nogil:
+        cdef Py_ssize_t g, i, j, n = self.n
+        cdef const double* row
+        cdef double* rounded = self.work + n
+        self.subproblem.clear_bounds()
+        for i in range(n):
+            row = self.region.shape + i * n
+            if self.domain.upper[i] - self.center[i] < BOUND_RANGE * norm(n, row):
+                self.subproblem.add_bound(1, row, self.domain.upper[i] - self.center[i])
+            if self.center[i] - self.domain.lower[i] < BOUND_RANGE * norm(n, row):
+                self.subproblem.add_bound(-1, row, self.center[i] - self.domain.lower[i])
+        for j in range(self.region.cuts.count):
+            row = self.region.cuts.normals + j * n
+            self.subproblem.add_bound(1, row, self.region.cuts.limits[j])
+        for j in range(self.m):
+            row = self.models.gradients + (j + 1) * n
+            self.subproblem.margins[j] = self.errors[j] + LEAST_MARGIN * norm(n, row)
+        self.subproblem.solve(self.step)
+        self.place(self.step, 1, x)
+        if 0 < self.domain.n_granular < n:  # the real variables make up for the rounding
+            for g in range(self.domain.n_granular):
+                i = self.domain.granular[g]
+                self.subproblem.add_bound(1, self.region.shape + i * n, x[i] - self.center[i])
+                self.subproblem.add_bound(-1, self.region.shape + i * n, self.center[i] - x[i])
+            copy(n, x, rounded)
+            self.subproblem.solve(self.step)
+            self.place(self.step, 1, x)
+            for g in range(self.domain.n_granular):
+                x[self.domain.granular[g]] = rounded[self.domain.granular[g]]
+        self.region.locate(x, self.step)
+        self.length, self.predicted = norm(n, self.step), self.expected_gain(self.step)
+
+    cdef int sample_along(self, const double* direction, double length) except -1 nogil:
+        """Of the two ways, the one that bounds and cuts shorten less, else the more promising."""
+        cdef double* x = self.add_point()
+        cdef double* z = self.work + self.n
+        cdef double[2] reach, lengths
+        cdef double preference = self.tuned.side_preference
+        cdef int side
+        for side in range(2):
+            lengths[side] = length * (1 - 2 * side)
+            self.place(direction, lengths[side], x)
+            self.region.locate(x, z)
+            lengths[side] *= self.region.cuts.room(z)
+            reach[side] = fabs(dot(self.n, z, direction) * lengths[side])
+        side = reach[1] > preference * reach[0] or (
+            reach[0] < preference * reach[1] and dot(self.n, self.models.gradients, direction) >= 0
+        )
+        self.place(direction, lengths[side], x)
+        return 0
+
+    cdef int sample_axes(self) except -1 nogil:
+        """Under constraints one side will do, since they shape the step more than curvature."""
+        cdef Py_ssize_t i, side
+        cdef double step, up, down
+        for side in range(1 if self.m else 2):
+            for i in range(self.n):
+                step = self.region.shape[i * self.n + i]
+                up = self.domain.upper[i] - self.center[i]
+                down = self.center[i] - self.domain.lower[i]
+                if min(up, down) >= step / 2:
+                    step *= 1 - 2 * side
+                else:
+                    step = min(step, max(up, down) / 2) * (1 + side) * (1 if up > down else -1)
+                self.add_point()[i] += step
+        return 0
+
+    cdef int sample_cloud(self, Py_ssize_t width) except -1 nogil:
+        """Spare processors try other lengths of the step, and sample around its end."""
+        cdef Py_ssize_t i, k, n = self.n
+        cdef double* z = self.work + n
+        cdef double size
+        for k in range(1, min(width, 2 * n + LENGTHS)):
+            if self.stepping and k < LENGTHS:
+                size = self.tuned.batch_shrink if k == 1 else self.tuned.batch_stretch
+                self.place(self.step, size, self.add_point())
+                continue
+            fill_normal(self.rng, n, z)
+            size = max(self.length, self.tuned.least_cloud_length) if self.stepping else 1
+            size = self.tuned.cloud_radius * size / norm(n, z)
+            for i in range(n):
+                z[i] = size * z[i] + self.stepping * self.step[i]
+            self.place(z, 1, self.add_point())
+        return 0
+
+    cdef bint is_spent(self) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef double patience = self.tuned.idle_rounds_per_variable * n + self.tuned.idle_rounds
+        if self.idle > (GRID_IDLE_ROUNDS if self.domain.n_granular == n else patience):
+            return True
+        for i in range(n):
+            if not self.domain.granularity[i]:
+                if norm(n, self.region.shape + i * n) > self.resolution(i):
+                    return False
+        return self.domain.n_granular < n
+
+    cdef inline bint is_step_promising(self) noexcept nogil:
+        cdef double noise = PREDICTION_ROUNDING * fabs(self.models.values[0])
+        return self.predicted > noise and self.length > LEAST_LENGTH
+
+    cdef int ask(self, Py_ssize_t width) except -1 nogil:
+        cdef double limit, variance, sound = self.tuned.sound_variance
+        cdef int futile = max(<int> self.tuned.futile_rounds, 1)
+        self.stepping = False
+        if self.fresh:
+            self.fresh = False
+            return self.sample_axes()
+        while not self.is_spent():
+            if not self.region.refit():
+                self.idle += futile
+                continue
+            variance = self.models.weakest_direction(self.step)
+            # Where bounds or failures keep the geometry poor, a step is risked now and then.
+            limit = sound if self.doubtful else self.tuned.hopeless_variance
+            if variance > limit and (self.idle + 1) % (2 * self.n + 2):
+                self.doubtful, self.idle = False, self.idle + 1
+                self.sample_along(self.step, self.tuned.sample_length)
+                return self.sample_cloud(width)
+            self.find_step(self.add_point())
+            if self.is_step_promising():
+                self.stepping = True
+                return self.sample_cloud(width)
+            self.count = 0
+            if self.doubtful or variance < sound:
+                self.region.rescale(self.tuned.futile_shrink)
+                self.idle += futile
+            self.doubtful = True
+        self.stalled = True
+        return 0
+
+    cdef double judge_step(self, double gain, bint longest_won) noexcept nogil:
+        """The factor by which the region should change."""
+        cdef const Tuned* tuned = self.tuned
+        cdef Py_ssize_t j, index = self.indices[0]
+        cdef double ratio = (self.merit(self.center_index) - self.merit(index)) / self.predicted
+        self.idle = 0 if gain > GAIN_ROUNDING * fabs(self.models.values[0]) else self.idle + 1
+        if self.region.has_failed(index):  # a cut will change the next step
+            self.doubtful = True
+            return max(self.length, tuned.poor_length) * tuned.failed_shrink
+        self.doubtful = ratio < tuned.poor_ratio
+        for j in range(self.m):
+            self.errors[j] = tuned.error_margin * min(1.0, self.length) * fabs(
+                self.constraint(index, j)
+                - (self.models.values[j + 1] + self.models.predict(j + 1, self.step))
+            )
+        if longest_won or ratio > tuned.good_ratio:
+            return max(tuned.good_growth * self.length, tuned.least_growth)
+        if ratio > tuned.poor_ratio:
+            return max(tuned.fair_growth * self.length, tuned.least_growth)
+        # A poor step's own point corrects the models, and often shortens the next. Shrinking the
+        # region as well would make it collapse on every kink of a nonsmooth function.
+        cdef double shrink = tuned.poor_shrink if self.count == 1 else tuned.poor_batch_shrink
+        return max(self.length, tuned.poor_length) * shrink
+
+    cdef int tell(self) except -1 nogil:
+        cdef Py_ssize_t k, best = 0
+        cdef double gain = 0
+        if self.stepping or not self.m:  # only a step sets the merit of constraints
+            for k in range(self.count):
+                if self.merit(self.indices[k]) < self.merit(self.indices[best]):
+                    best = k
+            gain = self.merit(self.center_index) - self.merit(self.indices[best])
+        if self.stepping:
+            self.region.reshape(
+                self.judge_step(gain, best == LENGTHS - 1 and gain > 0), self.subproblem.curvature
+            )
+        elif self.region.has_failed(self.indices[best]) and self.count == 1:
+            self.region.rescale(self.tuned.failed_sample_shrink)
+        if gain > 0:
+            self.move_center(self.indices[best])
+            self.region.move_to(self.center_index)
+        return 0

@@ -1,0 +1,86 @@
+# The local searches work on one point, the lead, in turns. This decides whose turn it is, and when
+# they have done with the lead.
+
+cimport cython
+from cpython.ref cimport PyObject
+
+from madscore.kernels.constants cimport Tuned
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.run cimport Run
+from madscore.kernels.score cimport Score
+from madscore.kernels.search cimport Traits
+
+
+cdef enum Activity:
+    WAITING  # for its next turn
+    IN_TURN
+    RESTING  # it can do nothing from the point that it would be given
+
+cdef enum Phase:
+    UNSTARTED
+    POLISHING  # the lead is the best point
+    CHASING  # it is a fresh start, or another search has overtaken it
+    SETTLED  # the local searches have done with it
+
+cdef struct Member:  # a search, and how it has fared
+    PyObject* search
+    Traits traits
+    Activity activity
+    bint is_busy  # in this batch: it waits for its points, or is held back
+    Py_ssize_t start  # the point from which its turn began; -1 before its first on this lead
+    Py_ssize_t spent, rounds, failures  # in its turn
+    Score best  # of its turn
+    Py_ssize_t ended  # the run's evaluations at the end of its last turn
+    double rate  # its gain per evaluation in that turn; infinite if it is untried
+    int fruitless  # turns in a row
+
+
+@cython.final
+cdef class Turns:
+    cdef Pool pool
+    cdef IterationState state
+    cdef Run run
+    cdef const Tuned* tuned
+    cdef Member* members
+    cdef Py_ssize_t count
+    cdef bint has_models
+
+    cdef Phase phase
+    cdef Py_ssize_t lead
+    cdef double reach  # of the next search's first steps, in first frames
+    cdef Py_ssize_t polished  # the last best point that they settled on, or else the start
+    cdef Py_ssize_t fresh_starts
+    cdef double first_f
+    cdef bint has_settled  # on a best point, ever
+    cdef bint is_rough  # models keep running into points that fail
+
+    # Take the start, or a best point that they have not polished. False if there is neither.
+    cdef bint take_best_point(self) noexcept nogil
+    cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
+    cdef void drop_barred_lead(self) noexcept nogil
+
+    # Whose turn it is, among those that are not busy; or NULL.
+    cdef Member* next_member(self) noexcept nogil
+    cdef int begin_turn(self, Member* member) except -1 nogil
+    cdef void follow(self, Member* member, Py_ssize_t index) noexcept nogil  # one of its points
+    cdef bint is_turn_over(self, Member* member) noexcept nogil
+    cdef void end_turn(self, Member* member, bint stalled) noexcept nogil
+
+    # The decrease of f; or, far larger, the relative decrease of the violation. 0 if negligible.
+    cdef double gain(self, Score before, Score after) noexcept nogil
+    cdef double distance(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil  # in first frames
+
+    cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil
+    cdef Member* member_for_fresh_start(self) noexcept nogil
+    cdef double claim_to_turn(self, Member* member) noexcept nogil
+    cdef void rate_the_untried(self, Member* finished) noexcept nogil
+    cdef Phase phase_after(self, double gain, bint leads) noexcept nogil
+    cdef bint is_barred(self, Py_ssize_t index) noexcept nogil
+    cdef bint is_useful(self, Member* member) noexcept nogil
+    cdef bint is_misled(self, Member* member) noexcept nogil
+
+
+cdef inline void open_turn(Member* member, Py_ssize_t start, Score score) noexcept nogil:
+    member.activity, member.start, member.best = IN_TURN, start, score
+    member.spent = member.rounds = member.failures = 0

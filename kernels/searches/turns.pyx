@@ -1,0 +1,223 @@
+"""The turns of the local searches."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, pow
+
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.run cimport record_of, score_of
+from madscore.kernels.score cimport is_better, marks_failure
+from madscore.kernels.search cimport Search
+from madscore.kernels.vectors cimport clip, scaled_distance
+
+cdef double FEASIBILITY_GAIN = 1e200  # ranks any gain in the violation above any in f
+cdef double LEAST_RELIEF = 1e-6  # of the violation, to count as a gain
+# A decrease of f is rounding below these shares of f, and of the descent so far.
+cdef double F_ROUNDING = 1e-13, DESCENT_ROUNDING = 1e-14
+cdef double LEAST_POLISH_REACH = 1e-6, LEAST_REACH = 1e-8  # first steps must clear the rounding
+cdef double MAX_RATE = 1e250, MAX_DOUBLINGS = 100  # a claim must not overflow
+
+
+cdef inline bint is_worth_waking(Member* member, double gain) noexcept nogil:
+    """A search that gave up may succeed from a point that another has since improved."""
+    return gain > 0 or member.start < 0
+
+
+@cython.final
+cdef class Turns:
+    def __cinit__(self, IterationState state, list searches):
+        cdef Search search
+        self.pool, self.state, self.run, self.tuned = Pool(), state, state.run, state.tuned
+        self.members = <Member*> self.pool.take(len(searches), sizeof(Member))
+        self.count, self.phase, self.lead = len(searches), UNSTARTED, -1
+        for k, search in enumerate(searches):
+            self.members[k].search, self.members[k].traits = <PyObject*> search, search.traits
+            self.has_models |= not search.traits.ranks_only
+
+    cdef double gain(self, Score before, Score after) noexcept nogil:
+        cdef double noise = F_ROUNDING * fabs(after.f)
+        cdef bint is_relieved = after.h < (1 - LEAST_RELIEF) * before.h
+        if not is_better(after, before):
+            return 0
+        if before.h:
+            return FEASIBILITY_GAIN * (1 - after.h / before.h) if is_relieved else 0
+        noise += DESCENT_ROUNDING * fabs(self.first_f - after.f)
+        return before.f - after.f if before.f - after.f > noise else 0
+
+    cdef double distance(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+        cdef double* x = self.state.work
+        cdef Py_ssize_t n = self.state.n
+        read_point(self.run.cache, a, x)
+        read_point(self.run.cache, b, x + n)
+        return scaled_distance(n, x, x + n, self.state.mesh.first_frame)
+
+    cdef bint is_barred(self, Py_ssize_t index) noexcept nogil:
+        """Whether a point has failed, or is beyond an extreme barrier that the best is within."""
+        if marks_failure(score_of(self.run, index).f, self.first_f):
+            return True
+        return (
+            self.run.m > 0
+            and self.run.violation(index).extreme > 0
+            and self.run.violation(self.state.barrier.best()).extreme == 0
+        )
+
+    cdef inline bint is_useful(self, Member* member) noexcept nogil:
+        """Beside models, a search by ranks earns its evaluations only where points fail."""
+        return self.is_rough or not member.traits.ranks_only or not self.has_models
+
+    cdef inline bint is_misled(self, Member* member) noexcept nogil:
+        """Whether its models have led it into many failures in this turn."""
+        return (
+            not member.traits.ranks_only and member.failures > self.tuned.rough_share * member.spent
+        )
+
+    # The lead.
+
+    cdef bint take_best_point(self) noexcept nogil:
+        cdef Py_ssize_t best = self.state.barrier.best()
+        if self.phase == UNSTARTED:
+            self.first_f, self.polished = record_of(self.run, best).f, best
+            self.set_lead(best, 1 if self.state.mesh.is_sized else self.tuned.first_reach)
+            return True
+        if not self.gain(score_of(self.run, self.polished), score_of(self.run, best)):
+            return False
+        cdef double moved = self.distance(self.polished, best)
+        self.set_lead(best, clip(moved, LEAST_POLISH_REACH, self.tuned.polish_reach))
+        return True
+
+    cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil:
+        self.fresh_starts += 1
+        self.set_lead(index, self.tuned.fresh_reach)
+
+    cdef void drop_barred_lead(self) noexcept nogil:
+        if self.phase == CHASING and self.is_barred(self.lead):
+            self.phase = SETTLED
+
+    cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil:
+        """All the useful searches work on the best point, and one on a fresh start."""
+        cdef Member* member
+        cdef Py_ssize_t k
+        self.lead, self.reach = index, reach
+        self.phase = POLISHING if index == self.state.barrier.best() else CHASING
+        for k in range(self.count):
+            member = self.members + k
+            member.start, member.rate, member.fruitless = -1, INFINITY, 0
+            member.ended, member.activity = self.run.nfev, RESTING
+            if self.phase == POLISHING and self.is_useful(member):
+                member.activity = WAITING
+        if self.phase == CHASING and self.count:
+            self.member_for_fresh_start().activity = WAITING
+
+    cdef Member* member_for_fresh_start(self) noexcept nogil:
+        """In rotation: the searches by ranks on a rough problem, else the others; failing those,
+        all."""
+        cdef Py_ssize_t k, position, suited = 0
+        for k in range(self.count):
+            suited += self.members[k].traits.ranks_only == self.is_rough
+        position = self.fresh_starts % (suited or self.count)
+        for k in range(self.count):
+            if not suited or self.members[k].traits.ranks_only == self.is_rough:
+                if position == 0:
+                    break
+                position -= 1
+        return self.members + k
+
+    # Turns.
+
+    cdef double claim_to_turn(self, Member* member) noexcept nogil:
+        """Its last rate, which doubles as it waits, so that no search is forgotten."""
+        cdef double wait = self.run.nfev - member.ended
+        cdef double doublings = wait / (self.tuned.rate_doubling * (self.state.n + 1))
+        cdef double claim = min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
+        if self.is_rough and member.traits.ranks_only:
+            claim *= self.tuned.rough_favor
+        return claim
+
+    cdef Member* next_member(self) noexcept nogil:
+        cdef Member* chosen = NULL
+        cdef Member* member
+        cdef double claim, strongest = -1
+        cdef Py_ssize_t k
+        if self.phase == SETTLED:
+            return NULL
+        for k in range(self.count):
+            member = self.members + k
+            if member.activity == RESTING or member.is_busy:
+                continue
+            if member.activity == IN_TURN:
+                return member
+            claim = self.claim_to_turn(member)
+            if claim > strongest:
+                chosen, strongest = member, claim
+        return chosen
+
+    cdef int begin_turn(self, Member* member) except -1 nogil:
+        cdef Score lead = score_of(self.run, self.lead)
+        cdef bint is_untried = member.start < 0
+        if is_untried or (<Search> member.search).stalled or is_better(lead, member.best):
+            (<Search> member.search).reset(self.lead, self.reach, is_untried)
+        open_turn(member, self.lead, lead)
+        return 0
+
+    cdef void follow(self, Member* member, Py_ssize_t index) noexcept nogil:
+        cdef Score score = score_of(self.run, index)
+        member.failures += self.is_barred(index)
+        if is_better(score, member.best):
+            member.best = score
+        if member.activity == IN_TURN and is_better(score, score_of(self.run, self.lead)):
+            self.lead = index
+
+    cdef bint is_turn_over(self, Member* member) noexcept nogil:
+        if self.state.batch_size > 1:  # the searches run side by side, each at its own width
+            return member.rounds >= self.tuned.rounds_per_turn
+        cdef double groups = self.tuned.rough_turn if self.is_misled(member) else member.traits.turn
+        return member.spent >= groups * (self.state.n + 1)
+
+    cdef void end_turn(self, Member* member, bint stalled) noexcept nogil:
+        cdef double gain = self.gain(score_of(self.run, member.start), member.best)
+        cdef Score best = score_of(self.run, self.state.barrier.best())
+        cdef bint leads = not is_better(best, score_of(self.run, self.lead))
+        # Under constraints a search may be closing in from outside, with no gain to show yet.
+        cdef int patience = 1 if self.run.m else 0
+        cdef Member* other
+        cdef Py_ssize_t k
+        member.ended, member.rate = self.run.nfev, gain / max(member.spent, 1)
+        member.fruitless = 0 if gain else member.fruitless + 1
+        member.activity = RESTING if stalled or member.fruitless > patience else WAITING
+        if self.phase == POLISHING and self.is_misled(member) and member.spent > self.state.n:
+            self.is_rough = True
+        if gain:
+            self.reach = clip(
+                self.tuned.reach_per_move * self.distance(member.start, self.lead), LEAST_REACH,
+                self.tuned.first_reach,
+            )
+        if gain and member.activity == WAITING:
+            self.rate_the_untried(member)
+        for k in range(self.count if leads else 0):
+            other = self.members + k
+            if other != member and other.activity == RESTING:
+                if self.is_useful(other) and is_worth_waking(other, gain):
+                    other.activity = WAITING
+        self.phase = self.phase_after(gain, leads)
+        if leads and self.phase == SETTLED:
+            self.polished, self.has_settled = self.lead, True
+
+    cdef void rate_the_untried(self, Member* finished) noexcept nogil:
+        """While one search gains, the others can wait; but not one by ranks on a rough problem."""
+        cdef Member* other
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            other = self.members + k
+            if other.rate == INFINITY and not (self.is_rough and other.traits.ranks_only):
+                other.rate = self.tuned.untried_rate * finished.rate
+
+    cdef Phase phase_after(self, double gain, bint leads) noexcept nogil:
+        """They settle when all rest; or when the lead is behind, and too slow to catch up."""
+        cdef Score best = score_of(self.run, self.state.barrier.best())
+        cdef double lag = self.gain(score_of(self.run, self.lead), best)
+        cdef Py_ssize_t k
+        if self.tuned.catch_up_turns * gain < lag:
+            return SETTLED
+        for k in range(self.count):
+            if self.members[k].activity != RESTING:
+                return POLISHING if leads else CHASING
+        return SETTLED

@@ -1,0 +1,59 @@
+"""The checkpoint file: an SQLite database, laid out in docs/checkpoints.md."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from madscore._checkpoint.rows import COLUMNS, Contents, decode
+from madscore._utils.sqlite import Format, Writer
+
+ADDED_IN_2 = "repeat INTEGER, origin TEXT, began REAL, seconds REAL, worker INTEGER, note TEXT"
+CHECKPOINT = Format(
+    "checkpoint",
+    application_id=0x4D414453,  # "MADS"
+    versions=(
+        (
+            "CREATE TABLE problem (description TEXT NOT NULL, crc INTEGER NOT NULL)",
+            "CREATE TABLE evaluations (number INTEGER NOT NULL, iteration INTEGER NOT NULL,"
+            " opens_batch INTEGER NOT NULL, changed BLOB, x BLOB NOT NULL, outputs BLOB NOT NULL,"
+            " crc INTEGER NOT NULL)",
+        ),
+        tuple(f"ALTER TABLE evaluations ADD {column}" for column in ADDED_IN_2.split(", ")),
+    ),
+)
+
+
+def create(writer: Writer, description: dict[str, Any]) -> None:
+    text = json.dumps(description)
+    writer.start(("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode()))))
+
+
+def append(writer: Writer, rows: Iterable[tuple[Any, ...]]) -> None:
+    with writer.transaction() as database:
+        database.executemany(f"INSERT INTO evaluations VALUES (?{', ?' * (COLUMNS - 1)})", rows)
+
+
+def load_description(path: Path, database: sqlite3.Connection) -> dict[str, Any]:
+    row = database.execute("SELECT CAST(description AS BLOB), crc FROM problem").fetchone()
+    if not row or not row[0] or zlib.crc32(row[0]) != row[1]:
+        raise CHECKPOINT.damaged(path, "a checksum is wrong")
+    description: dict[str, Any] = json.loads(row[0])
+    if features := description.get("requires"):
+        raise ValueError(
+            f"the checkpoint {path} is of a run with {' and '.join(features)}, which this release "
+            "of madscore lacks; upgrade it"
+        )
+    return description
+
+
+def load(path: Path, database: sqlite3.Connection) -> Contents:
+    """All that the file holds, checked."""
+    description = load_description(path, database)
+    rows = database.execute("SELECT * FROM evaluations ORDER BY rowid").fetchall()
+    try:
+        return decode(description, rows)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise CHECKPOINT.damaged(path, error) from None

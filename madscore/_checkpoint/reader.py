@@ -1,0 +1,49 @@
+"""Checkpoints."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from madscore._checkpoint import database
+from madscore._checkpoint.rows import Contents
+from madscore._evaluation.history import History
+from madscore._utils.checks import Floats
+from madscore._utils.sqlite import read
+
+
+def checkpoint_path(path: object) -> Path:
+    return database.CHECKPOINT.checked_path(path, "checkpoint")
+
+
+def stored_seed(path: Path) -> int | None:
+    if not path.exists():
+        return None
+    description = read(database.CHECKPOINT, path, database.load_description)
+    return description["seed"] if description else None
+
+
+def read_checkpoint(path: str | os.PathLike[str]) -> History:
+    """The evaluations in a checkpoint, like a result's `history`. The run may still be going."""
+    contents = read(database.CHECKPOINT, checkpoint_path(path), database.load)
+    if contents is None:
+        raise ValueError(f"the checkpoint {path} is empty")
+    return StoredHistory(contents)
+
+
+class StoredHistory(History):
+    def __init__(self, contents: Contents) -> None:
+        self._points, self._order = (
+            contents.points,
+            np.argsort(contents.labels[:, 0], kind="stable"),
+        )
+        outputs, labels = contents.outputs[self._order], contents.labels[self._order]
+        self._length = len(outputs)
+        self.f, self.c = outputs[:, 0].copy(), outputs[:, 1:].copy()
+        self.iteration, self.batch = labels[:, 1].copy(), np.cumsum(labels[:, 2])
+        self.origin = np.array(contents.origins, object)[self._order]
+
+    @cached_property
+    def x(self) -> Floats:
+        return self._points.points[self._order]

@@ -1,0 +1,84 @@
+"""Keeping a run's checkpoint up to date."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from madscore._checkpoint import database
+from madscore._checkpoint.identity import require_same
+from madscore._checkpoint.rows import Encoder
+from madscore._utils.sqlite import Writer
+from madscore.kernels.replay import Replay
+from madscore.kernels.run import Role, Run
+from madscore.kernels.solver import Solver
+
+CHUNK = 256  # points expanded at once
+SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to commit one by one
+
+
+@contextlib.contextmanager
+def checkpointing(path: Path, solver: Solver, description: dict[str, Any]) -> Iterator[None]:
+    """Resume from the checkpoint at `path`, and write each new evaluation to it."""
+    with Writer(database.CHECKPOINT, path) as writer:
+        if stored := writer.read(database.load):
+            require_same(path, stored.description, description)
+            unfinished = np.zeros(len(stored.points), bool)
+            solver.replay = Replay(
+                solver.run, stored.points, stored.outputs, unfinished, stored.origins, stored.notes
+            )
+            writer.start()
+        else:
+            database.create(writer, description)
+        with contextlib.closing(Saver(writer, solver.run)):
+            yield
+
+
+class Saver:
+    def __init__(self, writer: Writer, run: Run) -> None:
+        self._writer, self._run = writer, run
+        self._encoder = Encoder()
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        run.keep_times()
+        self._sweeper = threading.Thread(target=self._sweep, name="madscore-saver", daemon=True)
+        self._sweeper.start()
+        run.on_store = self.commit
+
+    def commit(self) -> None:
+        with self._lock:
+            if indices := self._run.unsaved():
+                # If this commit fails, the next must not refer to its rows.
+                encoder, self._encoder = self._encoder, Encoder()
+                database.append(self._writer, self._rows(indices, encoder))
+                self._run.mark_saved(indices)
+                self._encoder = encoder
+
+    def _rows(self, indices: list[int], encoder: Encoder) -> Iterator[tuple[Any, ...]]:
+        run = self._run
+        for first in range(0, len(indices), CHUNK):
+            chunk = np.array(indices[first : first + CHUNK])
+            records, points, outputs = run.table(chunk), run.points(chunk), run.outputs(chunk)
+            iterations, roles = records.iteration.tolist(), records.role.tolist()
+            origins, times = records.origin.tolist(), run.times(chunk).tolist()
+            for k, index in enumerate(chunk.tolist()):
+                labels = index, iterations[k], int(roles[k] == Role.OPENS_BATCH)
+                origin, note = run.origins[origins[k]], run.notes.get(index)
+                yield encoder.encode(labels, points[k], outputs[k], origin, times[k], note)
+
+    def _sweep(self) -> None:
+        try:
+            while not self._closing.wait(SWEEP):
+                self.commit()
+        except Exception as error:
+            self._run.abort(error)
+
+    def close(self) -> None:
+        self._run.on_store = None
+        self._closing.set()
+        try:
+            self.commit()
+        finally:
+            self._sweeper.join()

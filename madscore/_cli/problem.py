@@ -1,0 +1,126 @@
+"""The subcommands for one problem. Each returns the exit status."""
+
+import json
+import math
+import shlex
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+import madscore as mc
+from madscore._cli.exits import INFEASIBLE, SOLVED, exit_status
+from madscore._evaluation.programs.executable import line_end_hints
+from madscore._evaluation.programs.process import Launch
+from madscore._problem.outcomes import Failure
+from madscore._reporting.progress import at_terminal
+from madscore._utils.text import decode, printable, write_number
+from madscore.nomad._parameters import Parameters
+from madscore.nomad._report import WrongOutputs, failure_lines
+from madscore.nomad._study import Study
+
+MAX_SHOWN = 50  # coordinates in a summary
+
+
+def run(arguments: Namespace) -> int:
+    parameters = Parameters.read(arguments.file)
+    study = Study(parameters, seed=arguments.seed)
+    program, report = (
+        study.program(),
+        study.report(arguments.quiet or arguments.json, at_terminal()),
+    )
+    options = study.evaluation() | {"checkpoint": arguments.checkpoint}
+    if arguments.workers is not None:
+        options["workers"] = arguments.workers
+    if arguments.max_evals is not None:
+        options["max_evals"] = arguments.max_evals
+    try:
+        result = study.run(program, report, **options)
+    except KeyboardInterrupt as interrupt:
+        if not hasattr(interrupt, "result"):
+            raise
+        result, status = interrupt.result, exit_status(interrupt)
+    except WrongOutputs as error:
+        raise ValueError(f"{arguments.file}: {error}") from None
+    if arguments.json:
+        print(json.dumps(_as_json(result)))
+    elif not arguments.quiet:
+        print(_summary(result))
+    if result.status != mc.Status.INTERRUPTED:
+        return SOLVED if result["feasible"] else INFEASIBLE
+    resumes = arguments.checkpoint or parameters.get("CACHE_FILE")
+    advice = (
+        "To resume, run the same command again."
+        if resumes
+        else "A run with --checkpoint run.db can be resumed."
+    )
+    print(advice, file=sys.stderr)
+    return status
+
+
+def _numbers(values: Any) -> str:
+    more = f" ... ({len(values)} in all)" if len(values) > MAX_SHOWN else ""
+    return " ".join(map(write_number, values[:MAX_SHOWN].tolist())) + more
+
+
+def _summary(result: OptimizeResult) -> str:
+    failed = f", of which {result['nfailed']} failed" if result["nfailed"] else ""
+    lines = ["", result.message, f"evaluations: {result.nfev}{failed}"]
+    lines += failure_lines(result["failures"])
+    if math.isfinite(result.fun):
+        kind = "best feasible" if result["feasible"] else "least infeasible"
+        lines += [
+            f"{kind} point:",
+            f"  f = {write_number(result.fun)}",
+            f"  x = {_numbers(result.x)}",
+        ]
+        lines += [f"  c = {_numbers(result['c'])}"] * bool(len(result["c"]))
+    return "\n".join(lines)
+
+
+def _as_json(result: OptimizeResult) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return [plain(item) for item in value.tolist()]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    fields = {key: plain(value) for key, value in result.items() if key != "history"}
+    return fields | {"status": mc.Status(result.status).name, "failures": dict(result["failures"])}
+
+
+def check(arguments: Namespace) -> int:
+    parameters = Parameters.read(arguments.file)
+    study = Study(parameters)
+    program, layout, variables = study.program(), study.layout, study.variables
+    study.report()  # which checks the output files
+    mc.Optimizer(**study.options)
+    launch = Launch(study.evaluation()["timeout"])
+    parameters.warn()
+    start = variables.starts[0] if len(variables.starts) else study.cached[0].x
+    print(f"{arguments.file} is valid: {len(start)} variables, {len(layout.extreme)} constraints.")
+    print(f"start:       {_numbers(start)}", flush=True)
+    argv, finished, (outcome,) = program._run(0, start[None], launch)
+    print(f"command:     {printable(shlex.join(argv))}")
+    print(f"exit status: {finished.status}\noutput:      {decode(finished.output)[:2000]!r}")
+    if finished.errors:
+        print(f"errors:      {decode(finished.errors)[-2000:]!r}")
+    if isinstance(outcome, Failure):
+        print(f"The evaluation failed: {outcome.reason}.", *line_end_hints(argv), sep="\n")
+        return INFEASIBLE
+    for name, word in zip(layout.written, outcome.written.split(), strict=True):
+        print(f"  {name:<9}{printable(word)}")
+    f = write_number(float(outcome.outputs[0]))
+    feasible = (outcome.outputs[1:] <= study.options["constraint_tol"]).all()
+    print(f"The start is {'feasible' if feasible else 'infeasible'}, with f = {f}.")
+    return SOLVED
+
+
+def plot(arguments: Namespace) -> int:
+    output = arguments.output or arguments.file.with_suffix(".png")
+    if output.resolve() == arguments.file.resolve():
+        raise ValueError(f"the plot would overwrite {output}")
+    mc.plot(mc.read_checkpoint(arguments.file), output, by=arguments.by)
+    print(f"Wrote {output}.")
+    return SOLVED

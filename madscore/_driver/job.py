@@ -1,0 +1,198 @@
+"""A problem, a method and the rules for stopping, checked and made ready to run."""
+
+import inspect
+import math
+import secrets
+import time
+import weakref
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from madscore._evaluation.history import History
+from madscore._methods.base import Method, Setting
+from madscore._methods.mads import Mads
+from madscore._methods.polls import Classic
+from madscore._methods.searches import LatinHypercube
+from madscore._problem.constraint import constraint_values
+from madscore._problem.outcomes import output_rows
+from madscore._problem.scipy_constraints import read_barrier, read_constraints
+from madscore._problem.space import read_space
+from madscore._reporting.result import result_of
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore.kernels.arrays import real_array, require_memory
+from madscore.kernels.run import Run, Status
+from madscore.kernels.solver import Solver
+
+# With no limit from the user, this ends a descent that creeps on for ever.
+EVALS_PER_VARIABLE = 1_000_000
+UNLIMITED = 2**62
+WIDENING = 1.2  # the growth of a cluster that is worth a method's loss of what it has learnt
+
+
+class Job:
+    """What `minimize` and `Optimizer` share: all but the evaluations."""
+
+    def __init__(
+        self,
+        x0: Any,
+        *,
+        method: Method,
+        seed: Any,
+        bounds: Any = None,
+        constraints: Any = (),
+        barrier: Any = "progressive",
+        constraint_tol: float = 0.0,
+        integrality: Any = None,
+        granularity: Any = None,
+        known: Any = None,
+        max_evals: int | None = None,
+        max_iters: int | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        batch_size: int = 1,
+        asynchronous: bool = False,
+        declared_extreme: Sequence[bool] = (),
+    ) -> None:
+        if not isinstance(method, Method):
+            raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
+        known_x, known_y = (None, None) if known is None else _read_known(known)
+        self.space = space = read_space(x0, bounds, integrality, granularity, known_x)
+        self.constraints = read_constraints(constraints, space.n)
+        method = method._for(space)
+        self.seed = read_seed(seed)
+        self.batch_size = check.integer(batch_size, "batch_size", 1)
+        require_memory(self.batch_size * (16.0 * space.n + 64), "batch_size")
+        self.asynchronous = check.flag(asynchronous, "asynchronous")
+        seconds = math.inf if max_time is None else check.number(max_time, "max_time", 0)
+        self.deadline = time.monotonic() + seconds
+        evals, iters = _limit(max_evals, "max_evals", 1), _limit(max_iters, "max_iters", 0)
+        has_budget = min(evals, iters, seconds) < UNLIMITED
+        some_point = known_x[0] if known_x is not None and len(known_x) else space.starts[0]
+        self.run = run = Run(
+            space.domain,
+            read_barrier(barrier, declared_extreme, self.constraints, some_point),
+            check.number(constraint_tol, "constraint_tol", 0, 1e300),
+            evals if has_budget else EVALS_PER_VARIABLE * space.n,
+            iters,
+            -math.inf if target is None else check.number(target, "target"),
+            has_budget,
+            method._changes_few_variables,
+        )
+        self.max_evals = evals if evals < UNLIMITED else None
+        if callback is not None:
+            run.on_iteration = _listener(callback, self)
+        if known_x is not None and known_y is not None:
+            self._add_known(known_x, known_y)
+        origin = space.starts[0] if len(space.starts) else run.best_point()[0]
+        self._method = method
+        self._setting = setting = Setting(
+            run, space, space.starts, origin, self.seed, self.batch_size, self.asynchronous, explore
+        )
+        self.solver = Solver(run, method._build(setting), self.batch_size, self.asynchronous)
+
+    def widen(self, batch_size: int) -> None:
+        """More workers have come. A method is built for its batch size, so a new one takes over,
+        with all the points so far."""
+        starts_are_out = self.asynchronous and self.run.nfev == 0
+        if batch_size >= WIDENING * self.batch_size and not (
+            starts_are_out or self._is_replaying()
+        ):
+            self.batch_size = batch_size
+            machine = self._method._build(replace(self._setting, batch_size=batch_size))
+            self.solver.replace_method(machine, batch_size)
+
+    def _is_replaying(self) -> bool:
+        return self.solver.replay is not None and self.solver.replay.left > 0
+
+    def _add_known(self, points: Floats, outputs: Floats) -> None:
+        if not len(points):
+            return
+        if points.shape[1] != self.space.n:
+            raise ValueError(f"known[0] must have {self.space.n} columns, not {points.shape[1]}")
+        points, admissible = self.space.admit(points)
+        points, outputs = points[admissible], outputs[admissible]
+        if not len(points) and not len(self.space.starts):
+            raise ValueError("x0 is needed, since no known point is within the bounds and grids")
+        if outputs.shape[1] == 1 and self.constraints and len(points):
+            outputs = np.hstack([outputs, constraint_values(self.constraints, points)])
+        self.run.add_known(points, outputs)
+
+    def time_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def is_late(self) -> bool:
+        """Apply `max_time`, once there is something to return and a checkpoint has been read."""
+        late = self.time_left() <= 0 and self.run.nfev > 0 and not self._is_replaying()
+        if late and self.run.status == Status.RUNNING:
+            self.run.status = Status.MAX_TIME
+        return late
+
+    def result(self) -> OptimizeResult:
+        return result_of(self.run)
+
+
+def explore(fun: Callable[[Floats], Any], x0: Floats, *, max_evals: int, **options: Any) -> History:
+    """Sample a surrogate with a third of the budget, and minimize it with the rest."""
+    sampling = LatinHypercube(initial=max_evals // 3)
+    method = Mads(poll=Classic(), searches=[sampling], opportunistic=False)
+    job = Job(x0, method=method, max_evals=max_evals, **options)
+    while not job.solver.ask(1):
+        indices = job.run.pending()
+        f, c = fun(job.run.points(indices))
+        for index, outputs in zip(indices, np.column_stack([f, c]), strict=True):
+            job.run.tell(index, outputs)
+    return History(job.run)
+
+
+def read_seed(seed: Any) -> int:
+    if seed is None:
+        return secrets.randbits(63)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    return check.integer(seed, "seed", 0, 2**64 - 1)
+
+
+def _limit(value: float | None, name: str, least: int) -> int:
+    if value is None or (isinstance(value, float) and value == math.inf):
+        return UNLIMITED
+    return min(check.integer(value, name, least, 10**400), UNLIMITED - 1)
+
+
+def _read_known(known: Any) -> tuple[Floats, Floats]:
+    """The points, and their outputs as rows of f then c."""
+    if not isinstance(known, tuple | list) or len(known) not in (2, 3):
+        raise TypeError("known must be (X, f) or (X, f, c)")
+    points = np.atleast_2d(real_array(known[0], "known[0]", finite=True))
+    if points.ndim != 2:
+        raise ValueError(f"known[0] must have shape (k, n), not {points.shape}")
+    points = points if points.size else points[:0]
+    c = known[2] if len(known) == 3 else None
+    return points, output_rows(known[1], c, len(points), "known[1]", "known[2]")
+
+
+def _listener(callback: Callable[..., Any], job: Job) -> Callable[[], None]:
+    """SciPy tells its two styles of callback apart by the parameter's name."""
+    check.function(callback, "callback")
+    try:
+        wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except ValueError:
+        wants_result = False
+    owner = weakref.proxy(job)  # a cycle would keep all the points until the next collection
+
+    def on_iteration() -> None:
+        try:
+            if wants_result:
+                callback(intermediate_result=owner.result())
+            else:
+                callback(owner.run.best_point()[0])
+        except StopIteration:
+            if owner.run.status == Status.RUNNING:
+                owner.run.status = Status.CALLBACK
+
+    return on_iteration

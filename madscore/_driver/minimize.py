@@ -1,0 +1,193 @@
+"""`minimize`: check the arguments, choose an evaluator, and drive the solver."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madscore._checkpoint.identity import describe
+from madscore._checkpoint.reader import checkpoint_path, stored_seed
+from madscore._checkpoint.writer import checkpointing
+from madscore._driver.job import Job
+from madscore._evaluation.blackbox import Blackbox
+from madscore._evaluation.choice import open_evaluator, read_workers
+from madscore._evaluation.dispatch import Dispatcher
+from madscore._evaluation.programs.command import Command
+from madscore._methods.base import Method
+from madscore._methods.mads import Mads
+from madscore._reporting.progress import Progress, choose_progress
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore.kernels.evaluator import Evaluator
+from madscore.kernels.run import Status
+
+TICK = 0.05  # seconds between returns to Python, for signals, progress and max_time
+EARLY_FAILURES = 3  # with no success yet, these are worth a warning
+
+
+def minimize(
+    fun: Any,
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    barrier: str | Sequence[str] = "progressive",
+    constraint_tol: float = 0.0,
+    integrality: ArrayLike | None = None,
+    granularity: ArrayLike | None = None,
+    method: Method = Mads(),
+    seed: int | np.random.Generator | None = 0,
+    known: tuple[ArrayLike, ...] | None = None,
+    max_evals: int | None = None,
+    max_iters: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Any = 1,
+    vectorized: bool = False,
+    batch_size: int | None = None,
+    asynchronous: bool = False,
+    duration: Callable[[Floats], float] | None = None,
+    timeout: float | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> OptimizeResult:
+    """Minimize a function that can only be run, under bounds and constraints.
+
+    Parameters
+    ----------
+    fun
+        `fun(x, *args)` returns `f`, or `(f, c)` where `c <= 0` is feasible. NaN, a masked
+        value or an infinite `f` marks a failed point. A `numba.njit` function, a Numba `cfunc` or a
+        `scipy.LowLevelCallable` is called with no Python in between. A `Command` runs a program.
+    x0
+        A start, or several as rows. It may be left out if the bounds are finite.
+    args
+        More arguments for `fun`.
+    bounds
+        A `scipy.optimize.Bounds`, or a `(lower, upper)` pair per variable with None for no bound.
+        Equal bounds fix a variable.
+    constraints
+        SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts; one or a list.
+    barrier
+        "progressive" lets the descent pass through infeasible points, "extreme" rejects them.
+        One word for all constraints, or one each.
+    constraint_tol
+        A point is feasible if `c <= constraint_tol`.
+    integrality, granularity
+        Per variable: whether it is an integer; the step of which it is a multiple, or 0.
+    method
+        The algorithm and its options.
+    seed
+        The same seed and `batch_size` give the same points. None draws a seed.
+    known
+        `(X, f)` or `(X, f, c)`: points evaluated earlier, which cost no budget.
+    max_evals, max_iters, max_time
+        The budget; `max_time` is in seconds. Without any, the run stops at convergence.
+    target
+        Stop at a feasible point with `f <= target`.
+    callback
+        `callback(x)` or `callback(intermediate_result)`, called after each iteration. It can stop
+        the run by raising `StopIteration`.
+    workers
+        How many evaluations run at once, -1 for all cores: threads for a compiled `fun`, programs
+        for a `Command`, processes otherwise. Or a `concurrent.futures.Executor`, a Dask client,
+        or a function like `map`.
+    vectorized
+        `fun` takes an array with a row per point, and returns their `f` or `(f, C)`.
+    batch_size
+        How many points to ask for at once; by default, as many as there are workers.
+    asynchronous
+        Give a worker a new point as soon as it is free. The points then depend on timing.
+    duration
+        `duration(x)` is the expected cost of a point; a batch starts with its longest.
+    timeout
+        Seconds after which an evaluation has failed.
+    on_error
+        "skip" counts an exception in `fun` as a failed point.
+    checkpoint
+        A file that receives each evaluation. The same call then resumes where the run stopped.
+    progress
+        Show a progress bar; by default only at a terminal, after a second.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        `x`, `fun`, `c` and `maxcv` of the best feasible point, else of the least infeasible;
+        `feasible`, `success`, `status`, `message`, `nfev`, `nit`, `nbatches`, `nfailed`, the
+        counts of `failures` by reason, and `history`. An exception that ends the run, Ctrl-C
+        included, carries the result so far as its attribute `result`.
+    """
+    if not isinstance(progress, Progress | None):
+        check.flag(progress, "progress")
+    if duration is not None:
+        check.function(duration, "duration")
+    chosen_workers = read_workers(workers, batch_size)
+    path = None if checkpoint is None else checkpoint_path(checkpoint)
+    if path and seed is None:
+        seed = stored_seed(path)
+    per_worker = _points_per_worker(fun) if batch_size is None else 0
+    job = Job(
+        x0,
+        bounds=bounds,
+        constraints=constraints,
+        barrier=barrier,
+        constraint_tol=constraint_tol,
+        integrality=integrality,
+        granularity=granularity,
+        method=method,
+        seed=seed,
+        known=known,
+        max_evals=max_evals,
+        max_iters=max_iters,
+        max_time=max_time,
+        target=target,
+        callback=callback,
+        batch_size=max(chosen_workers.count, 1) * per_worker if batch_size is None else batch_size,
+        asynchronous=asynchronous,
+        declared_extreme=fun._layout.extreme if isinstance(fun, Command) else (),
+    )
+    blackbox = Blackbox.checked(fun, args, job.constraints, vectorized, on_error, timeout)
+    try:
+        with contextlib.ExitStack() as stack:
+            if path:
+                description = describe(job.space, blackbox, job.seed)
+                stack.enter_context(checkpointing(path, job.solver, description))
+            bar = choose_progress(progress)
+            bar.start(job.run, job.max_evals)
+            stack.callback(bar.close)
+            evaluating = open_evaluator(job.run, blackbox, chosen_workers, asynchronous, duration)
+            _drive(job, stack.enter_context(evaluating), bar, per_worker)
+    except BaseException as error:
+        job.run.status = Status.INTERRUPTED
+        with contextlib.suppress(AttributeError):
+            error.result = job.result()  # type: ignore[attr-defined]
+        raise
+    return job.result()
+
+
+def _points_per_worker(fun: Any) -> int:
+    return fun._block_size if isinstance(fun, Command) else 1
+
+
+def _drive(job: Job, evaluator: Evaluator, bar: Progress, per_worker: int) -> None:
+    """`per_worker` points make the batch follow a cluster's size; 0 leaves it as it is."""
+    run, warned, late = job.run, False, False
+    while not job.solver.advance(evaluator, TICK if late else min(TICK, job.time_left())):
+        bar.update()
+        if isinstance(evaluator, Dispatcher):
+            job.widen(per_worker * evaluator.pool.size)
+        if late := job.is_late():
+            evaluator.stop()
+        if run.failure and run.best < 0 and run.nfev >= EARLY_FAILURES and not warned:
+            warned = True
+            logging.getLogger("madscore").warning(
+                "the first %d evaluations have all failed: %s", run.nfev, run.failure
+            )

@@ -1,0 +1,223 @@
+"""Ask and tell."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from madscore._driver.job import Job, read_seed
+from madscore._methods.base import Method
+from madscore._methods.mads import Mads
+from madscore._problem.constraint import constraint_values
+from madscore._problem.outcomes import is_success, output_rows
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+from madscore.kernels.cache import Cache
+from madscore.kernels.replay import Replay
+from madscore.kernels.run import PointState, Role, Status
+
+PICKLE_FORMAT = 1
+
+
+class Optimizer:
+    """A run whose evaluations are the caller's.
+
+    >>> opt = Optimizer([1.0, 1.0], max_evals=100)
+    >>> while not opt.done:
+    ...     X = opt.ask()
+    ...     opt.tell(X, (X**2).sum(axis=1))
+    >>> opt.result.nfev
+    100
+
+    The arguments are those of `minimize`, which would evaluate the same points. An optimizer can
+    be pickled at any moment, if its arguments can. Threads may share one.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        bounds: Any = None,
+        constraints: Any = (),
+        barrier: str | Sequence[str] = "progressive",
+        constraint_tol: float = 0.0,
+        integrality: ArrayLike | None = None,
+        granularity: ArrayLike | None = None,
+        method: Method = Mads(),
+        seed: int | np.random.Generator | None = 0,
+        known: tuple[ArrayLike, ...] | None = None,
+        max_evals: int | None = None,
+        max_iters: int | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        callback: Callable[..., Any] | None = None,
+        batch_size: int | None = None,
+        asynchronous: bool = False,
+    ) -> None:
+        data = {
+            "x0": x0,
+            "bounds": _lasting(bounds),
+            "barrier": _lasting(barrier),
+            "integrality": integrality,
+            "granularity": granularity,
+            "known": known,
+        }
+        self._start(
+            deepcopy(data)  # the caller may reuse these arrays before the optimizer is pickled
+            | {
+                "constraints": _lasting(constraints),
+                "constraint_tol": constraint_tol,
+                "method": method,
+                "seed": read_seed(seed),
+                "max_evals": max_evals,
+                "max_iters": max_iters,
+                "max_time": max_time,
+                "target": target,
+                "callback": callback,
+                "batch_size": 1 if batch_size is None else batch_size,
+                "asynchronous": asynchronous,
+            }
+        )
+
+    def _start(self, arguments: dict[str, Any]) -> None:
+        self._arguments = arguments
+        self._job = Job(**arguments)
+        self._out: set[int] = set()  # pending points that the caller holds
+        self._lock, self._is_stepping = threading.RLock(), False
+
+    @contextlib.contextmanager
+    def _stepping(self, name: str) -> Iterator[None]:
+        """A callback or a search runs in the middle of a step, and must not begin another."""
+        with self._lock:
+            if self._is_stepping:
+                raise RuntimeError(f"{name} cannot be called from a callback, a search or a poll")
+            self._is_stepping = True
+            try:
+                yield
+            finally:
+                self._is_stepping = False
+
+    def _unsent(self) -> list[int]:
+        return [index for index in self._job.run.pending() if index not in self._out]
+
+    def ask(self, count: int | None = None) -> Floats:
+        """The points to evaluate next, a row each; none once the run is done.
+
+        A synchronous run gives the points of its batch that have not been told, again if asked
+        again, and at most `count`. An asynchronous one gives `count` new points, by default
+        `batch_size`; fewer if the budget is short or it must wait for results.
+        """
+        job = self._job
+        count = None if count is None else check.integer(count, "count", 1)
+        with self._stepping("ask"):
+            if self._advance() or not job.asynchronous:
+                chosen = job.run.pending()[:count]
+            else:
+                count = count or job.batch_size
+                job.solver.ask(count - len(self._unsent()))
+                chosen = self._unsent()[:count]
+            self._out.update(chosen)
+            return job.run.points(chosen)
+
+    def tell(self, X: ArrayLike, f: ArrayLike, c: ArrayLike | None = None) -> None:
+        """Give f, and the constraints c <= 0, of any of the points asked for, in any order.
+
+        NaN marks a failed point. If an argument is wrong, nothing is recorded.
+        """
+        points = check.points(X, "X", self._job.space.n)
+        outputs = output_rows(f, c, len(points), "f", "c")
+        with self._stepping("tell"):
+            self._record(points, outputs)
+
+    def _record(self, points: Floats, outputs: Floats) -> None:
+        run = self._job.run
+        indices = run.find(points).tolist()
+        waiting = set(run.pending())
+        for k, index in enumerate(indices):
+            if index not in waiting:
+                why = "was never asked for" if index < 0 else "has been told already"
+                raise ValueError(f"X[{k}] {why}; give each point of ask() once, to the last digit")
+            waiting.remove(index)
+        if self._job.constraints and len(points):
+            outputs = np.hstack([outputs, constraint_values(self._job.constraints, points)])
+        # Only a point that succeeded can have the wrong number of constraints: those go first.
+        for k in np.argsort(~is_success(outputs), kind="stable"):
+            run.tell(indices[k], outputs[k])
+        self._out.difference_update(indices)
+
+    @property
+    def done(self) -> bool:
+        """Whether the run is over and every point asked for has been told."""
+        with self._lock:
+            if self._is_stepping:
+                return False
+            with self._stepping("done"):
+                return self._advance()
+
+    def _advance(self) -> bool:
+        job = self._job
+        if job.is_late():
+            job.run.drop_pending(self._unsent())
+        return job.run.npending == 0 and job.solver.ask(job.batch_size)
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The result so far."""
+        with self._lock:
+            _ = self.done  # the status may be known only from the next step
+            return self._job.result()
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return self._state()
+
+    def _state(self) -> dict[str, Any]:
+        # The evaluations, not the solver's state: a later release can then go on from them too.
+        run = self._job.run
+        records = run.table(np.arange(len(run.cache)))
+        kept = np.flatnonzero((records.role != Role.KNOWN) & (records.state != PointState.DROPPED))
+        return {
+            "format": PICKLE_FORMAT,
+            "arguments": self._arguments,
+            "time_left": self._job.time_left(),
+            "status": int(run.status),
+            "points": run.points(kept),
+            "outputs": run.outputs(kept),
+            "pending": records.state[kept] == PointState.PENDING,
+            "origins": [run.origins[code] for code in records.origin[kept].tolist()],
+            "out": run.points(sorted(self._out)),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > PICKLE_FORMAT:
+            raise ValueError("this Optimizer was pickled by a later release of madscore")
+        self._start(state["arguments"])
+        job, run = self._job, self._job.run
+        listener, run.on_iteration = run.on_iteration, None  # it has seen these iterations
+        points = Cache(job.space.n)
+        points.add(state["points"])
+        origins = state.get("origins") or ["unknown"] * len(points)
+        replay = Replay(run, points, state["outputs"], state["pending"], origins, {})
+        job.solver.replay = replay
+        while replay.left:
+            job.solver.request_batch()
+        self._out = set(run.find(state["out"]).tolist())
+        if state["status"] != Status.RUNNING:
+            if state["status"] not in (Status.CALLBACK, Status.MAX_TIME):
+                job.solver.request_batch()  # the iterations that followed the last evaluation
+            run.status = Status(state["status"])
+            run.drop_pending(self._unsent())
+            job.solver.request_batch()
+        run.on_iteration = listener
+        job.deadline = time.monotonic() + state["time_left"]
+
+
+def _lasting(argument: Any) -> Any:
+    """An iterator could be read only once, and not be pickled."""
+    return list(argument) if isinstance(argument, Iterator) else argument

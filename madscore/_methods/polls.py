@@ -1,0 +1,114 @@
+"""The options of the polls, which `madscore.poll` makes public."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, Literal
+
+from madscore._utils import checks as check
+from madscore.kernels import steps
+from madscore.kernels.poll import PollKind
+
+MAX_SIZE = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Poll:
+    _kind: ClassVar[PollKind]
+
+    @property
+    def _shape(self) -> tuple[int, int, float, float]:
+        """The fields of PollShape in poll.pxd."""
+        return self._kind, 1, 1.0, 1.0
+
+    def _step(self, n: int) -> steps.Poll:
+        return steps.Poll(n, self._shape, None, False)
+
+
+@dataclass(frozen=True)
+class Classic(Poll):
+    """2n points on the frame: a random orthogonal basis and its negative."""
+
+    _kind = PollKind.CLASSIC
+
+
+@dataclass(frozen=True)
+class NPlusOne(Poll):
+    """n + 1 points on the frame, the fewest that span positively."""
+
+    _kind = PollKind.N_PLUS_ONE
+
+
+@dataclass(frozen=True)
+class Coordinate(Poll):
+    """2n points along the axes, which makes MADS a generalized pattern search (GPS)."""
+
+    _kind = PollKind.COORDINATE
+
+
+@dataclass(frozen=True)
+class Multi(Poll):
+    """2n(2n + 1) points: a classic poll, and another around each of its points."""
+
+    _kind = PollKind.MULTI
+
+
+@dataclass(frozen=True)
+class _Intensive(Poll):
+    _: KW_ONLY
+    intensify: Literal["linear", "exponential"] | None = None
+    memory: bool = False
+
+    def __post_init__(self) -> None:
+        check.choice(self.intensify, "intensify", (None, "linear", "exponential"))
+        if check.flag(self.memory, "memory") and self.intensify is None:
+            raise ValueError("memory needs intensify='linear' or 'exponential'")
+
+    def _step(self, n: int) -> steps.Poll:
+        return steps.Poll(n, self._shape, self.intensify, self.memory)
+
+
+@dataclass(frozen=True)
+class Onion(_Intensive):
+    """Classic polls on `layers` nested frames, evenly spaced from the frame to one mesh step.
+
+    A frame of fewer mesh steps than `layers` has one layer per step.
+
+    With `intensify`, the poll starts with one layer. Each failure adds one ("linear") or doubles
+    their number ("exponential"), up to `layers`. A success goes back to one, or with `memory`
+    undoes one failure.
+    """
+
+    layers: int = 4
+    _kind = PollKind.ONION
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.integer(self.layers, "layers", 1, MAX_SIZE)
+
+    @property
+    def _shape(self) -> tuple[int, int, float, float]:
+        return self._kind, int(self.layers), 1.0, 1.0
+
+
+@dataclass(frozen=True)
+class Enriched(_Intensive):
+    """`bases` classic polls. Past the first, each direction is scaled by a random factor.
+
+    The factor is uniform on the range `scale`: (0, 1) fills the frame, (1, 1) stays on it, and
+    more than 1 leaves it. `intensify` and `memory` vary the number of bases as in `Onion`.
+    """
+
+    bases: int = 4
+    scale: tuple[float, float] = (0.0, 1.0)
+    _kind = PollKind.ENRICHED
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.integer(self.bases, "bases", 1, MAX_SIZE)
+        scale = check.sizes(self.scale, "scale")
+        if scale.shape != (2,) or not (scale[0] <= scale[1] and 0 < scale[1] <= 1e6):
+            raise ValueError(f"scale must be a range within (0, 1e6), not {self.scale!r}")
+        object.__setattr__(self, "scale", tuple(scale.tolist()))
+
+    @property
+    def _shape(self) -> tuple[int, int, float, float]:
+        return self._kind, int(self.bases), *self.scale

@@ -1,0 +1,161 @@
+"""Surrogates: a search that picks a batch from one, and the order of a poll by one."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from madscore._evaluation.cleanup import ProcessCleanup
+from madscore._evaluation.programs.command import Command
+from madscore._evaluation.programs.process import Launch
+from madscore._methods.base import Setting
+from madscore._methods.state import State
+from madscore._problem.outcomes import Reading, best_first, is_success
+from madscore._utils.checks import Floats
+from madscore.kernels.arrays import real_array
+from madscore.kernels.evaluator import flatten_outputs
+from madscore.kernels.filters import Filters
+from madscore.kernels.quadratic import QuadraticFit
+
+REACH = 2  # frames around the center within which a fitted surrogate is trusted
+MAX_TRAINING = 500  # nearest points for a surrogate of the user's
+MAX_KEPT = 10_000  # points of a fixed surrogate, from one search to the next
+
+
+def check_surrogate(model: Any, name: str) -> None:
+    if isinstance(model, type) or not (model == "quadratic" or is_fitted(model) or callable(model)):
+        raise TypeError(
+            f"{name} must be 'quadratic', a function, a Command, or an object with fit and "
+            f"predict, not {model!r}"
+        )
+
+
+def is_fitted(model: Any) -> bool:
+    return hasattr(model, "fit") and hasattr(model, "predict")
+
+
+def is_fixed(model: Any) -> bool:
+    return callable(model) and not is_fitted(model)
+
+
+def _in_frames(points: Floats, state: State) -> Floats:
+    free = state.frame_size > 0
+    return (points - state.x)[:, free] / state.frame_size[free]
+
+
+def predictor(model: Any, state: State) -> Callable[[Floats], Floats] | None:
+    """A function from points to rows of f and c; None while there is nothing to fit."""
+    history = state.history
+    width = 1 + history.c.shape[1]
+    if isinstance(model, Command):
+        return lambda points: _run(model, points, width)
+    if is_fixed(model):
+        return lambda points: np.array([_evaluate(model, x, width) for x in points])
+    valid = np.flatnonzero(np.isfinite(history.f))
+    z = _in_frames(history.x[valid], state)
+    n = z.shape[1]
+    most = MAX_TRAINING if is_fitted(model) else min((n + 1) * (n + 4) // 2, 3 * n + 70)
+    nearest = np.argsort((z * z).sum(axis=1), kind="stable")[:most]
+    outputs = np.column_stack([history.f, history.c])[valid[nearest]]
+    if len(nearest) <= n:
+        return None
+    least = outputs.min(axis=0, initial=0, where=outputs > -np.inf)
+    outputs = np.where(outputs > -np.inf, outputs, least)  # no model can fit -inf
+    if is_fitted(model):
+        model.fit(history.x[valid[nearest]], outputs if width > 1 else outputs[:, 0])
+        return lambda points: _checked(model.predict(points.copy()), len(points), width)
+    z = z[nearest]
+    fit = QuadraticFit(z[1:] - z[0], outputs[1:], outputs[0])
+    return (lambda points: fit.predict(_in_frames(points, state) - z[0])) if fit.succeeded else None
+
+
+def _run(program: Command, points: Floats, width: int) -> Floats:
+    rows = np.full((len(points), width), np.nan)
+    with ProcessCleanup() as cleanup:  # one for all, since it is a process
+        for x, row in zip(points, rows, strict=True):
+            (outcome,) = program._evaluate(0, x[None], Launch(cleanup=cleanup))
+            if isinstance(outcome, Reading):
+                row[:] = _checked(outcome.outputs, 1, width)[0]
+    return rows
+
+
+def _evaluate(model: Any, x: Floats, width: int) -> Floats:
+    outputs = flatten_outputs(model(x.copy()))
+    return _checked(outputs, 1, width)[0] if np.isfinite(outputs[0]) else np.full(width, np.nan)
+
+
+def _checked(values: Any, count: int, width: int) -> Floats:
+    outputs = real_array(values, "the surrogate's values")
+    if outputs.size != count * width:
+        raise ValueError(
+            f"the surrogate must give f and {width - 1} constraints for each of {count} points, "
+            f"not {outputs.size} values"
+        )
+    return outputs.reshape(count, width)
+
+
+def rank(model: Any, state: State, points: Floats) -> Floats:
+    """The place of each point, by the surrogate's violation and then its f."""
+    predict = predictor(model, state)
+    if predict is None:
+        return np.zeros(len(points))
+    outputs = np.clip(np.nan_to_num(predict(points), nan=1e150), -1e150, 1e150)
+    return np.argsort(best_first(outputs)).astype(float)
+
+
+class SurrogateSearch:
+    """Algorithm 2.2 of Lameynardie (2020), with the filters taken in turn."""
+
+    def __init__(
+        self, model: Any, count: int, evals: int, filters: Sequence[str], setting: Setting
+    ) -> None:
+        self.model, self.count, self.evals, self.setting = model, count, evals, setting
+        self.filters = filters
+        self.fixed = is_fixed(model)
+        self.kept: tuple[Floats, Floats] | None = None
+
+    def __call__(self, state: State) -> Floats | None:
+        predict = predictor(self.model, state)
+        if predict is None:
+            return None
+        points, outputs = self._explore(predict, state)
+        valid = is_success(outputs)
+        points, outputs = points[valid], np.clip(outputs[valid], -1e150, 1e150)
+        filters = Filters(_in_frames(points, state), outputs, _in_frames(state.history.x, state))
+        picked: list[int] = []
+        misses, turns = 0, itertools.cycle(self.filters)
+        while len(picked) < self.count and misses < len(self.filters):
+            index = filters.pick(next(turns))
+            misses += 1
+            if index >= 0:
+                picked.append(index)
+                misses = 0
+        return points[picked]
+
+    def _explore(self, predict: Callable[[Floats], Floats], state: State) -> tuple[Floats, Floats]:
+        """Sample the surrogate and minimize it; return all its points and their outputs."""
+        reach = np.inf if self.fixed else REACH * state.frame_size
+        bounds = np.maximum(state.lower, state.x - reach), np.minimum(state.upper, state.x + reach)
+        known = self.kept and (self.kept[0], self.kept[1][:, 0], self.kept[1][:, 1:])
+
+        def block(points: Floats) -> tuple[Floats, Floats]:
+            outputs = predict(points)
+            return outputs[:, 0], outputs[:, 1:]
+
+        history = self.setting.explore(
+            block,
+            state.x,
+            bounds=np.transpose(bounds),
+            granularity=self.setting.space.granularity,
+            seed=state.rng,
+            known=known,
+            max_evals=self.evals,
+        )
+        points, outputs = history.x, np.full((len(history), 1 + state.history.c.shape[1]), np.nan)
+        outputs[:, : 1 + history.c.shape[1]] = np.column_stack([history.f, history.c])
+        if self.kept:
+            points, outputs = np.vstack([self.kept[0], points]), np.vstack([self.kept[1], outputs])
+        if self.fixed:
+            self.kept = points[-MAX_KEPT:], outputs[-MAX_KEPT:]
+        return points, outputs

@@ -1,0 +1,1 @@
+"""`madscore.kernels` inside Numba's nopython mode."""

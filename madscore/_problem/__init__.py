@@ -1,0 +1,1 @@
+"""What a problem is: its variables, its constraints and its outputs."""

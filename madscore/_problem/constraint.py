@@ -1,0 +1,31 @@
+"""A constraint function and its bounds, as values c <= 0. Workers import this, and not SciPy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from madscore._utils.checks import Floats
+from madscore.kernels.native import Sides
+
+# g = b counts as met if |g - b| <= EQUALITY_TOL + EQUALITY_RTOL |b|.
+EQUALITY_TOL = 1e-7
+EQUALITY_RTOL = 1e-12
+
+
+@dataclass(frozen=True)
+class Constraint:
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    sides: Sides
+
+    def values(self, x: Floats) -> Any:
+        return self.fun(x.copy(), *self.args)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.sides(self.values(x))
+
+
+def constraint_values(constraints: Sequence[Constraint], points: Floats) -> Floats:
+    return np.array([np.concatenate([c(x) for c in constraints]) for x in points])

@@ -1,0 +1,119 @@
+"""What can come of an evaluation: its outputs, a failure, or an exception."""
+
+import pickle
+import sys
+import traceback
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from madscore._utils.checks import Floats
+from madscore.kernels.arrays import real_array
+from madscore.kernels.evaluator import skipping_note
+
+NOT_FINITE = "a value is NaN or infinite"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Outputs that came as text."""
+
+    outputs: Floats
+    written: str  # all the values, the ignored ones too
+
+    @property
+    def note(self) -> dict[str, Any]:
+        return {"written": self.written}
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The point has no value, and the run goes on."""
+
+    reason: str  # a short phrase, by which failures are counted
+    detail: str = ""
+    written: str = ""
+
+    @property
+    def note(self) -> dict[str, Any]:
+        texts = {"failure": self.reason, "detail": self.detail, "written": self.written}
+        return {key: text for key, text in texts.items() if text}
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure | None":
+        """An exception as a failed point; None if it is no fault of the point."""
+        note = skipping_note(error)
+        return cls(note["failure"], note["detail"]) if note else None
+
+
+@dataclass(frozen=True)
+class Raised:
+    """An exception for the caller. From another process, its traceback comes along as text."""
+
+    error: BaseException
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        try:
+            pickled = cloudpickle.dumps(self.error)
+        except Exception:
+            pickled = b""
+        text = "".join(traceback.format_exception(self.error))
+        return _rebuild, (pickled, repr(self.error), text)
+
+
+class WorkerTraceback(Exception):
+    def __str__(self) -> str:
+        return f"\n\n{self.args[0]}"
+
+
+def _rebuild(pickled: bytes, summary: str, text: str) -> Raised:
+    try:
+        error = pickle.loads(pickled)
+    except Exception:
+        error = RuntimeError(f"fun raised {summary}")
+    error.__cause__ = WorkerTraceback(text)
+    return Raised(error)
+
+
+Outcome: TypeAlias = Floats | Reading | Failure | Raised  # an array has f, then the constraints
+
+
+class Outcomes(list[Outcome]):
+    """What a vectorized function of our own returns, to say more than numbers can."""
+
+
+def is_success(outputs: Floats) -> NDArray[np.bool_]:
+    """For f and the constraints, or rows of them. A constraint of -inf is met."""
+    return np.asarray(np.isfinite(outputs[..., 0]) & (outputs < np.inf).all(axis=-1))
+
+
+def violations(outputs: Floats, tolerance: float = 0.0) -> Floats:
+    """As the solver measures them, for rows of f then c; NaN for a failed point."""
+    excess = outputs[:, 1:] - tolerance
+    with np.errstate(over="ignore", under="ignore"):
+        squares = np.where(excess > 0, np.maximum(excess**2, sys.float_info.min), 0).sum(axis=1)
+    return np.where(is_success(outputs), squares, np.nan)
+
+
+def best_first(outputs: Floats) -> NDArray[np.intp]:
+    """The order of these rows by the rule of kernels/run/score.pxd, with failed points last."""
+    return np.lexsort((outputs[:, 0], violations(outputs)))
+
+
+def output_rows(f: Any, c: Any, count: int, f_name: str, c_name: str) -> Floats:
+    """The outputs of `count` points as rows of f then c."""
+    values = real_array(f, f_name)
+    if values.size != count or (values.ndim > 1 and values.shape != (count, 1)):
+        raise ValueError(f"{f_name} must have {count} values, one per point, not {values.shape}")
+    if c is None or count == 0:
+        return values.reshape(count, 1).copy()
+    rows = real_array(c, c_name)
+    if rows.ndim < 2 and (count == 1 or rows.size in (0, count)):
+        rows = rows.reshape(count, rows.size // count)
+    if rows.ndim != 2 or len(rows) != count:
+        raise ValueError(f"{c_name} must have {count} rows, one per point, not {rows.shape}")
+    return np.hstack([values.reshape(count, 1), rows])

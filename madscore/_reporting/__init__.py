@@ -1,0 +1,1 @@
+"""What the user is shown: the result, the progress and the plot."""

@@ -1,0 +1,1 @@
+"""Checks of arguments, text, and SQLite files. They know nothing of optimization."""

@@ -1,0 +1,108 @@
+"""The tuned constants of the default method. Those that are mathematics or safeguards stand where
+they are used. An experiment overrides these with `TunedMads`, and needs no rebuild."""
+
+TUNED: dict[str, float] = {
+    # The scheduler. Shares are relative to the local searches' together; head starts and turns are
+    # in groups of n + 1 evaluations, and reaches in first frames.
+    "covariance_share": 2,
+    "axes_share": 0.5,
+    "poll_share": 0.1,
+    "covariance_head_start": 45,  # what the local searches get before this one joins
+    "axes_head_start": 13,
+    "poll_head_start": 20,
+    "polishing_boost": 10,  # of the local share, while it improves the best point
+    "champion_boost": 2.5,  # of a global search's share, if it found that point
+    "constrained_factor": 0.2,  # of a global search's share under constraints, which it ignores
+    "saved_up": 10,  # evaluations per variable that an idle search may claim at once
+    "wide_batch": 3,  # points per variable from which a batch is left to a population
+    "other_basin": 0.3,  # how far the best point must move for a one-pass search to run again
+    "failed_poll_notches": 3,  # by which the frame shrinks when the searches have failed too
+    # The turns of the local searches.
+    "turn": 10,
+    "model_turn": 20,
+    "rough_turn": 4,  # of a model among failing points
+    "rounds_per_turn": 10,  # in batches, where all local searches run at once
+    "rate_doubling": 10,  # groups of waiting that double a search's claim to the next turn
+    "untried_rate": 1e-6,  # an untried search waits until the first has slowed down this much
+    "rough_share": 0.25,  # of a turn's points that must fail for the problem to count as rough
+    "rough_favor": 10,  # for a search by ranks, on a rough problem
+    "catch_up_turns": 4,  # within which a fresh start must promise to reach the best point
+    "first_reach": 4.7,  # of the first steps from the start
+    "fresh_reach": 1.5,  # from a fresh start
+    "polish_reach": 0.16,  # from a best point that a global search found, at most
+    "reach_per_move": 0.6,  # of the next search's first steps, per distance that the last moved
+    # The model search. Lengths are in radii of its region.
+    "poor_ratio": 0.1,  # of the actual decrease to the predicted
+    "good_ratio": 0.85,
+    "good_growth": 2.5,  # of the radius, per length of a good step
+    "fair_growth": 1.3,
+    "least_growth": 0.5,
+    "poor_length": 0.45,  # the least that a poor or failed step counts for
+    "poor_shrink": 0.98,  # after a poor step
+    "poor_batch_shrink": 0.4,  # after a batch of them
+    "failed_shrink": 0.95,  # after a step that failed
+    "failed_sample_shrink": 0.85,
+    "futile_shrink": 0.1,  # when sound models promise nothing
+    "sound_variance": 3.3,  # of the gradient, above which a poor step is followed by a sample
+    "hopeless_variance": 4e7,  # above which any is
+    "sample_length": 0.9,
+    "side_preference": 1.2,  # how much farther one way must reach to be taken against the slope
+    "cloud_radius": 0.4,  # of a batch's samples around the step's end, per length of the step
+    "least_cloud_length": 0.1,
+    "jump_radius": 0.4,  # per distance to another search's better point
+    "jump_limit": 1000,  # beyond which the models start anew
+    "idle_rounds": 12,  # without a gain, after which it stalls; and so many more per variable:
+    "idle_rounds_per_variable": 3,
+    "futile_rounds": 3,  # what a round without a step counts for
+    "curvature_weight": 0.3,  # beside a constraint's slope, in its size
+    "penalty_margin": 2,  # over the multipliers
+    "least_penalty": 0.1,  # per slope of f
+    "most_penalty": 1e3,
+    "error_margin": 0.02,  # how far inside a constraint to aim, per error of its last prediction
+    # Its region and its models.
+    "most_points": 70,  # in a fit, whose cost is cubic in them; or so many per variable:
+    "most_points_per_variable": 3,
+    "near_distance": 9,  # squared, within which a new point always joins the fit
+    "turn_rate": 0.5,  # of the region toward the level sets
+    "slope_weight": 0.2,  # curvature that is slight beside the slope says little of the shape
+    "grid_steps": 1.3,  # the least radius along a variable on a grid
+    "cut_range": 25,  # the squared distance within which a failure matters
+    "cut_position": 0.2,  # of a plane, between the good points and the failed one
+    "cubic_variance": 2e-3,  # prior, at a distance of 1, where the Hessian's change has 1
+    "quartic_variance": 2e-4,
+    "noise_variance": 5e-8,
+    "outlier_margin": 100,  # over the median rise of f, beyond which a value is distrusted
+    "constraint_outlier_margin": 1e6,
+    "hessian_trust": 1.5,  # the old Hessian is kept by this times how far the points bear it out
+    # The quasi-Newton search.
+    "difference_share": 1e-5,  # of the last step, for a finite difference; within:
+    "least_difference": 1e-10,
+    "most_difference": 7e-8,
+    "first_stretch": 15,  # of the first step, since BFGS learns more curvature faster than less
+    "step_growth": 4,  # the most from one trial or step to the next
+    "least_backtrack": 0.13,
+    "most_backtrack": 0.5,
+    "slack_memory": 0.4,  # the share of recent gains that the next step may give back
+    "worthwhile_gain": 1.5,  # a line search goes on if it expects 1 + this / n times its gain
+    "damping": 0.05,  # Powell's least curvature
+    "constrained_damping": 0.15,
+    "price_margin": 1.2,  # over the multipliers
+    "batch_shrink": 0.4,  # from one step length of a batch to the next; for the models too
+    "batch_stretch": 2.5,
+    # The covariance search.
+    "first_sigma": 2,  # first frames: a fifth of the bounds
+    "grid_sigma": 0.2,  # steps of a grid, so that a variable keeps some chance of moving
+    "first_population": 1.3,  # times the usual one
+    "generations": 30,  # that the budget must leave a run; and so many more per variable:
+    "generations_per_variable": 18,
+    "idle_generations": 15,  # without a gain, after which a run ends; and evaluations per variable:
+    "idle_evaluations": 40,
+    "hopeless_spread": 2e-4,  # of a generation's f, per its lag behind the best point
+    "restart_margin": 0.1,  # of the range, that a new mean keeps from each bound
+    # The axis search.
+    "axis_depth": 0.006,  # how far below the best to aim, per mean rise along the axis
+    "axis_idle_evaluations": 40,  # per variable without a gain, after which it stalls
+    "axis_split_period": 8,  # one sample in so many splits an interval, even if a dip is promising
+    # Nelder and Mead's search.
+    "simplex_jump": 3,  # sizes of the simplex within which it takes in another search's point
+}

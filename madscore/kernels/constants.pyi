@@ -1,0 +1,4 @@
+class Constants:
+    def __init__(self, overrides: dict[str, float]) -> None: ...
+
+DEFAULT_CONSTANTS: Constants
