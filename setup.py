@@ -25,13 +25,21 @@ JOBS = os.cpu_count() or 1
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
 FLAGS += ["-w"]  # the C is generated, and its warnings are noise
-# Full optimization pays where there are loops over coordinates. It triples the time of the rest,
-# which is mostly Cython's glue.
-VECTOR_LOOPS = {
-    *(path.stem for folder in ("geometry", "models") for path in KERNELS.glob(f"{folder}/*.pyx")),
-    *["linalg", "rng", "arrays", "hashing", "cache", "delta_store", "trial_queue"],
-    *["trust_region", "region", "quasi_newton", "covariance"],
-}
+# Most of the C is Cython's glue, which takes long to optimize. Level 3 pays where there are loops
+# over coordinates, and level 2 in the other code that runs for each point; the rest has level 1.
+LEVEL_3 = """
+    linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
+    subproblem separable sensitivity kmeans filters trust_region region quasi_newton covariance
+"""
+LEVEL_2 = """
+    cache run barrier evaluator native solver iteration search steps mads evolution psd subspace
+    variable_models failure_cuts
+"""
+LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
+LEVELS["constants"] = "-O0"
+# Cython's mark on the code that runs once, at import; and its short cuts for text and big integers.
+FLAGS += ['-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))', "-pipe"]
+FLAGS += ["-DCYTHON_USE_UNICODE_INTERNALS=0", "-DCYTHON_USE_PYLONG_INTERNALS=0"]
 SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 OPENMP_PROBE = """
 #include <omp.h>
@@ -73,7 +81,7 @@ class BuildKernels(build_ext):
             )
         shared = SANITIZERS * SANITIZE + openmp
         for extension in self.extensions:
-            level = "-O3" if extension.name.rpartition(".")[2] in VECTOR_LOOPS else "-O1"
+            level = LEVELS.get(extension.name.rpartition(".")[2], "-O1")
             extension.extra_compile_args = ([] if msvc else [level, *FLAGS]) + shared
             extension.extra_link_args = [] if msvc else shared
         # The longest first, so that the jobs end together.

@@ -69,7 +69,7 @@ class Recorder:
     def _evaluate(self, point: Floats) -> Floats:
         if not np.isfinite(point).all():
             return FAILED
-        [outcome] = self._blackbox.evaluate(Unit([len(self._rows)], point[None]))
+        [outcome] = self._blackbox(Unit([len(self._rows)], point[None]))
         if isinstance(outcome, Raised):
             self.error = outcome.error  # in case the solver swallows it
             raise outcome.error

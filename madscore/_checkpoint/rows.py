@@ -4,6 +4,7 @@ import json
 import math
 import struct
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,10 +13,11 @@ import numpy as np
 from madscore._evaluation.history import Integers
 from madscore._utils.checks import Floats
 from madscore.kernels.cache import Cache, add_changes, cache_by_changes
+from madscore.kernels.run import Role, Run
 
 DOUBLES, VARIABLES = np.dtype("<f8"), np.dtype("<u4")
 NUMBERS = struct.Struct("<4q3d")  # of a row, for its checksum
-UNKNOWN = -1.0  # there, in place of a NULL
+NO_TIMES, UNKNOWN_TIMES = [None] * 3, [-1.0] * 3  # in the row; in its checksum
 FEW = 16  # a point is written by its changes if at most one variable in so many has changed
 
 
@@ -60,41 +62,64 @@ class Encoder:
         self._last: Floats | None = None
         self._crc = 0
 
-    def encode(
-        self,
-        labels: tuple[int, int, int],
-        x: Floats,
-        outputs: Floats,
-        origin: str,
-        times: list[float],
-        note: dict[str, Any] | None,
-    ) -> tuple[Any, ...]:
-        changed, values = None, x
-        if self._last is not None and len(x) >= FEW:
-            variables = np.flatnonzero(x != self._last)
-            if len(variables) * FEW <= len(x):
-                changed, values = variables.astype(VARIABLES).tobytes(), x[variables]
-        head = (*labels, changed, _little_endian(values), _little_endian(outputs))
-        known = (None, None, None) if math.isnan(times[0]) else times
-        tail = (0, origin, *known, note and json.dumps(note))
-        self._last, self._crc = x, _checksum((*head, 0, *tail), self._crc)
-        return *head, self._crc, *tail
+    def encode(self, run: Run, indices: list[int]) -> Iterator[tuple[Any, ...]]:
+        chosen = np.array(indices)
+        records, names, notes = run.table(chosen), run.origins, run.notes
+        opens_batch = (records.role == int(Role.OPENS_BATCH)).tolist()
+        labels = zip(indices, records.iteration.tolist(), opens_batch, strict=True)
+        columns = (
+            records.origin.tolist(),
+            run.times(chosen).tolist(),
+            _as_blobs(run.outputs(chosen)),
+        )
+        for label, (changed, x), code, times, outputs in zip(
+            labels, self._shorten(run.points(chosen)), *columns, strict=True
+        ):
+            note = json.dumps(notes[label[0]]) if label[0] in notes else None
+            times = NO_TIMES if math.isnan(times[0]) else times
+            crc = _crc_of_blobs(changed, x, outputs, self._crc)
+            self._crc = crc = _crc_of_rest(crc, (*label, 0), times, names[code], note)
+            yield *label, changed, x, outputs, crc, 0, names[code], *times, note
+
+    def _shorten(self, points: Floats) -> Iterator[tuple[bytes | None, bytes]]:
+        """The columns `changed` and `x`."""
+        n = points.shape[1]
+        for k, whole in enumerate(_as_blobs(points)):
+            if n >= FEW:
+                last, self._last = self._last, points[k]
+                variables = np.arange(n) if last is None else np.flatnonzero(points[k] != last)
+                if len(variables) * FEW <= n:
+                    values = points[k, variables].astype(DOUBLES, copy=False)
+                    yield variables.astype(VARIABLES).tobytes(), values.tobytes()
+                    continue
+            yield None, whole
 
 
-def _little_endian(values: Floats) -> bytes:
-    return values.astype(DOUBLES, copy=False).tobytes()
+def _as_blobs(rows: Floats) -> list[bytes]:
+    data, size = rows.astype(DOUBLES, copy=False).tobytes(), rows.shape[1] * DOUBLES.itemsize
+    return [data[k * size : (k + 1) * size] for k in range(len(rows))]
 
 
-def _checksum(row: tuple[Any, ...], previous: int) -> int:
-    number, iteration, opens_batch, changed, x, outputs, _, repeat, origin, *times, note = row
-    crc = (
+def _crc_of_blobs(changed: bytes | None, x: bytes, outputs: bytes, previous: int) -> int:
+    return (
         zlib.crc32(x + outputs) if changed is None else zlib.crc32(changed + x + outputs, previous)
     )
-    if origin is None:  # written in format 1
-        return crc
-    times = [UNKNOWN] * 3 if times[0] is None else times
-    numbers = NUMBERS.pack(number, iteration, opens_batch, repeat, *times)
+
+
+def _crc_of_rest(crc: int, integers: Any, times: Any, origin: str, note: str | None) -> int:
+    numbers = NUMBERS.pack(*integers, *(UNKNOWN_TIMES if times[0] is None else times))
     return zlib.crc32(numbers + f"{origin}{note or ''}".encode(), crc)
+
+
+def _is_sound(row: Row, previous: int) -> bool:
+    crc = _crc_of_blobs(row.changed, row.x, row.outputs, previous)
+    if row.origin is None:  # written in format 1
+        return crc == row.crc
+    integers, times = (*row[:3], row.repeat), (row.began, row.seconds, row.worker)
+    try:
+        return _crc_of_rest(crc, integers, times, row.origin, row.note) == row.crc
+    except struct.error:
+        return False
 
 
 def decode(description: dict[str, Any], stored: list[tuple[Any, ...]]) -> Contents:
@@ -103,11 +128,7 @@ def decode(description: dict[str, Any], stored: list[tuple[Any, ...]]) -> Conten
     kept: list[Row] = []
     index = previous = -1
     for row in rows:
-        try:
-            is_sound = row.crc == _checksum(row, previous)
-        except struct.error:
-            is_sound = False
-        if not is_sound:
+        if not _is_sound(row, previous):
             raise ValueError("a checksum is wrong")
         values, previous = np.frombuffer(row.x, DOUBLES), row.crc
         if row.changed is None:

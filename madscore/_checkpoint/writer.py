@@ -13,7 +13,7 @@ from madscore._checkpoint.identity import require_same
 from madscore._checkpoint.rows import Encoder
 from madscore._utils.sqlite import Writer
 from madscore.kernels.replay import Replay
-from madscore.kernels.run import Role, Run
+from madscore.kernels.run import Run
 from madscore.kernels.solver import Solver
 
 CHUNK = 256  # points expanded at once
@@ -57,16 +57,8 @@ class Saver:
                 self._encoder = encoder
 
     def _rows(self, indices: list[int], encoder: Encoder) -> Iterator[tuple[Any, ...]]:
-        run = self._run
         for first in range(0, len(indices), CHUNK):
-            chunk = np.array(indices[first : first + CHUNK])
-            records, points, outputs = run.table(chunk), run.points(chunk), run.outputs(chunk)
-            iterations, roles = records.iteration.tolist(), records.role.tolist()
-            origins, times = records.origin.tolist(), run.times(chunk).tolist()
-            for k, index in enumerate(chunk.tolist()):
-                labels = index, iterations[k], int(roles[k] == Role.OPENS_BATCH)
-                origin, note = run.origins[origins[k]], run.notes.get(index)
-                yield encoder.encode(labels, points[k], outputs[k], origin, times[k], note)
+            yield from encoder.encode(self._run, indices[first : first + CHUNK])
 
     def _sweep(self) -> None:
         try:

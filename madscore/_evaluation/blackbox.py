@@ -5,8 +5,9 @@ import pickle
 import platform
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -112,13 +113,7 @@ class Blackbox:
         native = None if self.vectorized else as_native(self.fun, self.args, objective=True)
         return replace(self, fun=native, args=()) if native else None
 
-    def __call__(self, unit: Unit) -> Reply:
-        began = time.time()
-        outcomes = self.evaluate(unit)
-        worker = HOST, os.getpid(), threading.get_ident()
-        return Reply(outcomes, began, time.time() - began, worker)
-
-    def evaluate(self, unit: Unit) -> list[Outcome]:
+    def __call__(self, unit: Unit) -> list[Outcome]:
         try:
             outcomes = self._call_fun(unit)
         except Exception as error:
@@ -171,6 +166,16 @@ class Blackbox:
         return unpickle, (self.pickled,)
 
 
+def call_timed(blackbox: Blackbox, unit: Unit) -> Reply:
+    began = time.time()
+    outcomes = blackbox(unit)
+    return Reply(outcomes, began, time.time() - began, (HOST, os.getpid(), threading.get_ident()))
+
+
+def as_function(blackbox: Blackbox, timed: bool) -> Callable[[Unit], Reply | list[Outcome]]:
+    return partial(call_timed, blackbox) if timed else blackbox
+
+
 def pickle_for_workers(value: object, name: str) -> bytes:
     """By cloudpickle, so that lambdas and closures reach the workers of any executor."""
     import cloudpickle
@@ -185,10 +190,10 @@ def unpickle(pickled: bytes) -> Blackbox:
     return Blackbox(*pickle.loads(pickled))
 
 
-def prepare(pickled: bytes) -> Blackbox:
+def prepare(pickled: bytes, timed: bool) -> Callable[[Unit], Reply | list[Outcome]]:
     """In a worker process. This compiles, before any timeout runs."""
     blackbox = unpickle(pickled)
-    return blackbox.without_gil() or blackbox
+    return as_function(blackbox.without_gil() or blackbox, timed)
 
 
 def _call_user(function: Any, *args: Any) -> Any:

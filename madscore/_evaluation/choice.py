@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from madscore._evaluation.blackbox import Blackbox, prepare
+from madscore._evaluation.blackbox import Blackbox, as_function, prepare
 from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.dask import DaskPool, client_of, count_threads
 from madscore._evaluation.dispatch import Dispatcher, Duration
@@ -81,7 +81,7 @@ def open_evaluator(
             blackbox = replace(blackbox, cleanup=cleanup, neighbors=neighbors)
         evaluator = _compiled_loop(run, blackbox, workers, asynchronous, duration)
         if evaluator is None:
-            open_pool = partial(_open_pool, blackbox, workers, asynchronous)
+            open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.timed)
             evaluator = Dispatcher(run, blackbox, duration, open_pool)
         elif workers.count > 1:
             stack.enter_context(keeping_affinity())
@@ -104,25 +104,27 @@ def _compiled_loop(
     return None
 
 
-def _open_pool(blackbox: Blackbox, workers: Workers, asynchronous: bool, deliver: Deliver) -> Pool:
-    count, engine = workers.count, workers.engine
+def _open_pool(
+    blackbox: Blackbox, workers: Workers, asynchronous: bool, timed: bool, deliver: Deliver
+) -> Pool:
+    count, engine, function = workers.count, workers.engine, as_function(blackbox, timed)
     timeout = None if blackbox.is_command else blackbox.timeout  # a Command ends its own process
     if engine is not None:
         if not isinstance(engine, Executor) and (asynchronous or timeout):
             raise ValueError("asynchronous and timeout need an Executor as workers, not a map")
         if isinstance(engine, ThreadPoolExecutor) and count > 1 and not blackbox.is_thread_safe:
             raise ValueError(NO_THREADS)
-        return workers.pool(blackbox, deliver, timeout)
+        return workers.pool(function, deliver, timeout)
     if count == 1 and not timeout:
-        return InlinePool(blackbox, deliver, 1)
+        return InlinePool(function, deliver, 1)
     if blackbox.cleanup:  # closing it ends the programs that the threads wait for
-        return ThreadPool(blackbox, deliver, count, interrupt=blackbox.cleanup.close)
+        return ThreadPool(function, deliver, count, interrupt=blackbox.cleanup.close)
     if not timeout and (compiled := blackbox.without_gil()) and blackbox.is_thread_safe:
-        return ThreadPool(compiled, deliver, count)
+        return ThreadPool(as_function(compiled, timed), deliver, count)
     if isinstance(blackbox.fun, NativeFunction):
         needs_process = "timeout needs a process to kill, which a C function cannot be sent to"
         raise ValueError(needs_process if timeout else NO_THREADS)
     from madscore._evaluation.processes import ProcessPool
 
-    load = partial(prepare, blackbox.pickled)
+    load = partial(prepare, blackbox.pickled, timed)
     return ProcessPool(load, deliver, count, timeout=timeout, weigh=lambda unit: unit.points.nbytes)

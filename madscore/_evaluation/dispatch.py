@@ -48,31 +48,27 @@ class Dispatcher(Evaluator):
         for hand in (order[k::count] for k in range(count)):
             queue.append(Unit([indices[k] for k in hand], points[hand]))
 
-    def _receive(self, unit: Unit, reply: Reply | Failure) -> None:
-        if isinstance(reply, Failure):
-            for index in unit.indices:
-                self._record(index, reply)
-            return
-        if self.run.timed:
+    def _receive(self, unit: Unit, reply: Reply | list[Outcome] | Failure) -> None:
+        """An error is kept for later, so that the results that came with it are not lost."""
+        if isinstance(reply, Reply):
             worker = self._workers.setdefault(reply.worker, len(self._workers))
             for index in unit.indices:
                 self.run.set_time(index, reply.began, reply.seconds, worker)
-        for index, outcome in zip(unit.indices, reply.outcomes, strict=True):
-            self._record(index, outcome)
-
-    def _record(self, index: int, outcome: Outcome) -> None:
-        """An error is kept for later, so that the results that came with it are not lost."""
-        if isinstance(outcome, Raised):
-            self.run.tell_error(index)
-            self._error = self._error or outcome.error
-            return
-        if not isinstance(outcome, np.ndarray):
-            self.run.add_note(index, outcome.note)
-            outcome = outcome.outputs if isinstance(outcome, Reading) else np.empty(0)
-        try:
-            self.run.tell(index, outcome)
-        except ValueError as error:
-            self._error = self._error or error
+            reply = reply.outcomes
+        elif isinstance(reply, Failure):
+            reply = [reply] * len(unit.indices)
+        for index, outcome in zip(unit.indices, reply, strict=True):
+            try:
+                if isinstance(outcome, np.ndarray):
+                    self.run.tell(index, outcome)
+                elif isinstance(outcome, Raised):
+                    self.run.tell_error(index)
+                    self._error = self._error or outcome.error
+                else:
+                    self.run.add_note(index, outcome.note)
+                    self.run.tell(index, outcome.outputs if isinstance(outcome, Reading) else ())
+            except ValueError as error:
+                self._error = self._error or error
 
     def stop(self) -> None:
         self._enqueue()
