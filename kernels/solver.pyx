@@ -24,7 +24,7 @@ from madscore.kernels.run cimport (
 cdef class Solver:
     cdef Pool pool
     cdef readonly Run run
-    cdef Method method
+    cdef readonly Method method
     cdef public Replay replay
     cdef Py_ssize_t batch_size
     cdef bint asynchronous
@@ -121,4 +121,6 @@ cdef class Solver:
         while self.run.npending == 0 and not self.is_done():
             PyErr_CheckSignals()
             self.request(width)
+        if self.run.error is not None:
+            raise self.run.error
         return self.is_done()

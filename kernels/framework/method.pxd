@@ -28,6 +28,11 @@ cdef class Method:
     # Another method's point, better than any of this one's.
     cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil
 
+    # Begin a new descent from this point, with the mesh's first frames, which may have changed.
+    cdef int resume_from(self, Py_ssize_t index) except -1 nogil
+    cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil  # before `resume_from`
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil  # the last, of this variable
+
     # For subclasses. `has_started` claims starts until one succeeds.
     cdef bint has_started(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil
     cdef void converge(self) noexcept nogil  # and restart, or end the run

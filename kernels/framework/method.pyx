@@ -6,6 +6,8 @@ from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.run cimport ALL_FAILED, CONVERGED, EXHAUSTED, RUNNING
 
+import numpy as np
+
 cnp.import_array()
 
 # While all starts fail, in groups of n + 1: when to give up if there is no budget, and how soon to
@@ -33,6 +35,26 @@ cdef class Method:
 
     cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil:
         return self.state.barrier.observe(index, index + 1)
+
+    cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
+        self.state.restart()
+        self.failed_starts, self.starting = 0, True
+        return self.state.barrier.observe(index, index + 1)
+
+    cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil:
+        self.state.mesh.rescale(i, size)
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        return self.state.mesh.frame_size[i]
+
+    def step_sizes(self):
+        """Of all variables; 0 for a fixed one."""
+        cdef Py_ssize_t i
+        sizes = np.zeros(self.run.domain.n_full)
+        for i in range(self.run.domain.n):
+            if self.run.domain.lower[i] < self.run.domain.upper[i]:
+                sizes[self.run.domain.free[i]] = self.step_size(i)
+        return sizes
 
     cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil:
         """Wait for the `count` points that were claimed last."""
@@ -70,7 +92,7 @@ cdef class Method:
         return 0
 
     cdef void converge(self) noexcept nogil:
-        self.run.has_converged = True
+        self.run.claims_convergence = True
         if self.restarts:
             self.failed_starts, self.starting = 0, True
             self.state.restart()

@@ -23,4 +23,7 @@ cdef class RandomPoints:
 
     cdef bint claim(self) except -1 nogil
     cdef void draw_far(self, double reach) noexcept nogil
+    cdef void keep_most_variables(self) noexcept nogil
+    cdef void draw_other_magnitudes(self, double reach) noexcept nogil
+    cdef bint is_time_for_magnitudes(self) noexcept nogil
     cdef void draw_next_on_grid(self) noexcept nogil

@@ -3,15 +3,16 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, floor, fmod, pow
 
-from madscore.kernels.domain cimport Domain, is_boxed
+from madscore.kernels.domain cimport Domain
 from madscore.kernels.mesh cimport round_to_mesh
-from madscore.kernels.rng cimport fill_normal, uniform
+from madscore.kernels.rng cimport below, fill_normal, uniform
 from madscore.kernels.run cimport FILL_ORIGIN, RESTART_ORIGIN
-from madscore.kernels.vectors cimport largest, rint
+from madscore.kernels.vectors cimport clip, largest, rint
 
 # Distances are log-uniform, in decades of frames. They grow with the draws that were seen before.
 cdef double FAR_FROM = -0.5, FAR_DECADES = 2, MOST_REACH = 10, FAR_MISSES_PER_DECADE = 8
 cdef double NEAR_FROM = -1, NEAR_DECADES = 1.3, NEAR_MISSES_PER_DECADE = 32
+cdef double MAGNITUDE_DECADES = 4  # each way
 cdef double FINE_MESH = 100  # a coarse mesh may have fewer points in its frame than are wanted
 
 cdef enum:
@@ -54,8 +55,30 @@ cdef class RandomPoints:
             margin = self.state.domain.granularity[i] / 2
             lower = self.state.domain.lower[i] - margin
             upper = self.state.domain.upper[i] + margin
-            if is_boxed(self.state.domain, i) and (anywhere or not lower <= self.x[i] <= upper):
+            if self.state.mesh.spans_box[i] and (anywhere or not lower <= self.x[i] <= upper):
                 self.x[i] = lower + (upper - lower) * uniform(&self.state.rng)
+        if self.state.run.best >= 0 and uniform(&self.state.rng) < self.state.tuned.hop_chance:
+            self.keep_most_variables()
+
+    cdef void keep_most_variables(self) noexcept nogil:
+        """A hop to a nearby basin: the center again, but for a few of the variables just drawn."""
+        cdef Py_ssize_t i, n = self.state.n, sure = below(&self.state.rng, n)
+        cdef double chance = self.state.tuned.hop_share * uniform(&self.state.rng)
+        for i in range(n):
+            if i != sure and uniform(&self.state.rng) >= chance:
+                self.x[i] = self.state.center[i]
+
+    cdef void draw_other_magnitudes(self, double reach) noexcept nogil:
+        """Scale about half the variables, each from 0 or from the bound that is nearest to it."""
+        cdef double base, lower, upper, x, decades = MAGNITUDE_DECADES + min(reach, MOST_REACH)
+        cdef Py_ssize_t i
+        for i in range(self.state.n):
+            x = self.x[i] = self.state.center[i]
+            lower, upper = self.state.domain.lower[i], self.state.domain.upper[i]
+            base = clip(0, lower, upper)
+            if uniform(&self.state.rng) < 0.5:
+                x = x - base or self.state.mesh.first_frame[i] * (-1 if base == upper else 1)
+                self.x[i] = base + x * pow(10, decades * (2 * uniform(&self.state.rng) - 1))
 
     cdef void draw_next_on_grid(self) noexcept nogil:
         cdef double digits = self.cursor, base
@@ -67,11 +90,17 @@ cdef class RandomPoints:
             self.x[i] += self.state.domain.lower[i]
             digits = floor(digits / base)
 
+    cdef inline bint is_time_for_magnitudes(self) noexcept nogil:
+        """Every other draw, while all points have failed."""
+        return self.state.run.best < 0 and uniform(&self.state.rng) < 0.5
+
     cdef Py_ssize_t far(self, Py_ssize_t count, double reach) except -1 nogil:
         cdef Py_ssize_t claimed = 0, misses = 0
         self.state.run.origin = RESTART_ORIGIN
         while claimed < count and self.state.run.cache.count < self.grid_size:
-            if misses < PATIENCE:
+            if misses < PATIENCE and self.is_time_for_magnitudes():
+                self.draw_other_magnitudes(reach)
+            elif misses < PATIENCE:
                 self.draw_far(reach + misses / FAR_MISSES_PER_DECADE)
             elif self.cursor < self.grid_size < INFINITY:
                 self.draw_next_on_grid()

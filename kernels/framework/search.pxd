@@ -20,6 +20,7 @@ cdef struct Traits:
     bint is_local
     double turn  # local: groups of n + 1 evaluations between two looks at its gains
     bint ranks_only  # local: it compares points and models nothing, so failures do not mislead it
+    bint polishes_only  # local: it works on the best point, and never on a fresh start
     double share  # global: of the evaluations, where the local searches together have 1
     double head_start  # global: the groups that the local searches get before it joins
     bint fills_batches  # global: it can use any number of points, so it goes last in a wide batch
@@ -41,6 +42,7 @@ cdef class Search:
     cdef Py_ssize_t center_index  # the evaluated point that the search works from, or -1
     cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
     cdef bint stalled  # it has nothing more to try until `reset` is called
+    cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone
 
     cdef double* points  # of this round; after `release`, as they were evaluated
@@ -58,6 +60,9 @@ cdef class Search:
     cdef double* add_point(self) except NULL nogil  # a copy of the center
     cdef double* point(self, Py_ssize_t k) noexcept nogil
     cdef Score score(self, Py_ssize_t k) noexcept nogil
+    # The first of the two steps of about this length that sample variable i within its bounds; or
+    # the second.
+    cdef double axis_step(self, Py_ssize_t i, double length, bint second) noexcept nogil
     cdef double distance_to(self, const double* x) noexcept nogil  # in units of `scale`
     cdef void snap(self, double* x) noexcept nogil
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points

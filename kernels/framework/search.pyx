@@ -51,6 +51,13 @@ cdef class Search:
     cdef Score score(self, Py_ssize_t k) noexcept nogil:
         return score_of(self.run, self.indices[k])
 
+    cdef double axis_step(self, Py_ssize_t i, double length, bint second) noexcept nogil:
+        cdef double up = self.domain.upper[i] - self.center[i]
+        cdef double down = self.center[i] - self.domain.lower[i]
+        if min(up, down) >= length / 2:
+            return -length if second else length
+        return min(length, max(up, down) / 2) * (1 + second) * (1 if up > down else -1)
+
     cdef double distance_to(self, const double* x) noexcept nogil:
         return scaled_distance(self.n, x, self.center, self.scale)
 
@@ -59,7 +66,7 @@ cdef class Search:
         for i in range(self.n):
             if not isfinite(x[i]):
                 x[i] = self.center[i]
-            elif self.domain.lower[i] < x[i] < self.domain.upper[i]:
+            elif self.domain.lower[i] < x[i] < self.domain.upper[i] and not self.off_mesh:
                 x[i] = round_to_submesh(x[i], self.center[i], self.state.mesh.mesh_size[i])
         self.domain.project(1, x)
 

@@ -78,6 +78,8 @@ cdef class TrialQueue:
                 self.run.domain.upper, rows,
             )
             self.run.domain.round_to_grids(size, rows)
+            if self.run.domain.restriction is not None:
+                self.run.domain.apply_restriction(size, rows)
             self.queue(size)
             count -= size
 

@@ -6,8 +6,14 @@ from madscore.kernels.memory cimport Pool
 from madscore.kernels.vectors cimport HUGE
 
 
+cdef class Restriction:  # constraints that every point must meet, beyond bounds and grids
+    cdef bint admits(self, const double* x) noexcept nogil
+    cdef void repair(self, double* x) noexcept nogil  # x is within the bounds and on the grid
+
+
 @cython.final
 cdef class Domain:
+    cdef public Restriction restriction  # or None
     cdef Pool pool
     cdef readonly Py_ssize_t n, n_full
     cdef double* lower  # finite: -DBL_MAX stands for no bound; on the grid, if there is one
@@ -21,8 +27,10 @@ cdef class Domain:
     cdef Py_ssize_t* free  # position of each free variable among all
     cdef double* fixed  # a full point that has the fixed variables' values
 
-    # Move each of `count` points to the nearest one within the bounds and on the grid.
+    # Move each of `count` points to an admissible one near it: the next two in turn.
     cdef void project(self, Py_ssize_t count, double* points) noexcept nogil
+    cdef void project_on_box(self, Py_ssize_t count, double* points) noexcept nogil  # and grid
+    cdef void apply_restriction(self, Py_ssize_t count, double* points) noexcept nogil
     cdef void round_to_grids(self, Py_ssize_t count, double* points) noexcept nogil
     cdef double nearest_value(self, Py_ssize_t i, double x) noexcept nogil
     # Turn the n values at x into the full point; x has room for n_full.

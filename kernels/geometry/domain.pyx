@@ -43,6 +43,14 @@ cdef double grid_floor(double bound, double step) noexcept:
     return min(bound, steps * numerator / denominator)
 
 
+cdef class Restriction:
+    cdef bint admits(self, const double* x) noexcept nogil:
+        return True
+
+    cdef void repair(self, double* x) noexcept nogil:
+        pass
+
+
 @cython.final
 cdef class Domain:
     def __cinit__(self, lower, upper, granularity):
@@ -89,6 +97,15 @@ cdef class Domain:
                 points[k * self.n + i] = self.nearest_value(i, points[k * self.n + i])
 
     cdef void project(self, Py_ssize_t count, double* points) noexcept nogil:
+        self.project_on_box(count, points)
+        self.apply_restriction(count, points)
+
+    cdef void apply_restriction(self, Py_ssize_t count, double* points) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(0 if self.restriction is None else count):
+            self.restriction.repair(points + k * self.n)
+
+    cdef void project_on_box(self, Py_ssize_t count, double* points) noexcept nogil:
         self.round_to_grids(count, points)
         clip_rows(count, self.n, self.lower, self.upper, points)
 
@@ -112,7 +129,7 @@ cdef class Domain:
         return np.array([self.free[i] for i in range(self.n)])
 
     def nearest(self, points):
-        """The admissible full point nearest to each row of `points`."""
+        """The nearest full point, within the bounds and on the grid, to each row of `points`."""
         cdef cnp.ndarray given = as_doubles(points, "points").reshape(-1, self.n_full)
         cdef cnp.ndarray result = new_matrix(len(given), self.n_full)
         cdef double* x
@@ -120,6 +137,6 @@ cdef class Domain:
         for k in range(len(given)):
             x = data(result) + k * self.n_full
             self.reduce(data(given) + k * self.n_full, x)
-            self.project(1, x)
+            self.project_on_box(1, x)
             self.expand(x)
         return result

@@ -46,6 +46,10 @@ cdef class Mesh:
     cdef double tau  # 0 for the 1-2-5 ladder
     cdef bint anisotropic
     cdef double* first_frame
+    # For global searches: the first guess at `first_frame`, unless that has proved far too large.
+    cdef double* wide_frame
+    cdef bint* spans_box  # whether the bounds tell where to look
+    cdef bint* is_given  # by the user, so that no search may change it
     cdef bint is_sized  # the user has given a first frame, which the first steps must not leave
     cdef double* min_frame  # 0 for the default rule
     cdef double* max_frame
@@ -62,6 +66,8 @@ cdef class Mesh:
     cdef double* anchor
     cdef double* offset
 
+    # Take this for the first frame of real variable i, and go back to it.
+    cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil
     cdef void center_on(self, const double* center) noexcept nogil
     cdef void enlarge(self, const double* step) noexcept nogil
     cdef void cover(self, const double* step) noexcept nogil  # enlarge until the frame holds it
@@ -77,6 +83,7 @@ cdef class Mesh:
     # The admissible value of variable i, on the submesh through x, that is nearest to x + step.
     cdef double snap(self, Py_ssize_t i, double x, double step) noexcept nogil
 
+    cdef void take_first_frame(self, Py_ssize_t i) noexcept nogil
     cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept
     cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch sizes(self, Py_ssize_t i, int level) noexcept nogil

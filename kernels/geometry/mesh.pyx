@@ -14,6 +14,7 @@ cdef enum:
 
 cdef double ANISOTROPY = 0.1  # a step enlarges the frames of which it crossed this share
 cdef double DIVERGENCE = 1e50  # in first frames
+cdef double WIDE_RATIO = 100  # the most by which global searches may look wider than local ones
 cdef double ROUNDING = 1e-9  # the relative difference within which two sizes are the same
 
 cdef double FINEST = pow(10, -DECADES)
@@ -118,7 +119,7 @@ cdef double natural_frame(Domain domain, Py_ssize_t i, double x) noexcept:
     return fabs(x) / 10 if x else 1
 
 
-cdef (double, int) nearest_notch(double size) noexcept:
+cdef (double, int) nearest_notch(double size) noexcept nogil:
     """The power of ten and the notch above it that come nearest to `size`."""
     cdef double power = pow(10, floor(log10(size / 0.75)))
     return power, (size >= 1.5 * power) + (size >= 3.5 * power)
@@ -139,6 +140,9 @@ cdef class Mesh:
         self.ratio = self.pool.doubles(n)
         self.level = <int*> self.pool.take(n, sizeof(int))
         self.first_level = <int*> self.pool.take(n, sizeof(int))
+        self.wide_frame = self.pool.doubles(n)
+        self.spans_box = <bint*> self.pool.take(n, sizeof(bint))
+        self.is_given = <bint*> self.pool.take(n, sizeof(bint))
         for i in range(n):
             j, step = domain.free[i], domain.granularity[i]
             size = clip(first_frame[j] or natural_frame(domain, i, start[j]), 1e-300, 1e300)
@@ -149,14 +153,32 @@ cdef class Mesh:
             else:
                 self.unit[i], self.first_level[i] = nearest_notch(size)
             if first_frame[j]:
-                self.is_sized = True
+                self.is_sized = self.is_given[i] = True
                 self.fit_first_frame(i, size)
             self.unit[i] *= step or 1
-            self.set_level(i, self.first_level[i])
-            self.first_frame[i], self.min_frame[i] = self.frame_size[i], min_frame[j]
+            self.take_first_frame(i)
+            self.wide_frame[i], self.min_frame[i] = self.first_frame[i], min_frame[j]
+            self.spans_box[i] = is_boxed(domain, i)
             self.max_frame[i] = min(
                 domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
             )
+
+    cdef void take_first_frame(self, Py_ssize_t i) noexcept nogil:
+        self.set_level(i, self.first_level[i])
+        self.first_frame[i] = self.frame_size[i]
+
+    cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil:
+        cdef double span = self.domain.upper[i] - self.domain.lower[i]
+        size = clip(size, 1e-300, min(span / 10, 1e300))
+        if self.tau:
+            self.unit[i] = size
+        else:
+            self.unit[i], self.first_level[i] = nearest_notch(size)
+        self.take_first_frame(i)
+        self.spans_box[i] &= self.wide_frame[i] <= WIDE_RATIO * size
+        self.wide_frame[i] = clip(self.wide_frame[i], size, WIDE_RATIO * size)
+        # Against a start of 1e-60, a point at 1 has not diverged.
+        self.max_frame[i] = max(self.max_frame[i], min(span, DIVERGENCE * min(size, 1.0)))
 
     cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept:
         """Stretch the ladder to meet this size; on a grid, take the notch below it."""

@@ -62,7 +62,7 @@ cdef double random_path_length(Py_ssize_t n, Py_ssize_t age, double rate):
 @cython.final
 cdef class Evolution(Method):
     cdef Py_ssize_t n, size  # λ or τ
-    cdef bint aging
+    cdef bint aging, shares_sigma
     cdef Rule rule
     cdef object custom_rule
     cdef double* scale
@@ -83,7 +83,8 @@ cdef class Evolution(Method):
         double sigma,
     ):
         cdef Py_ssize_t i, n = state.n
-        self.n, self.size, self.aging = n, size, aging
+        self.n, self.size, self.aging, self.shares_sigma = n, size, aging, sigma > 0
+        self.sigma = 1
         self.custom_rule = rule if callable(rule) else None
         self.rule = CUSTOM if callable(rule) else <Rule> <int> RULES.index(rule)
         self.scale, self.x = self.pool.doubles(n), self.pool.doubles(n)
@@ -104,6 +105,18 @@ cdef class Evolution(Method):
             self.become_parent(Individual(index, self.sigma, score_of(self.run, index)))
             self.alive[(self.born + self.size - 1) % self.size] = self.parent
         return 0
+
+    cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
+        self.parent.index = -1
+        return Method.resume_from(self, index)
+
+    cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil:
+        Method.rescale(self, i, size)
+        if not self.shares_sigma:
+            self.scale[i] = self.state.mesh.first_frame[i]
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        return self.sigma * self.scale[i]
 
     cdef void become_parent(self, Individual chosen) noexcept nogil:
         if chosen.index != self.parent.index:

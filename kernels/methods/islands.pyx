@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.ref cimport PyObject
+from libc.math cimport INFINITY
 
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.method cimport Method
@@ -63,6 +64,26 @@ cdef class Islands(Method):
         for k in range(self.count if first < last else 0):
             (<Method> self.islands[k].method).observe(first, last)
         return 0
+
+    cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            self.islands[k].status = RUNNING
+            (<Method> self.islands[k].method).resume_from(index)
+        return 0
+
+    cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil:
+        cdef Py_ssize_t k
+        Method.rescale(self, i, size)
+        for k in range(self.count):
+            (<Method> self.islands[k].method).rescale(i, size)
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        cdef double least = INFINITY
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            least = min(least, (<Method> self.islands[k].method).step_size(i))
+        return least
 
     cdef int migrate(self) except -1 nogil:
         cdef Py_ssize_t k, migrant

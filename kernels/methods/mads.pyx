@@ -136,15 +136,30 @@ cdef class Mads(Method):
         if not self.starting:
             for k in range(self.n_steps):
                 (<Step> self.steps[k]).conclude(self.state)
-            if self.state.outcome == DOMINATING:
-                self.enlarge()
-            elif self.state.outcome == UNSUCCESSFUL:
+            if self.state.outcome == UNSUCCESSFUL or self.is_creeping():
                 self.refine()
+            elif self.state.outcome == DOMINATING:
+                self.enlarge()
         self.checking_axes &= self.state.outcome == UNSUCCESSFUL
         self.state.mesh.center_on(self.state.center)
         self.starting = self.state.barrier.primary < 0
         self.next_step = self.n_steps if self.starting else 0
         return self.run.end_iteration()
+
+    cdef bint is_creeping(self) noexcept nogil:
+        """Gains too small for the searches to take up must not keep the frame from shrinking."""
+        return (
+            self.scheduler is not None
+            and self.state.outcome == DOMINATING
+            and self.scheduler.turns.has_polished(self.state.barrier.best())
+        )
+
+    cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
+        Method.resume_from(self, index)
+        self.next_step, self.checking_axes = self.n_steps, False
+        if self.scheduler is not None:
+            self.scheduler.start_anew()
+        return 0
 
     cdef void enlarge(self) noexcept nogil:
         self.state.mesh.enlarge(self.state.step)
@@ -155,8 +170,6 @@ cdef class Mads(Method):
             self.run.status = DIVERGED
 
     cdef void refine(self) noexcept nogil:
-        if self.scheduler is not None:  # the searches alone may give up too early
-            self.run.has_converged |= self.scheduler.turns.has_settled
         if self.state.mesh.refine(self.state.center):
             if self.scheduler is not None and not self.scheduler.turns.is_rough:
                 for _ in range(<int> self.state.tuned.failed_poll_notches - 1):
@@ -169,4 +182,4 @@ cdef class Mads(Method):
         if self.scheduler is None:
             self.converge()
         else:
-            self.run.has_converged = self.scheduler.poll_is_done = True
+            self.run.claims_convergence = self.scheduler.poll_is_done = True

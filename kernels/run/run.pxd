@@ -27,6 +27,7 @@ cpdef enum Status:
     OUT_OF_MEMORY
     INTERRUPTED
     RUNNING
+    STALLED
 
 cpdef enum PointState:
     PENDING
@@ -94,7 +95,8 @@ cdef class Run:
     cdef readonly dict failures  # how many notes give each reason
     cdef readonly str failure  # the first of them, in full
     cdef public Status status
-    cdef public bint has_converged  # at least once, if the method restarts
+    cdef bint claims_convergence  # a descent has ended; the method sets this, even if it restarts
+    cdef public bint has_converged  # that claim has been confirmed at the best point
 
     cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches
     cdef Py_ssize_t iteration  # the one in progress; 0 for the starts
@@ -173,6 +175,13 @@ cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 
 cdef inline Py_ssize_t claim_changed(
     Run run, Py_ssize_t parent, Py_ssize_t count, const Change* changes
 ) except -1 nogil:
+    cdef Py_ssize_t k
+    if run.domain.restriction is not None:  # it may move other variables too
+        read_point(run.cache, parent, run.scratch)
+        for k in range(count):
+            run.scratch[changes[k].variable] = changes[k].value
+        run.domain.apply_restriction(1, run.scratch)
+        return run.claim_point(run.scratch)
     cdef Py_ssize_t new = open_record(run)
     cdef Py_ssize_t index = insert_changed(run.cache, parent, count, changes)
     run.npending += index == new

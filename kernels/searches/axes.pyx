@@ -9,7 +9,6 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memmove
 
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.domain cimport is_boxed
 from madscore.kernels.run cimport score_of
 from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search
@@ -38,6 +37,7 @@ cdef class Axes(Search):
     cdef Py_ssize_t current, failures
 
     def __cinit__(self, IterationState state):
+        self.scale = state.mesh.wide_frame
         self.traits.is_local, self.traits.one_pass = False, True
         self.traits.share = self.tuned.axes_share
         self.traits.head_start = self.tuned.axes_head_start
@@ -62,7 +62,7 @@ cdef class Axes(Search):
         cdef bint may_refine = axis.count % max(<int> self.tuned.axis_split_period, 1)
         cdef double x = INFINITY, best, value, left, right, bend, at, depth = 0
         cdef Py_ssize_t k
-        if not is_boxed(self.domain, i):
+        if not self.state.mesh.spans_box[i]:
             value = OPEN_RANGE * max(self.scale[i], fabs(self.center[i]) / (OPEN_RANGE / 2))
             lower, upper = max(lower, self.center[i] - value), min(upper, self.center[i] + value)
         if axis.count == MAX_SAMPLES:

@@ -4,7 +4,6 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.domain cimport is_boxed
 from madscore.kernels.linalg cimport combine, factor, product, set_diagonal, solve_lower
 from madscore.kernels.rng cimport fill_normal, normal_length, uniform
 from madscore.kernels.run cimport score_of
@@ -46,6 +45,7 @@ cdef class Covariance(Search):
 
     def __cinit__(self, IterationState state):
         cdef Py_ssize_t n = self.n
+        self.scale = state.mesh.wide_frame
         self.traits.is_local, self.traits.fills_batches = False, True
         self.traits.share = self.tuned.covariance_share
         self.traits.head_start = self.tuned.covariance_head_start
@@ -67,7 +67,7 @@ cdef class Covariance(Search):
         self.move_center(index)
         copy(n, self.center, self.mean)
         for i in range(n if self.runs else 0):
-            if is_boxed(self.domain, i):
+            if self.state.mesh.spans_box[i]:
                 lower, upper = self.domain.lower[i], self.domain.upper[i]
                 share = margin + (1 - 2 * margin) * uniform(self.rng)
                 self.mean[i] = lower + (upper - lower) * share

@@ -11,6 +11,7 @@ from madscore.kernels.cache cimport read_point
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.linalg cimport apply, product, set_diagonal
 from madscore.kernels.polytope cimport FIRM, STIFF, Polytope
+from madscore.kernels.precision cimport relative_precision
 from madscore.kernels.run cimport EVALUATED, record_of
 from madscore.kernels.search cimport LEAST_STEP, Search
 from madscore.kernels.subproblem cimport narrow_margins
@@ -20,6 +21,8 @@ cdef double MAX_ENTRIES = 2e7  # in the Jacobian
 cdef double MARGIN = 1e-7  # inside a constraint, per length of the step, against rounding
 cdef double INCONSISTENT = 1e-4  # a tangent's violation, per length of the step
 cdef double SOFT = 0.01  # the give of tangents that have no point in common
+# Shares of a variable for differences of a rounded f. A value of few digits may just be round.
+cdef double FIRST_DIFFERENCE = 3e-3, MOST_DIFFERENCE = 0.1, WIDENING = 5
 cdef double LEAST_TRIAL = 1e-13  # in first frames
 cdef double PAST_BOUND = 1e-9  # in first frames: less is rounding
 # A slope or a gain is rounding below these shares of the merit.
@@ -46,6 +49,7 @@ cdef class QuasiNewton(Search):
     cdef double* step  # the shape times that
     cdef double* work
     cdef double reach, last_length
+    cdef double rounded_difference  # the least share for a difference, if f is rounded; else 0
     cdef bint fresh, can_update, on_line, corrected
     cdef int idle
 
@@ -72,6 +76,7 @@ cdef class QuasiNewton(Search):
             self.allocate()
         if anew or self.stalled:
             self.fresh, self.reach, self.last_length = True, reach, reach
+            self.rounded_difference = 0
             zero(self.m, self.prices)
         elif self.merit(self.center_index) <= self.merit(index):
             return 0
@@ -100,11 +105,13 @@ cdef class QuasiNewton(Search):
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t i
+        cdef double* x
         # Differences stay well inside the last step, so as not to straddle a kink that it found.
         cdef double h, share = clip(
             self.tuned.difference_share * self.last_length, self.tuned.least_difference,
             self.tuned.most_difference,
         )
+        share = max(share, self.rounded_difference)
         if self.on_line:
             for i in range(min(width, <Py_ssize_t> MAX_AT_ONCE)):
                 add_scaled(self.n, self.t * self.stretch(i), self.step, self.add_point())
@@ -112,12 +119,20 @@ cdef class QuasiNewton(Search):
         for i in range(self.n):
             if not self.domain.granularity[i]:
                 h = share * max(self.scale[i], fabs(self.center[i]))
-                self.add_point()[i] += h if self.center[i] + h <= self.domain.upper[i] else -h
+                x = self.add_point()
+                x[i] += h
+                if x[i] > self.domain.upper[i] or (
+                    self.domain.restriction is not None and not self.domain.restriction.admits(x)
+                ):
+                    x[i] = self.center[i] - h
         return 0
 
     cdef int tell(self) except -1 nogil:
         if self.on_line:
             self.search_line()
+            return 0
+        if self.is_lost_in_rounding():
+            self.widen_differences()
             return 0
         self.read_gradients()
         if self.fresh:
@@ -126,6 +141,24 @@ cdef class QuasiNewton(Search):
             self.update()
         self.aim()
         return 0
+
+    cdef bint is_lost_in_rounding(self) noexcept nogil:
+        """Whether f has few digits, and most of this round's differences changed none of them."""
+        cdef double f = record_of(self.run, self.center_index).f
+        cdef Py_ssize_t k, unchanged = 0
+        if self.rounded_difference == MOST_DIFFERENCE or not relative_precision(f):
+            return False
+        for k in range(self.count):
+            unchanged += self.score(k).f == f
+        # Under constraints, f may depend on few of the variables.
+        return unchanged == self.count if self.m else 2 * unchanged > self.count
+
+    cdef void widen_differences(self) noexcept nogil:
+        """A forward difference errs least at about the root of the precision."""
+        cdef double best = sqrt(relative_precision(record_of(self.run, self.center_index).f))
+        self.rounded_difference = min(
+            WIDENING * self.rounded_difference or min(best, FIRST_DIFFERENCE), MOST_DIFFERENCE
+        )
 
     cdef void read_gradients(self) noexcept nogil:
         cdef Py_ssize_t i, j, k = 0, index, n = self.n

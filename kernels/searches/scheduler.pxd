@@ -3,6 +3,7 @@
 
 cimport cython
 
+from madscore.kernels.calibration cimport Calibration
 from madscore.kernels.constants cimport Tuned
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.memory cimport Pool
@@ -28,6 +29,7 @@ cdef class Scheduler:
     cdef list searches
     cdef bint restarts
 
+    cdef Calibration calibration
     cdef Turns turns
     cdef Group* groups  # the local one, then the global ones by decreasing share
     cdef Py_ssize_t n_groups
@@ -45,6 +47,9 @@ cdef class Scheduler:
     cdef bint wants_poll(self) except -1 nogil
     cdef void charge_poll(self, Py_ssize_t evaluations) noexcept nogil
 
+    cdef void start_anew(self) noexcept nogil  # from the best point, since the scales have changed
+
+    cdef bint calibrate(self, Py_ssize_t width) except -1 nogil
     cdef int collect(self) except -1 nogil
     cdef int take_round(self, Group* group, Member* member) except -1 nogil
     cdef double current_share(self, Group* group) noexcept nogil

@@ -46,7 +46,7 @@ cdef class Scheduler:
         cdef Search search
         self.pool, self.state, self.run, self.tuned = Pool(), state, state.run, state.tuned
         self.random_points, self.searches, self.restarts = RandomPoints(state), searches, restarts
-        self.turns = Turns(state, groups[LOCAL])
+        self.turns, self.calibration = Turns(state, groups[LOCAL]), Calibration(state)
         self.n_groups, self.n_members = len(groups), len(searches)
         self.groups = <Group*> self.pool.take(self.n_groups, sizeof(Group))
         self.members = <Member**> self.pool.take(self.n_members, sizeof(Member*))
@@ -116,7 +116,7 @@ cdef class Scheduler:
 
     cdef bint wants_poll(self) except -1 nogil:
         self.collect()
-        if self.turns.phase == UNSTARTED or self.poll_is_done:
+        if self.turns.phase == UNSTARTED or not self.calibration.stalled or self.poll_is_done:
             return False
         cdef Group* rival = self.next_group()
         return rival == NULL or self.poll_served < rival.served
@@ -158,6 +158,33 @@ cdef class Scheduler:
             self.turns.take_fresh_start(self.run.cache.count - 1)
             self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
         return 0
+
+    # Scales.
+
+    cdef bint calibrate(self, Py_ssize_t width) except -1 nogil:
+        """Claim its points. True while it has some that are not back."""
+        if self.calibration.center_index < 0:
+            self.calibration.reset(self.turns.lead, self.turns.reach, True)
+        while not self.calibration.stalled:
+            if self.calibration.count == 0:
+                self.calibration.ask(width)
+                self.calibration.stalled = self.calibration.count == 0
+            width -= self.calibration.release(width)
+            if not self.calibration.is_back():
+                return True
+            self.calibration.finish_round()
+            if self.calibration.stalled and self.calibration.has_rescaled:
+                self.state.mesh.center_on(self.state.center)
+                self.start_anew()
+        return False
+
+    cdef void start_anew(self) noexcept nogil:
+        cdef Py_ssize_t k
+        self.turns.phase, self.poll_is_done = UNSTARTED, False
+        self.turns.take_best_point()
+        for k in range(self.n_members):
+            if not self.members[k].traits.is_local and self.members[k].activity == IN_TURN:
+                self.members[k].activity = WAITING
 
     # Rounds.
 
@@ -225,6 +252,9 @@ cdef class Scheduler:
             self.collect()
             if self.run.cache.count < last and self.turns.phase in (UNSTARTED, SETTLED):
                 self.choose_lead()
+            if self.run.cache.count < last and self.calibrate(last - self.run.cache.count):
+                if self.state.batch_size == 1:  # in a batch, the others go on with the guesses
+                    break
             if self.run.cache.count >= min(<double> last, self.random_points.grid_size):
                 break
             if record_of(self.run, self.turns.lead).state == PENDING:

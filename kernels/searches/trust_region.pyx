@@ -10,7 +10,8 @@ from madscore.kernels.linalg cimport apply
 from madscore.kernels.quadratic cimport Quadratics
 from madscore.kernels.region cimport Region
 from madscore.kernels.rng cimport fill_normal
-from madscore.kernels.run cimport record_of
+from madscore.kernels.run cimport record_of, score_of
+from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search
 from madscore.kernels.subproblem cimport Subproblem
 from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, zero
@@ -25,6 +26,7 @@ cdef double PREDICTION_ROUNDING = 2e-15, GAIN_ROUNDING = 1e-14
 cdef double FLAT_SHARE = 1e-3, FLAT_SIZE = 1e-100, FLAT_PENALTY = 1e-30
 
 cdef enum:
+    MAX_RESTORATIONS = 5  # steps in a row
     GRID_IDLE_ROUNDS = 2  # on a grid, steps soon round back to points that are known
     LENGTHS = 3  # of the step in a batch: its own, a shorter and a longer one
 
@@ -46,6 +48,9 @@ cdef class TrustRegion(Search):
     cdef double* weights
     cdef double* errors  # of the constraints' last predictions
     cdef double* work
+    cdef Py_ssize_t restored  # the point being made feasible; afterwards, the center it came from
+    cdef Py_ssize_t restorations_left, next_restoration
+    cdef double restoring_gain
 
     def __cinit__(self, IterationState state):
         self.traits.turn = self.tuned.model_turn
@@ -84,6 +89,7 @@ cdef class TrustRegion(Search):
             zero(self.m, self.subproblem.multipliers)
             self.fresh = True
         self.stalled, self.doubtful, self.idle = False, False, 0
+        self.restorations_left, self.restored = 0, -1
         return 0
 
     cdef double merit(self, Py_ssize_t index) noexcept nogil:
@@ -125,17 +131,23 @@ cdef class TrustRegion(Search):
         add_scaled(self.n, length, self.work, x)
         self.snap(x)
 
+    cdef void add_bounds(self, const double* x) noexcept nogil:
+        """Those that a step from x could reach, in place of all that the subproblem had."""
+        cdef Py_ssize_t i, n = self.n
+        cdef const double* row
+        self.subproblem.clear_bounds()
+        for i in range(n):
+            row = self.region.shape + i * n
+            if self.domain.upper[i] - x[i] < BOUND_RANGE * norm(n, row):
+                self.subproblem.add_bound(1, row, self.domain.upper[i] - x[i])
+            if x[i] - self.domain.lower[i] < BOUND_RANGE * norm(n, row):
+                self.subproblem.add_bound(-1, row, x[i] - self.domain.lower[i])
+
     cdef void find_step(self, double* x) noexcept nogil:
         cdef Py_ssize_t g, i, j, n = self.n
         cdef const double* row
         cdef double* rounded = self.work + n
-        self.subproblem.clear_bounds()
-        for i in range(n):
-            row = self.region.shape + i * n
-            if self.domain.upper[i] - self.center[i] < BOUND_RANGE * norm(n, row):
-                self.subproblem.add_bound(1, row, self.domain.upper[i] - self.center[i])
-            if self.center[i] - self.domain.lower[i] < BOUND_RANGE * norm(n, row):
-                self.subproblem.add_bound(-1, row, self.center[i] - self.domain.lower[i])
+        self.add_bounds(self.center)
         for j in range(self.region.cuts.count):
             row = self.region.cuts.normals + j * n
             self.subproblem.add_bound(1, row, self.region.cuts.limits[j])
@@ -179,17 +191,9 @@ cdef class TrustRegion(Search):
     cdef int sample_axes(self) except -1 nogil:
         """Under constraints one side will do, since they shape the step more than curvature."""
         cdef Py_ssize_t i, side
-        cdef double step, up, down
         for side in range(1 if self.m else 2):
             for i in range(self.n):
-                step = self.region.shape[i * self.n + i]
-                up = self.domain.upper[i] - self.center[i]
-                down = self.center[i] - self.domain.lower[i]
-                if min(up, down) >= step / 2:
-                    step *= 1 - 2 * side
-                else:
-                    step = min(step, max(up, down) / 2) * (1 + side) * (1 if up > down else -1)
-                self.add_point()[i] += step
+                self.add_point()[i] += self.axis_step(i, self.region.shape[i * self.n + i], side)
         return 0
 
     cdef int sample_cloud(self, Py_ssize_t width) except -1 nogil:
@@ -225,6 +229,47 @@ cdef class TrustRegion(Search):
         cdef double noise = PREDICTION_ROUNDING * fabs(self.models.values[0])
         return self.predicted > noise and self.length > LEAST_LENGTH
 
+    cdef bint should_restore(self) noexcept nogil:
+        """An equality is met only within a band that steps of the usual size keep missing. So a
+        center that beats the best point, but for a slight violation, is corrected on its own."""
+        cdef Score center = score_of(self.run, self.center_index)
+        cdef Score best = score_of(self.run, self.state.barrier.best())
+        cdef Py_ssize_t j
+        if not center.h or self.center_index == self.restored or not (best.h or center.f < best.f):
+            return False
+        for j in range(self.m):
+            if self.constraint(self.center_index, j) > self.tuned.slight_violation * norm(
+                self.n, self.models.gradients + (j + 1) * self.n
+            ):
+                return False
+        return self.idle > 0 or self.run.nfev >= self.next_restoration
+
+    cdef int restore(self) except -1 nogil:
+        """Newton's step on the constraints alone, from the point `restored`."""
+        cdef Py_ssize_t j, n = self.n
+        cdef double* x = self.add_point()
+        read_point(self.run.cache, self.restored, x)
+        self.add_bounds(x)
+        for j in range(self.m):
+            self.models.values[j + 1] = self.constraint(self.restored, j)
+            self.subproblem.margins[j] = max(self.models.values[j + 1], 0.0)
+        self.subproblem.set_targets(self.step)
+        apply(n, n, self.region.shape, self.step, self.work)
+        add_scaled(n, self.restoring_gain, self.work, x)
+        self.off_mesh = True
+        return 0
+
+    cdef void judge_restoration(self) noexcept nogil:
+        """A step that rounding has undone is doubled."""
+        self.off_mesh, self.restorations_left = False, self.restorations_left - 1
+        self.restoring_gain = 2 * self.restoring_gain if self.indices[0] == self.restored else 1
+        self.restored = self.indices[0]
+        if self.region.has_failed(self.restored) or self.score(0).h == 0:
+            self.restorations_left = 0
+        if self.restorations_left == 0:
+            self.restored = self.center_index
+            self.next_restoration = self.run.nfev + self.n + 1
+
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         cdef double limit, variance, sound = self.tuned.sound_variance
         cdef int futile = max(<int> self.tuned.futile_rounds, 1)
@@ -232,10 +277,16 @@ cdef class TrustRegion(Search):
         if self.fresh:
             self.fresh = False
             return self.sample_axes()
+        if self.restorations_left:
+            return self.restore()
         while not self.is_spent():
             if not self.region.refit():
                 self.idle += futile
                 continue
+            if self.m and self.should_restore():
+                self.restored, self.restoring_gain = self.center_index, 1
+                self.restorations_left = MAX_RESTORATIONS
+                return self.restore()
             variance = self.models.weakest_direction(self.step)
             # Where bounds or failures keep the geometry poor, a step is risked now and then.
             limit = sound if self.doubtful else self.tuned.hopeless_variance
@@ -282,6 +333,9 @@ cdef class TrustRegion(Search):
     cdef int tell(self) except -1 nogil:
         cdef Py_ssize_t k, best = 0
         cdef double gain = 0
+        if self.off_mesh:
+            self.judge_restoration()
+            return 0
         if self.stepping or not self.m:  # only a step sets the merit of constraints
             for k in range(self.count):
                 if self.merit(self.indices[k]) < self.merit(self.indices[best]):

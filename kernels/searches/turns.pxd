@@ -52,11 +52,12 @@ cdef class Turns:
     cdef Py_ssize_t polished  # the last best point that they settled on, or else the start
     cdef Py_ssize_t fresh_starts
     cdef double first_f
-    cdef bint has_settled  # on a best point, ever
+    cdef bint has_settled  # on `polished`
     cdef bint is_rough  # models keep running into points that fail
 
     # Take the start, or a best point that they have not polished. False if there is neither.
     cdef bint take_best_point(self) noexcept nogil
+    cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
     cdef void drop_barred_lead(self) noexcept nogil
 

@@ -22,6 +22,11 @@ cdef inline bint is_worth_waking(Member* member, double gain) noexcept nogil:
     return gain > 0 or member.start < 0
 
 
+cdef inline bint suits_fresh_start(Member* member, bint is_rough) noexcept nogil:
+    """A search by ranks on a rough problem, and else one by models."""
+    return member.traits.ranks_only == is_rough and not member.traits.polishes_only
+
+
 @cython.final
 cdef class Turns:
     def __cinit__(self, IterationState state, list searches):
@@ -31,7 +36,7 @@ cdef class Turns:
         self.count, self.phase, self.lead = len(searches), UNSTARTED, -1
         for k, search in enumerate(searches):
             self.members[k].search, self.members[k].traits = <PyObject*> search, search.traits
-            self.has_models |= not search.traits.ranks_only
+            self.has_models |= not (search.traits.ranks_only or search.traits.polishes_only)
 
     cdef double gain(self, Score before, Score after) noexcept nogil:
         cdef double noise = F_ROUNDING * fabs(after.f)
@@ -75,7 +80,7 @@ cdef class Turns:
     cdef bint take_best_point(self) noexcept nogil:
         cdef Py_ssize_t best = self.state.barrier.best()
         if self.phase == UNSTARTED:
-            self.first_f, self.polished = record_of(self.run, best).f, best
+            self.first_f, self.polished, self.has_settled = record_of(self.run, best).f, best, False
             self.set_lead(best, 1 if self.state.mesh.is_sized else self.tuned.first_reach)
             return True
         if not self.gain(score_of(self.run, self.polished), score_of(self.run, best)):
@@ -83,6 +88,11 @@ cdef class Turns:
         cdef double moved = self.distance(self.polished, best)
         self.set_lead(best, clip(moved, LEAST_POLISH_REACH, self.tuned.polish_reach))
         return True
+
+    cdef bint has_polished(self, Py_ssize_t index) noexcept nogil:
+        return self.has_settled and not self.gain(
+            score_of(self.run, self.polished), score_of(self.run, index)
+        )
 
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil:
         self.fresh_starts += 1
@@ -104,22 +114,22 @@ cdef class Turns:
             member.ended, member.activity = self.run.nfev, RESTING
             if self.phase == POLISHING and self.is_useful(member):
                 member.activity = WAITING
-        if self.phase == CHASING and self.count:
-            self.member_for_fresh_start().activity = WAITING
+        member = self.member_for_fresh_start() if self.phase == CHASING else NULL
+        if member != NULL:
+            member.activity = WAITING
 
     cdef Member* member_for_fresh_start(self) noexcept nogil:
-        """In rotation: the searches by ranks on a rough problem, else the others; failing those,
-        all."""
+        """In rotation among those that suit; failing those, among all."""
         cdef Py_ssize_t k, position, suited = 0
         for k in range(self.count):
-            suited += self.members[k].traits.ranks_only == self.is_rough
-        position = self.fresh_starts % (suited or self.count)
+            suited += suits_fresh_start(self.members + k, self.is_rough)
+        position = self.fresh_starts % (suited or self.count or 1)
         for k in range(self.count):
-            if not suited or self.members[k].traits.ranks_only == self.is_rough:
+            if not suited or suits_fresh_start(self.members + k, self.is_rough):
                 if position == 0:
-                    break
+                    return self.members + k
                 position -= 1
-        return self.members + k
+        return NULL
 
     # Turns.
 
@@ -200,6 +210,7 @@ cdef class Turns:
         self.phase = self.phase_after(gain, leads)
         if leads and self.phase == SETTLED:
             self.polished, self.has_settled = self.lead, True
+            self.run.claims_convergence = True
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
         """While one search gains, the others can wait; but not one by ranks on a rough problem."""

@@ -18,6 +18,7 @@ from madscore._methods.mads import Mads
 from madscore._methods.polls import Classic
 from madscore._methods.searches import LatinHypercube
 from madscore._problem.constraint import constraint_values
+from madscore._problem.kept import restrict
 from madscore._problem.outcomes import output_rows
 from madscore._problem.scipy_constraints import read_barrier, read_constraints
 from madscore._problem.space import read_space
@@ -25,6 +26,7 @@ from madscore._reporting.result import result_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array, require_memory
+from madscore.kernels.confirmation import confirmed
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
 
@@ -90,11 +92,15 @@ class Job:
         if known_x is not None and known_y is not None:
             self._add_known(known_x, known_y)
         origin = space.starts[0] if len(space.starts) else run.best_point()[0]
+        starts = space.starts if len(space.starts) else origin[None]
+        restrict(space, self.constraints, starts, run.abort)
         self._method = method
         self._setting = setting = Setting(
             run, space, space.starts, origin, self.seed, self.batch_size, self.asynchronous, explore
         )
-        self.solver = Solver(run, method._build(setting), self.batch_size, self.asynchronous)
+        self.solver = Solver(
+            run, confirmed(method._build(setting)), self.batch_size, self.asynchronous
+        )
 
     def widen(self, batch_size: int) -> None:
         """More workers have come. A method is built for its batch size, so a new one takes over,
@@ -105,7 +111,7 @@ class Job:
         ):
             self.batch_size = batch_size
             machine = self._method._build(replace(self._setting, batch_size=batch_size))
-            self.solver.replace_method(machine, batch_size)
+            self.solver.replace_method(confirmed(machine), batch_size)
 
     def _is_replaying(self) -> bool:
         return self.solver.replay is not None and self.solver.replay.left > 0
@@ -134,7 +140,7 @@ class Job:
         return late
 
     def result(self) -> OptimizeResult:
-        return result_of(self.run)
+        return result_of(self.run, self.solver.method.step_sizes())
 
 
 def explore(fun: Callable[[Floats], Any], x0: Floats, *, max_evals: int, **options: Any) -> History:

@@ -1,7 +1,7 @@
 """`Mads`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,7 +32,9 @@ DEFAULT_SEARCHES = (
     search.Model(),
     search.QuasiNewton(),
     search.NelderMead(),
+    search.Neighbors(),
     search.Covariance(),
+    search.Differential(),
     search.Axes(),
 )
 DECOMPOSE_ABOVE = 200  # free variables
@@ -96,6 +98,8 @@ class Mads(Method):
         sizes = {name: getattr(self, name) for name in ("initial_frame_size", "min_frame_size")}
         if space.domain.n > DECOMPOSE_ABOVE and self._is_default(sizes):
             return PsdMads(**sizes)
+        if all(item in self.searches for item in DEFAULT_SEARCHES):
+            return replace(self, searches=[item for item in self.searches if _suits(item, space)])
         return self
 
     def _is_default(self, sizes: dict[str, Any]) -> bool:
@@ -111,7 +115,8 @@ class Mads(Method):
         state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
         searches = []
         for item in self.searches:
-            if isinstance(item, Adaptive) and (kernel := item._search(state, setting)):
+            if isinstance(item, Adaptive):
+                kernel = item._search(state, setting)
                 kernel.origin = setting.run.origin_code(_name_of(item))
                 searches.append(kernel)
         steps = [item for item in self.searches if not isinstance(item, Adaptive)]
@@ -140,6 +145,10 @@ class TunedMads(Mads):
     @property
     def _constants(self) -> Constants:
         return Constants(dict(self.constants))
+
+
+def _suits(item: object, space: Space) -> bool:
+    return item not in DEFAULT_SEARCHES or item._suits(space)  # type: ignore[attr-defined]
 
 
 def _name_of(search: object) -> str:

@@ -7,17 +7,21 @@ from typing import Any, ClassVar, Literal
 from madscore._methods import surrogate
 from madscore._methods.base import Setting
 from madscore._methods.state import State
+from madscore._problem.space import Space
 from madscore._utils import checks as check
 from madscore.kernels import (
     axes,
     covariance,
     cross_entropy,
+    differential,
+    neighbors,
     quasi_newton,
     simplex,
     steps,
     trust_region,
 )
 from madscore.kernels import filters as filter_kernels
+from madscore.kernels.arrays import require_memory
 from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.search import Search
 
@@ -141,15 +145,23 @@ class AdaptiveSearch:
     """A search with a state of its own. These share the budget by their gains."""
 
     _kernel: ClassVar[type[Search]]
-    _max_variables: ClassVar[int]  # beyond which it would cost more time than it saves
+    # Beyond so many it would cost more time than it saves, and is left out of the default.
+    _max_variables: ClassVar[int]
+    _bytes_per_pair: ClassVar[float] = 300  # of variables, at most
 
-    def _search(self, state: IterationState, setting: Setting) -> Search | None:
-        return self._kernel(state) if setting.space.domain.n <= self._max_variables else None
+    def _search(self, state: IterationState, setting: Setting) -> Search:
+        size = self._bytes_per_pair * setting.space.domain.n**2
+        require_memory(size, f"{self} on {setting.space.domain.n} variables")
+        return self._kernel(state)
+
+    def _suits(self, space: Space) -> bool:
+        """Whether it is part of the default method there."""
+        return space.domain.n <= self._max_variables
 
 
 @dataclass(frozen=True)
 class Model(AdaptiveSearch):
-    """Quadratic models of f and the constraints in a trust region; up to 50 variables."""
+    """Quadratic models of f and the constraints in a trust region."""
 
     _kernel = trust_region.TrustRegion
     _max_variables = 50
@@ -157,7 +169,7 @@ class Model(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class QuasiNewton(AdaptiveSearch):
-    """SQP with BFGS and finite differences; up to 2,000 variables, at least half of them real."""
+    """SQP with BFGS and finite differences. It needs at least half the variables to be real."""
 
     _kernel = quasi_newton.QuasiNewton
     _max_variables = 2000
@@ -165,7 +177,7 @@ class QuasiNewton(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class NelderMead(AdaptiveSearch):
-    """The simplex method, with feasible points first; up to 200 variables, at least half real."""
+    """The simplex method, with feasible points first. It needs at least half real variables."""
 
     _kernel = simplex.Simplex
     _max_variables = 200
@@ -173,7 +185,7 @@ class NelderMead(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class Covariance(AdaptiveSearch):
-    """CMA-ES, restarted with ever larger populations; up to 1,000 variables."""
+    """CMA-ES, restarted with ever larger populations."""
 
     _kernel = covariance.Covariance
     _max_variables = 1000
@@ -181,7 +193,27 @@ class Covariance(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class Axes(AdaptiveSearch):
-    """A global search along each variable in turn; up to 10,000 variables."""
+    """A global search along each variable in turn."""
 
     _kernel = axes.Axes
     _max_variables = 10_000
+    _bytes_per_pair = 0
+
+
+@dataclass(frozen=True)
+class Differential(AdaptiveSearch):
+    """Differential evolution over the whole box, with a population that suits the budget."""
+
+    _kernel = differential.Differential
+    _max_variables = 1000
+
+
+@dataclass(frozen=True)
+class Neighbors(AdaptiveSearch):
+    """Steps on the grid, in pairs that keep the constraints, or with the reals optimized again."""
+
+    _kernel = neighbors.Neighbors
+    _max_variables = 200
+
+    def _suits(self, space: Space) -> bool:
+        return super()._suits(space) and bool(space.granularity[space.lower < space.upper].any())

@@ -19,6 +19,7 @@ class Constraint:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     sides: Sides
+    kept: tuple[bool, ...] = (False,)  # `keep_feasible`, for all its entries or for each
 
     def values(self, x: Floats) -> Any:
         return self.fun(x.copy(), *self.args)

@@ -1,5 +1,6 @@
 """SciPy's constraints, as values c <= 0, and the barrier that handles each."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -32,10 +33,18 @@ def _read_constraint(given: Any, name: str, n: int) -> Constraint:
                 f"{name}.A must have {n} columns and 1 to {OUTPUT_LIMIT - 1} rows, "
                 f"not shape {matrix.shape}"
             )
-        return Constraint(LinearFunction(matrix), (), _sides(given.lb, given.ub, name))
+        sides = _sides(given.lb, given.ub, name)
+        return Constraint(LinearFunction(matrix), (), sides, _kept(given, sides, name))
     if isinstance(given, NonlinearConstraint):
         check.function(given.fun, f"{name}.fun")
-        return Constraint(given.fun, (), _sides(given.lb, given.ub, name))
+        sides = _sides(given.lb, given.ub, name)
+        kept = np.array(_kept(given, sides, name))
+        if (kept & (np.ravel(given.lb) == np.ravel(given.ub))).any():
+            logging.getLogger("madscore").warning(
+                "%s: as in SciPy, keep_feasible has no effect on a nonlinear equality", name
+            )
+            kept = kept & (np.ravel(given.lb) != np.ravel(given.ub))
+        return Constraint(given.fun, (), sides, tuple(kept.tolist()))
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
         check.choice(kind, f"{name}['type']", ("ineq", "eq"))
@@ -45,6 +54,13 @@ def _read_constraint(given: Any, name: str, n: int) -> Constraint:
     raise TypeError(
         f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {given!r}"
     )
+
+
+def _kept(given: Any, sides: Sides, name: str) -> tuple[bool, ...]:
+    flags, size = np.ravel(given.keep_feasible), len(sides.lower_array)
+    if flags.dtype != bool or len({1, size, len(flags)}) == 3:
+        raise ValueError(f"{name}.keep_feasible must be True or False, or one of them per entry")
+    return tuple(flags.tolist())
 
 
 def _sides(lb: Any, ub: Any, name: str) -> Sides:

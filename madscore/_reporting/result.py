@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from madscore._evaluation.history import History
 from madscore._problem.outcomes import NOT_FINITE
+from madscore._utils.checks import Floats
 from madscore.kernels.run import Run, Status
 
 MESSAGES = {
@@ -22,17 +23,18 @@ MESSAGES = {
     Status.OUT_OF_MEMORY: "The evaluated points fill the machine's memory.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is in progress.",
+    Status.STALLED: "The method keeps stopping where a step along one variable still leads down.",
 }
 SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
 LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 
 
-def result_of(run: Run) -> OptimizeResult:
+def result_of(run: Run, frame_size: Floats) -> OptimizeResult:
     x, f, c = run.best_point()
     status, message = run.status, MESSAGES[run.status]
     restarted = status in LIMITS and run.has_converged
     if restarted:
-        message += " A descent had converged, and the rest went to restarts."
+        message += " The best point had converged, and the rest went to restarts."
     if run.best < 0:
         message += " Every evaluation failed." if run.nfev else ""
         message += f" The first: {run.failure}" if run.failure else ""
@@ -50,6 +52,7 @@ def result_of(run: Run) -> OptimizeResult:
         message=message,
         nfev=run.nfev,
         nit=run.nit,
+        frame_size=frame_size,
         nfailed=run.nfailed,
         failures=UserDict(_failures(run)),  # SciPy cannot print a result with an empty dict
         nbatches=run.nbatches,

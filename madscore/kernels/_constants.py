@@ -29,6 +29,8 @@ TUNED: dict[str, float] = {
     "catch_up_turns": 4,  # within which a fresh start must promise to reach the best point
     "first_reach": 4.7,  # of the first steps from the start
     "fresh_reach": 1.5,  # from a fresh start
+    "hop_chance": 0.5,  # that a fresh start changes only a few variables of the best point
+    "hop_share": 0.5,  # of the variables, at most
     "polish_reach": 0.16,  # from a best point that a global search found, at most
     "reach_per_move": 0.6,  # of the next search's first steps, per distance that the last moved
     # The model search. Lengths are in radii of its region.
@@ -58,6 +60,7 @@ TUNED: dict[str, float] = {
     "penalty_margin": 2,  # over the multipliers
     "least_penalty": 0.1,  # per slope of f
     "most_penalty": 1e3,
+    "slight_violation": 1e-3,  # which is corrected on its own, in radii
     "error_margin": 0.02,  # how far inside a constraint to aim, per error of its last prediction
     # Its region and its models.
     "most_points": 70,  # in a fit, whose cost is cubic in them; or so many per variable:
@@ -103,6 +106,19 @@ TUNED: dict[str, float] = {
     "axis_depth": 0.006,  # how far below the best to aim, per mean rise along the axis
     "axis_idle_evaluations": 40,  # per variable without a gain, after which it stalls
     "axis_split_period": 8,  # one sample in so many splits an interval, even if a dip is promising
+    # Differential evolution.
+    "differential_share": 2,
+    "differential_head_start": 100,
+    "differential_allowance": 0.4,  # of the budget that is left, on which a run plans
+    "longest_run": 5000,  # groups
+    "differential_generations": 60,  # of its first size, that would use up the allowance
+    "differential_spread": 1e-3,  # of f over its population, per lag, at which a run is given up
+    "elite_share": 0.15,  # of the population, toward which children move
+    "first_factor": 0.5,
+    "first_crossover": 0.8,
+    # The neighbors on a grid.
+    "neighbor_probe": 0.1,  # first frames, along a real variable
+    "neighbor_budget": 150,  # groups, from which the reals are optimized again after a step
     # Nelder and Mead's search.
     "simplex_jump": 3,  # sizes of the simplex within which it takes in another search's point
 }

@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from madscore.kernels.arrays import Floats
 
 class Domain:
+    restriction: object
     n: int
     n_full: int
     free_variables: NDArray[np.intp]

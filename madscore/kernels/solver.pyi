@@ -5,6 +5,7 @@ from madscore.kernels.run import Run
 
 class Solver:
     run: Run
+    method: Method
     replay: Replay | None
     def __init__(self, run: Run, method: Method, batch_size: int, asynchronous: bool) -> None: ...
     def advance(self, evaluator: Evaluator, seconds: float) -> bool: ...

@@ -58,6 +58,7 @@ cdef class Psd(Method):
     cdef Py_ssize_t joint, joint_base, model_steps, merges_left
     cdef double reach
     cdef double* margins
+    cdef double* last_frames  # of the last descent that converged; else 0
     cdef bint corrected
 
     def __cinit__(
@@ -68,6 +69,7 @@ cdef class Psd(Method):
         self.merges, self.models, self.remembers = merges, models, remembers
         self.changes = <Change*> self.pool.take(state.n, sizeof(Change))
         self.slots = <PyObject**> self.pool.take(self.n_slots, sizeof(PyObject*))
+        self.last_frames = self.pool.doubles(state.n)
         self.joint, self.best_at_poll, self.reach = -1, -1, 1
         self.subproblem_origin, self.merge_origin, self.model_origin = map(
             self.run.origin_code, ["subproblem", "merge", "separable model"]
@@ -106,6 +108,15 @@ cdef class Psd(Method):
             if self.run.cache.count > first or self.run.npending:
                 break
         return 0
+
+    cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
+        """It has started its frames anew already."""
+        return self.receive_migrant(index)
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        if self.variable_models is None or not self.remembers or self.run.status == CONVERGED:
+            return self.last_frames[i] or Method.step_size(self, i)
+        return self.state.mesh.notch_at(i, self.variable_models.levels[i]).frame
 
     cdef int serve(self, Subspace slot) except -1 nogil:
         cdef Py_ssize_t count, end, k
@@ -188,6 +199,7 @@ cdef class Psd(Method):
             return 0
         for i in range(n):
             x[i] = self.changes[i].value
+        self.state.domain.apply_restriction(1, x)
         self.run.origin = self.model_origin
         self.joint, self.joint_base = self.run.claim_point(x), best
         return 0
@@ -223,12 +235,13 @@ cdef class Psd(Method):
             finest = not self.state.mesh.refine(self.state.center)
             self.level -= not finest
         if finest and self.since_success > 4 * n:
-            self.run.has_converged = True
+            self.run.claims_convergence = True
             if self.is_barren() or not self.restarts:
                 self.run.status = CONVERGED
             self.level = self.since_success = 0
             for i in range(n):
                 self.variable_models.levels[i] = 0
+                self.last_frames[i] = self.state.mesh.frame_size[i]
         self.state.mesh.set_levels(self.level)
         self.best_at_poll, self.barren = best, 0
         period = max(min(<Py_ssize_t> POLLSTER_PERIOD, 10 * n), self.n_slots)

@@ -1,0 +1,160 @@
+"""No method's claim to have converged is believed before a probe over magnitudes confirms it."""
+
+cimport cython
+from libc.math cimport fabs
+
+from madscore.kernels.cache cimport read_point
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.magnitudes cimport Magnitudes, is_clearly_better
+from madscore.kernels.method cimport Method
+from madscore.kernels.run cimport CONVERGED, RUNNING, STALLED, budget_left, score_of
+
+cdef double SAME_POINT = 1e-6  # of each variable's size or first frame
+# A first frame is kept while it is within these multiples of the step that led down.
+cdef double LEAST_FRAME = 0.1, MOST_FRAME = 1e6
+cdef double PROBE_COST = 6  # evaluations per variable, at a smooth minimum
+cdef double AMPLE = 100  # probes that the budget would pay for
+
+cdef enum:
+    MAX_REFUTATIONS = 10  # in a row, after which a method that would stop is given up on
+
+cdef enum Phase:
+    WATCHING
+    DRAINING  # the probe begins when no point is out
+    PROBING
+
+
+@cython.final
+cdef class Confirmed(Method):
+    """The method `inner`, which never hears of the probe's points."""
+
+    cdef Method inner
+    cdef Magnitudes probe
+    cdef Phase phase
+    cdef bint would_stop  # `inner` has ended the run
+    cdef Py_ssize_t claimed  # the best point at the last claim that is yet to be tested, or -1
+    cdef Py_ssize_t confirmed, compared  # the last point that passed; the best when last compared
+    cdef Py_ssize_t probe_first, probe_last  # the indices of the probe's points
+    cdef int refutations
+
+    def __cinit__(self, IterationState state, starts, bint restarts, Method inner):
+        self.inner = inner
+        self.claimed = self.confirmed = self.compared = -1
+
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        cdef Py_ssize_t first = self.run.cache.count
+        while self.run.status == RUNNING:
+            if self.phase == WATCHING:
+                self.inner.propose(width, room)
+                if not self.is_probe_due():
+                    break
+                self.would_stop, self.run.status = self.run.status == CONVERGED, RUNNING
+                self.phase, self.claimed = DRAINING, -1
+                if self.run.cache.count > first:
+                    break
+            if self.phase == DRAINING:
+                if self.run.npending:
+                    break
+                self.begin_probe()
+            if self.advance_probe(width):
+                if not self.would_stop:  # the rest of the batch would stand idle
+                    self.random_points.near(first + width - self.run.cache.count)
+                self.probe_last = self.run.cache.count
+                break
+            self.judge()
+        return 0
+
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        if first < self.probe_first:
+            self.inner.observe(first, min(last, self.probe_first))
+        if last > self.probe_last and first < last:
+            self.inner.observe(max(first, self.probe_last), last)
+        if self.confirmed >= 0 and self.run.best != self.compared:
+            self.compared = self.run.best
+            self.run.has_converged = self.is_like(self.confirmed)
+        return 0
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        return self.inner.step_size(i)
+
+    cdef bint is_like(self, Py_ssize_t other) noexcept nogil:
+        """Whether the best point is no real gain on this one."""
+        cdef Py_ssize_t i, n = self.state.n
+        cdef double* x = self.state.work
+        cdef double size
+        if not is_clearly_better(score_of(self.run, self.run.best), score_of(self.run, other)):
+            return True
+        read_point(self.run.cache, self.run.best, x)
+        read_point(self.run.cache, other, x + n)
+        for i in range(n):
+            size = max(fabs(x[i]), min(self.state.mesh.first_frame[i], 1.0))
+            if fabs(x[i] - x[n + i]) > SAME_POINT * size:
+                return False
+        return True
+
+    cdef bint is_probe_due(self) noexcept nogil:
+        """A run that goes on anyway puts it off until its end, unless its budget is ample."""
+        cdef double cost = PROBE_COST * self.state.n
+        cdef bint is_ample = self.run.max_evals > AMPLE * cost
+        if self.run.claims_convergence or self.run.status == CONVERGED:
+            self.run.claims_convergence, self.claimed = False, self.run.best
+        if self.claimed < 0 or self.run.has_converged:
+            return False
+        if self.run.status == RUNNING:
+            if not (is_ample or budget_left(self.run) <= cost + self.state.batch_size):
+                return False
+            if not self.is_like(self.claimed):
+                self.claimed = -1
+        return self.claimed >= 0 and self.run.status in (RUNNING, CONVERGED)
+
+    cdef int begin_probe(self) except -1 nogil:
+        if self.probe is None:  # most short runs never get here
+            with gil:
+                self.probe = Magnitudes(self.inner.state)
+        self.probe.reset(self.run.best, 1, True)
+        self.probe_first = self.probe_last = self.run.cache.count
+        self.phase = PROBING
+        return 0
+
+    cdef bint advance_probe(self, Py_ssize_t width) except -1 nogil:
+        """True while it has points that are not back."""
+        while True:
+            if self.probe.count == 0:
+                self.probe.ask(width)
+                if self.probe.count == 0:
+                    return False
+            self.probe.release(width)
+            if not self.probe.is_back():
+                return True
+            self.probe.finish_round()
+
+    cdef int judge(self) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef bint descends = False, has_rescaled = False
+        cdef double step, frame
+        self.phase = WATCHING
+        for i in range(self.state.n):
+            step, frame = self.probe.descent(i), self.probe.scale[i]
+            descends |= step > 0
+            if step and not self.state.domain.granularity[i]:
+                if not LEAST_FRAME * step <= frame <= MOST_FRAME * step:
+                    self.inner.rescale(i, step if frame < step else MOST_FRAME * step)
+                    has_rescaled = True
+        self.refutations = self.refutations + 1 if descends else 0
+        if not descends:
+            self.confirmed = self.compared = self.run.best
+            self.run.has_converged = True
+            self.run.status = CONVERGED if self.would_stop else RUNNING
+        elif self.would_stop and self.refutations > MAX_REFUTATIONS:
+            self.run.status = STALLED
+        elif not (self.would_stop or has_rescaled):
+            self.inner.receive_migrant(self.run.best)
+        else:
+            self.inner.resume_from(self.run.best)
+            if self.would_stop:  # and so has not begun another iteration
+                self.run.end_iteration()
+        return 0
+
+
+def confirmed(Method method not None):
+    return Confirmed(method.state, (), False, method)

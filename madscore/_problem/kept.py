@@ -1,0 +1,62 @@
+"""Obeying `keep_feasible`."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from madscore._problem.constraint import Constraint
+from madscore._problem.space import Space
+from madscore._utils.checks import Floats
+from madscore.kernels.arrays import real_array, require_memory
+from madscore.kernels.kept import KeptConstraints
+from madscore.kernels.native import LinearFunction
+
+
+def restrict(
+    space: Space,
+    constraints: Sequence[Constraint],
+    starts: Floats,
+    on_error: Callable[[BaseException], None],
+) -> None:
+    """From now on, the domain admits only points that meet the constraints so marked."""
+    kept = [constraint for constraint in constraints if any(constraint.kept)]
+    if not kept:
+        return
+    others = [constraint for constraint in kept if not isinstance(constraint.fun, LinearFunction)]
+    blocks = [
+        _rows(constraint) for constraint in kept if isinstance(constraint.fun, LinearFunction)
+    ]
+    rows = np.vstack([np.empty((0, space.n + 2)), *blocks])
+    require_memory(48.0 * space.n**2 * bool(blocks), "keep_feasible")
+
+    def accepts(x: Floats) -> bool:
+        try:
+            return all(_is_met(constraint, x) for constraint in others)
+        except BaseException as error:
+            on_error(error)
+            return False
+
+    restriction = KeptConstraints(
+        space.domain, rows[:, 2:], rows[:, 0], rows[:, 1], accepts if others else None
+    )
+    for constraint in others:  # here, an exception reaches the caller at once
+        _is_met(constraint, starts[0])
+    if not any(map(restriction.take_anchor, starts)):
+        raise ValueError("x0 must meet the constraints that have keep_feasible")
+    space.domain.restriction = restriction
+
+
+def _rows(constraint: Constraint) -> Floats:
+    """The lower side, the upper side and the coefficients of each row that is kept."""
+    matrix, sides = constraint.fun.owner, constraint.sides  # type: ignore[attr-defined]
+    lower, upper, kept, _ = np.broadcast_arrays(
+        sides.lower_array, sides.upper_array, constraint.kept, matrix[:, 0]
+    )
+    return np.column_stack([lower, upper, matrix]).compress(kept, axis=0)
+
+
+def _is_met(constraint: Constraint, x: Floats) -> bool:
+    values = real_array(constraint.values(x), "the value of a constraint").ravel()
+    constraint.sides(values)  # which checks their number
+    inside = (constraint.sides.lower_array <= values) & (values <= constraint.sides.upper_array)
+    return bool((inside | ~np.array(constraint.kept)).all())

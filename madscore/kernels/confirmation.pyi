@@ -1,0 +1,3 @@
+from madscore.kernels.method import Method
+
+def confirmed(method: Method) -> Method: ...
