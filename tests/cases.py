@@ -39,7 +39,7 @@ METHODS = {
     ),
     "simplex": mc.Mads(searches=[mc.search.NelderMead(), mc.search.Axes()], order="quadratic"),
     "covariance": mc.Mads(searches=[mc.search.Covariance()]),
-    "differential": mc.Mads(searches=[mc.search.Differential(), mc.search.Neighbors()]),
+    "neighbors": mc.Mads(searches=[mc.search.Neighbors()]),
     "cross-entropy": mc.Mads(searches=[mc.search.CrossEntropy(samples=3)]),
     "psd": mc.PsdMads(),
     "psd-hybrid": mc.PsdMads(selection="hybrid", merge=False, models=False, remember_steps=False),

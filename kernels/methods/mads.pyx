@@ -10,6 +10,7 @@ from madscore.kernels.mesh cimport place
 from madscore.kernels.method cimport Method
 from madscore.kernels.scheduler cimport Scheduler
 from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN, RUNNING
+from madscore.kernels.turns cimport POLISHING
 from madscore.kernels.vectors cimport zero
 
 
@@ -182,4 +183,7 @@ cdef class Mads(Method):
         if self.scheduler is None:
             self.converge()
         else:
-            self.run.claims_convergence = self.scheduler.poll_is_done = True
+            self.scheduler.poll_is_done = True
+            # Searches that still gain will make the claim when they settle.
+            if not (self.scheduler.turns.count and self.scheduler.turns.phase == POLISHING):
+                self.run.claims_convergence = True

@@ -31,9 +31,6 @@ cdef struct Tuned:
 
     double axis_depth, axis_idle_evaluations, axis_split_period
 
-    double differential_share, differential_head_start, differential_allowance, longest_run
-    double differential_generations, differential_spread, elite_share, first_factor, first_crossover
-
     double neighbor_probe, neighbor_budget
 
     double slight_violation, hop_chance, hop_share

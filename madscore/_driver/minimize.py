@@ -122,8 +122,8 @@ def minimize(
     scipy.optimize.OptimizeResult
         `x`, `fun`, `c` and `maxcv` of the best feasible point, else of the least infeasible;
         `feasible`, `success`, `status`, `message`, `nfev`, `nit`, `nbatches`, `nfailed`, the
-        counts of `failures` by reason, and `history`. An exception that ends the run, Ctrl-C
-        included, carries the result so far as its attribute `result`.
+        counts of `failures` by reason, `frame_size` and `history`. An exception that ends the run,
+        Ctrl-C included, carries the result so far as its attribute `result`.
     """
     if not isinstance(progress, Progress | None):
         check.flag(progress, "progress")

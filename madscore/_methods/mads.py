@@ -34,7 +34,6 @@ DEFAULT_SEARCHES = (
     search.NelderMead(),
     search.Neighbors(),
     search.Covariance(),
-    search.Differential(),
     search.Axes(),
 )
 DECOMPOSE_ABOVE = 200  # free variables
@@ -148,7 +147,7 @@ class TunedMads(Mads):
 
 
 def _suits(item: object, space: Space) -> bool:
-    return item not in DEFAULT_SEARCHES or item._suits(space)  # type: ignore[attr-defined]
+    return item not in DEFAULT_SEARCHES or item._suits(space)
 
 
 def _name_of(search: object) -> str:

@@ -13,7 +13,6 @@ from madscore.kernels import (
     axes,
     covariance,
     cross_entropy,
-    differential,
     neighbors,
     quasi_newton,
     simplex,
@@ -198,14 +197,6 @@ class Axes(AdaptiveSearch):
     _kernel = axes.Axes
     _max_variables = 10_000
     _bytes_per_pair = 0
-
-
-@dataclass(frozen=True)
-class Differential(AdaptiveSearch):
-    """Differential evolution over the whole box, with a population that suits the budget."""
-
-    _kernel = differential.Differential
-    _max_variables = 1000
 
 
 @dataclass(frozen=True)

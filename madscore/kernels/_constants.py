@@ -106,16 +106,6 @@ TUNED: dict[str, float] = {
     "axis_depth": 0.006,  # how far below the best to aim, per mean rise along the axis
     "axis_idle_evaluations": 40,  # per variable without a gain, after which it stalls
     "axis_split_period": 8,  # one sample in so many splits an interval, even if a dip is promising
-    # Differential evolution.
-    "differential_share": 2,
-    "differential_head_start": 100,
-    "differential_allowance": 0.4,  # of the budget that is left, on which a run plans
-    "longest_run": 5000,  # groups
-    "differential_generations": 60,  # of its first size, that would use up the allowance
-    "differential_spread": 1e-3,  # of f over its population, per lag, at which a run is given up
-    "elite_share": 0.15,  # of the population, toward which children move
-    "first_factor": 0.5,
-    "first_crossover": 0.8,
     # The neighbors on a grid.
     "neighbor_probe": 0.1,  # first frames, along a real variable
     "neighbor_budget": 150,  # groups, from which the reals are optimized again after a step

@@ -164,7 +164,7 @@ def _searches(parameters: Parameters, variables: Variables, surrogate: Any) -> l
         search.NelderMead()
     ] * simplex
     searches += [search.Neighbors()] * models
-    searches += [search.Covariance(), search.Differential(), search.Axes()] * (models or diversify)
+    searches += [search.Covariance(), search.Axes()] * (models or diversify)
     searches = [item for item in searches if len(variables.lower) <= item._max_variables]
     if parameters.boolean("SPECULATIVE_SEARCH", not searches):
         searches.append(search.Speculative())

@@ -13,6 +13,7 @@ from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.outcomes import violations
 from madscore._reporting.progress import Progress, at_terminal
 from madscore._utils.checks import Floats
+from madscore._utils.signals import interrupts_deferred
 from madscore._utils.text import printable, write_number
 from madscore.kernels.run import PointState, Role, Run
 from madscore.nomad._cache import Entry, replace_file
@@ -100,6 +101,7 @@ class Report(Progress):
             self._report_until(len(self._run.cache))
             super().close()
 
+    @interrupts_deferred()  # or a point could be counted as seen, and be in no file
     def _report_until(self, end: int) -> None:
         run, before = self._run, self._best
         while self._seen < end:

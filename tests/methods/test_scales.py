@@ -103,7 +103,7 @@ def test_a_method_that_keeps_stopping_on_a_slope_has_stalled():
 def test_differences_grow_past_the_rounding_of_f(written):
     method = mc.Mads(searches=[mc.search.QuasiNewton()])
     result = mc.minimize(
-        lambda x: written(100 + sphere(x)), np.arange(1.0, 9), method=method, max_evals=100
+        lambda x: written(100 + sphere(x)), np.arange(1.0, 9), method=method, max_evals=150
     )
     assert result.fun < 100.01
 

@@ -1,4 +1,4 @@
-"""The scheduler alone. Its searches follow scripts, and f is whatever their points say it is."""
+"""The scheduler alone. Its searches follow scripts, which also set f."""
 
 import itertools
 from collections import Counter
@@ -17,11 +17,12 @@ GROUP = 3  # n + 1
 TURN = 10 * GROUP
 GLOBAL = {"is_local": False, "share": 1}
 SERIAL = itertools.count(1)
+SCRIPT = {(0, 0): 0}  # f at the start and at the searches' points; it is high everywhere else
 
 
 @dataclass(frozen=True)
 class Scripted(AdaptiveSearch):
-    """Each point is (f, a serial number). It gains `gain` per point, or fails if that is NaN, and
+    """Each point is a serial number. It gains `gain` per point, or fails if that is NaN, and
     stalls after `length` points."""
 
     __name__: str
@@ -35,22 +36,26 @@ class Scripted(AdaptiveSearch):
             self.starts.append(outputs[0])
             f, count = outputs[0], 0
             while (count := count + 1) <= self.length:
-                fails = np.isnan(self.gain)
-                f -= 0 if fails else self.gain
-                yield [[f, next(SERIAL) * (-1 if fails else 1)]]
+                f -= self.gain
+                point = (0, next(SERIAL) * np.sqrt(2))  # where no probe or restart lands
+                SCRIPT[rounded(point)] = f
+                yield [point]
 
         kernel = Coroutine(state, walk)
         kernel.traits = kernel.traits | self.traits
         return kernel
 
 
+def rounded(x):
+    return tuple(np.round(x, 4))
+
+
 def fun(x):
-    is_scripted = x[1] == round(x[1])
-    return np.nan if x[1] < 0 and is_scripted else x[0] if is_scripted else 1e6
+    return SCRIPT.get(rounded(x), 1e6)
 
 
 def schedule(*searches, evals=600, batch_size=1, restarts=True, **constants):
-    """The origins after the start. The poll has no points unless it is given a head start."""
+    """The origins, less the start and probes. The poll has points only if given a head start."""
 
     def poll(state):
         return [[0, next(SERIAL) + 0.5]] if "poll_head_start" in constants else None
@@ -59,7 +64,7 @@ def schedule(*searches, evals=600, batch_size=1, restarts=True, **constants):
         searches=searches, poll=poll, restarts=restarts, constants=constants, initial_frame_size=1
     )
     result = mc.minimize(fun, [0, 0], method=method, max_evals=evals, batch_size=batch_size)
-    return result.history.origin[1:].tolist()
+    return [origin for origin in result.history.origin[1:].tolist() if origin != "probe"]
 
 
 def runs(origins):

@@ -175,11 +175,3 @@ def test_without_a_budget_the_default_stops_soon_after_converging():
         True,
         True,
     )
-
-
-@pytest.mark.parametrize("batch_size", [1, 16])
-def test_differential_evolution_solves_a_rugged_problem_alone(batch_size):
-    problem = mc.problems.bbob(3, 4, 7)
-    options = {"bounds": problem.bounds, "batch_size": batch_size, "max_evals": 12_000}
-    result = mc.minimize(problem.fun, method=alone(mc.search.Differential()), **options)
-    assert result.fun - problem.optimum < 0.01

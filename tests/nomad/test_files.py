@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 import madscore as mc
 from cases import ROOT
 from madscore._cli import main
+from madscore._problem.outcomes import violations
 from madscore.nomad import _keywords
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._study import Study
@@ -251,6 +252,20 @@ def test_a_signal_prints_the_best_and_writes_the_cache(folder, sign):
     assert "best feasible point" in out
     saved = len(mc.read_checkpoint(folder / "run.db"))
     assert (folder / "c.txt").read_text().count("BB_EVAL_OK") == saved > 0
+
+
+def test_an_interrupt_amid_the_display_loses_no_line_of_any_file(folder, monkeypatch):
+    def interrupted(*args):
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+        return violations(*args)
+
+    monkeypatch.setattr("madscore.nomad._report.violations", interrupted)
+    (folder / "p.txt").write_text(CLEAN + "CACHE_FILE c.txt\nHISTORY_FILE h.txt")
+    assert main(["run", str(folder / "p.txt"), "--checkpoint", str(folder / "run.db")]) == 130
+    saved = len(mc.read_checkpoint(folder / "run.db"))
+    assert (folder / "c.txt").read_text().count("BB_EVAL_OK") == saved > 0
+    assert len((folder / "h.0.txt").read_text().splitlines()) == saved
 
 
 def test_a_terminal_hears_of_the_first_evaluation_before_it_ends(cli, folder, monkeypatch):

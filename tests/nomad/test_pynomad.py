@@ -104,7 +104,7 @@ def PyNomad(tmp_path, monkeypatch):
 
 
 def square(x):
-    x.setBBO(str(x.get_coord(0) ** 2 + 1 / (x.get_coord(0) <= 3.2)).encode())
+    x.setBBO(str(x.get_coord(0) ** 2 + 1 / (-0.5 <= x.get_coord(0) <= 3.2)).encode())
     return 1
 
 

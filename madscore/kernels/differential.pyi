@@ -1,3 +1,0 @@
-from madscore.kernels.search import Search
-
-class Differential(Search): ...
