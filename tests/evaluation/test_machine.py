@@ -58,7 +58,8 @@ def test_bound_openmp_threads_leave_the_others_all_cores():
     program = """
         import os, madscore as mc
         cores = lambda x: len(os.sched_getaffinity(0))
-        binding = mc.Command(["sh", "-c", "[ $OMP_PROC_BIND = false ] && nproc"])
+        count = "unset OMP_NUM_THREADS; nproc"  # which nproc would print instead
+        binding = mc.Command(["sh", "-c", f"[ $OMP_PROC_BIND = false ] || exit 1; {count}"])
         print(*(mc.minimize(f, [1.0], workers=2, max_evals=4).fun for f in (cores, binding)))
         print(cores(0))
     """
