@@ -9,6 +9,7 @@ it. A gain has the half width of its 95% interval, from the differences problem 
 """
 
 import argparse
+import itertools
 import multiprocessing
 from collections import Counter
 
@@ -25,10 +26,10 @@ CASES = {}  # by split and suite; forked workers inherit it
 
 def run(job):
     """The score, and by origin the evaluations and the targets reached."""
-    split, suite, number, method = job
+    split, suite, number, method, seed = job
     case = CASES[split][suite][number]
     budget = case.groups * (len(case.x0) + 1)
-    options = {"bounds": case.bounds, "method": method, "max_evals": budget, "seed": case.seed}
+    options = {"bounds": case.bounds, "method": method, "max_evals": budget, "seed": seed + number}
     history = mc.minimize(case.fun, case.x0, case.args, **options).history
     gaps = (np.fmin.accumulate(history.f) - case.optimum) / (history.f[0] - case.optimum)
     firsts = [np.argmax(gaps <= target) for target in TARGETS if gaps[-1] <= target]
@@ -45,15 +46,15 @@ class Lab:
                 mc.minimize(case.fun, case.x0, case.args, max_evals=1)
         self.pool = multiprocessing.get_context("fork").Pool()
 
-    def runs(self, split, method):
+    def runs(self, split, method, seed=0):
         jobs = {name: range(len(CASES[split][name])) for name in self.names}
         return {
-            name: self.pool.map(run, [(split, name, k, method) for k in numbers], chunksize=4)
+            name: self.pool.map(run, [(split, name, k, method, 1000 * seed) for k in numbers], 4)
             for name, numbers in jobs.items()
         }
 
-    def scores(self, split, method):
-        runs = self.runs(split, method)
+    def scores(self, split, method, seed=0):
+        runs = self.runs(split, method, seed)
         return {name: np.array([outcome[0] for outcome in runs[name]]) for name in runs}
 
     def compare(self, split, methods):
@@ -96,20 +97,22 @@ def ablate(lab, split, words):
     lab.compare(split, without)
 
 
-def tune(lab, split, names, evaluations=40):
-    """Each constant may change by up to a factor of four."""
+def tune(lab, split, names, rounds=12, width=16):
+    """Each constant may change by up to a factor of four. Every trial has new seeds, and the answer
+    is the mean of the evolution's last third, so that no lucky trial is taken for a gain."""
 
     def method(doublings):
         values = (TUNED[name] * 2**x for name, x in zip(names, doublings, strict=True))
         return TunedMads(constants=dict(zip(names, values, strict=True)))
 
     def loss(doublings):
-        return -np.mean(
-            [scores.mean() for scores in lab.scores("tune", method(doublings)).values()]
-        )
+        scores = lab.scores("tune", method(doublings), next(seeds))
+        return -np.mean([values.mean() for values in scores.values()])
 
-    options = {"bounds": [(-2, 2)] * len(names), "granularity": 0.25, "max_evals": evaluations}
-    best = method(mc.minimize(loss, **options).x)
+    seeds, evolution = itertools.count(1), mc.Mads(searches=[mc.search.Covariance()])
+    options = {"bounds": [(-2, 2)] * len(names), "method": evolution, "max_evals": rounds * width}
+    trials = mc.minimize(loss, np.zeros(len(names)), batch_size=width, **options).history.x
+    best = method(trials[-len(trials) // 3 :].mean(axis=0))
     print(",".join(f"{name}={value:.3g}" for name, value in best.constants.items()))
     for each in SPLITS:
         lab.compare(each, {"tuned": best})

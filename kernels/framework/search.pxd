@@ -24,7 +24,9 @@ cdef struct Traits:
     double share  # global: of the evaluations, where the local searches together have 1
     double head_start  # global: the groups that the local searches get before it joins
     bint fills_batches  # global: it can use any number of points, so it goes last in a wide batch
-    bint one_pass  # global: once it stalls, it has nothing to add until the best point moves far
+    bint anneals  # global: it sees through ripples, and can narrow down to meet a `deadline`
+    bint needs_separability  # global: on a rugged function, it is of use only if f is a sum
+    bint one_pass  # global: once it stalls, it has nothing to add until the best point improves
 
 
 cdef class Search:
@@ -43,6 +45,8 @@ cdef class Search:
     cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
     cdef bint stalled  # it has nothing more to try until `reset` is called
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
+    cdef double deadline  # the run's evaluations by which to end; infinite unless the scheduler says
+    cdef double spread  # if it anneals: of its last points along a variable, in first frames
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone
 
     cdef double* points  # of this round; after `release`, as they were evaluated
@@ -68,5 +72,6 @@ cdef class Search:
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points
     cdef bint is_back(self) noexcept nogil
     cdef int finish_round(self) except -1 nogil
+    cdef void drop_unreleased_round(self) noexcept nogil  # `reset` must follow
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil  # less tolerance
     cdef double resolution(self, Py_ssize_t i) noexcept nogil  # the least step worth taking

@@ -1,6 +1,6 @@
 """What the adaptive searches share."""
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.mesh cimport round_to_submesh
@@ -19,7 +19,7 @@ cdef class Search:
         self.run, self.domain = state.run, state.domain
         self.n, self.rng, self.scale = state.n, &state.rng, state.mesh.first_frame
         self.center, self.center_index, self.stalled = self.pool.doubles(self.n), -1, True
-        self.tuned = state.tuned
+        self.tuned, self.deadline = state.tuned, INFINITY
         self.traits.is_local, self.traits.turn = True, self.tuned.turn
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
@@ -91,6 +91,10 @@ cdef class Search:
         self.tell()
         self.count = self.released = self.returned = 0
         return 0
+
+    cdef void drop_unreleased_round(self) noexcept nogil:
+        if self.released < self.count:
+            self.count = self.released = self.returned = 0
 
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
         return excess_of(self.run, index, j)

@@ -36,6 +36,19 @@ cdef class Mads(Method):
         for k, step in enumerate(steps):
             self.steps[k] = <PyObject*> step
             (<Step?> step).start(state)
+        if scheduler is not None and scheduler.survey is not None:
+            self.start_from_middle_too()
+
+    cdef int start_from_middle_too(self) except -1:
+        """It is on average half as far, squared, from a minimum in the box as a blind start."""
+        cdef Py_ssize_t i
+        cdef double* x = self.state.trials.reserve(1)
+        for i in range(self.state.n):
+            if not self.state.mesh.spans_box[i] or self.state.mesh.is_sized:
+                return 0
+            x[i] = self.state.domain.lower[i] / 2 + self.state.domain.upper[i] / 2
+        self.state.trials.commit(1)
+        return 0
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t claimed = 0

@@ -39,6 +39,7 @@ cdef class Axes(Search):
     def __cinit__(self, IterationState state):
         self.scale = state.mesh.wide_frame
         self.traits.is_local, self.traits.one_pass = False, True
+        self.traits.needs_separability = True
         self.traits.share = self.tuned.axes_share
         self.traits.head_start = self.tuned.axes_head_start
         self.axes = <Axis*> self.pool.take(self.n, sizeof(Axis))

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 
 from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.kriging cimport Kriging
 from madscore.kernels.linalg cimport combine, factor, product, set_diagonal, solve_lower
 from madscore.kernels.rng cimport fill_normal, normal_length, uniform
 from madscore.kernels.run cimport score_of
@@ -13,10 +14,12 @@ from madscore.kernels.vectors cimport Ranked, add_scaled, clip, copy, dot, norm,
 
 cdef double MOST_SPREAD = 1e60  # in first frames: the function is unbounded
 cdef double F_ROUNDING = 1e-13  # the share of f within which a generation is flat
+cdef double ANNEALING_DELAY = 1.5  # above 1, the steps stay wide for longer
 
 cdef enum:
     DOUBLINGS = 10  # of the population, before it starts small again
     LEAST_POPULATION = 4
+    LEAST_SCREENED = 2
     NARROW_BATCH = 8  # up to this width, a generation need not be a whole number of batches
 
 cdef struct Rates:
@@ -35,9 +38,14 @@ cdef class Covariance(Search):
     cdef double* work
     cdef double sigma
     cdef Py_ssize_t runs, population, generation, last_progress
+    cdef Py_ssize_t began  # the run's evaluations
     cdef Score best
 
-    cdef Py_ssize_t room
+    cdef Kriging model  # None until it is needed
+    cdef Py_ssize_t screened  # if not 0, so many of a generation are evaluated; a model ranks all
+
+    cdef Py_ssize_t size, room  # of this generation
+    cdef double* candidates
     cdef double* y
     cdef double* weights
     cdef double* weighted
@@ -47,60 +55,101 @@ cdef class Covariance(Search):
         cdef Py_ssize_t n = self.n
         self.scale = state.mesh.wide_frame
         self.traits.is_local, self.traits.fills_batches = False, True
+        self.traits.anneals = True
         self.traits.share = self.tuned.covariance_share
         self.traits.head_start = self.tuned.covariance_head_start
         self.covariance, self.u = self.pool.doubles(n * n), self.pool.doubles(n * n)
         self.mean, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
         self.path, self.sigma_path = self.pool.doubles(n), self.pool.doubles(n)
 
+    cdef inline bint has_deadline(self) noexcept nogil:
+        return self.began < self.deadline < INFINITY
+
+    cdef int choose_population(self) except -1 nogil:
+        """Twice that of the last run (Auger and Hansen 2005), as far as the budget leaves enough
+        generations. If it does not even for the usual one, a model stands in for evaluations."""
+        cdef double usual = 4 + 3 * log(self.n)
+        cdef double most = self.tuned.first_population * usual * pow(2, self.runs % DOUBLINGS)
+        cdef double end = self.deadline if self.has_deadline() else self.run.max_evals
+        cdef double generations = self.tuned.generations_per_variable * self.n
+        cdef double affordable = (end - self.began) / (generations + self.tuned.generations)
+        self.screened = 0
+        if self.has_deadline() and affordable < usual:
+            self.screened = max(<Py_ssize_t> affordable, <Py_ssize_t> LEAST_SCREENED)
+            most = affordable = self.screened * self.tuned.candidates_per_point
+            if self.model is None:
+                with gil:
+                    self.model = Kriging(self.run, self.state.constants)
+        self.population = <Py_ssize_t> max(min(affordable, most), usual)
+        return 0
+
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
-        """Begin a run. Each has twice the population of the last (Auger and Hansen 2005), as far
-        as the budget leaves it enough generations."""
+        """The first run begins at this point, and the others anywhere."""
         cdef Py_ssize_t i, n = self.n
-        cdef double usual = 4 + 3 * log(n), left = self.run.max_evals - self.run.nfev
-        cdef double generations = self.tuned.generations_per_variable * n + self.tuned.generations
-        cdef double lower, upper, share, margin = self.tuned.restart_margin
-        self.population = <Py_ssize_t> clip(
-            left / generations, usual,
-            max(self.tuned.first_population, 1.0) * usual * pow(2, self.runs % DOUBLINGS),
-        )
+        cdef double lower, upper
+        self.began = self.run.nfev
+        self.choose_population()
         self.move_center(index)
         copy(n, self.center, self.mean)
         for i in range(n if self.runs else 0):
             if self.state.mesh.spans_box[i]:
                 lower, upper = self.domain.lower[i], self.domain.upper[i]
-                share = margin + (1 - 2 * margin) * uniform(self.rng)
-                self.mean[i] = lower + (upper - lower) * share
+                self.mean[i] = lower + (upper - lower) * uniform(self.rng)
         set_diagonal(n, 1, self.covariance)
         set_diagonal(n, 1, self.u)
         zero(n, self.path)
         zero(n, self.sigma_path)
-        self.sigma, self.generation, self.last_progress = self.tuned.first_sigma, 0, 0
+        self.sigma = self.spread = self.tuned.first_sigma
+        self.generation = self.last_progress = 0
         self.best, self.stalled, self.runs = Score(INFINITY, INFINITY), False, self.runs + 1
+        if self.screened:
+            self.model.fit(self.mean, self.sigma, self.scale, self.u)
         return 0
 
-    cdef int ask(self, Py_ssize_t width) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.n, count = self.population
-        cdef double* x
-        if 2 * width > count or width > NARROW_BATCH:  # whole batches
-            count = max(width * (count // width), width, <Py_ssize_t> LEAST_POPULATION)
+    cdef int draw_candidates(self, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t i, k, n = self.n
+        cdef double* y
         if count > self.room:
             self.y = <double*> self.pool.resize(self.y, count * n, sizeof(double))
+            self.candidates = <double*> self.pool.resize(self.candidates, count * n, sizeof(double))
             self.weights = <double*> self.pool.resize(self.weights, count, sizeof(double))
             self.weighted = <double*> self.pool.resize(self.weighted, count, sizeof(double))
             self.order = <Ranked*> self.pool.resize(self.order, count, sizeof(Ranked))
             self.room = count
+        self.size = count
         for k in range(count):
+            y = self.y + k * n
             if k % 2:  # in mirrored pairs (Brockhoff et al. 2010)
                 for i in range(n):
-                    self.y[k * n + i] = -self.y[(k - 1) * n + i]
+                    y[i] = -y[i - n]
             else:
                 fill_normal(self.rng, n, self.work)
-                product(1, n, n, self.work, self.u, self.y + k * n)
-            x = self.add_point()
+                product(1, n, n, self.work, self.u, y)
             for i in range(n):
-                x[i] = self.mean[i] + self.sigma * self.scale[i] * self.y[k * n + i]
+                self.candidates[k * n + i] = self.mean[i] + self.sigma * self.scale[i] * y[i]
         return 0
+
+    cdef int ask(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t k, n = self.n, count = self.population
+        if 2 * width > count or width > NARROW_BATCH:  # whole batches
+            count = max(width * (count // width), width, <Py_ssize_t> LEAST_POPULATION)
+        self.draw_candidates(count)
+        if not self.screened:
+            for k in range(count):
+                copy(n, self.candidates + k * n, self.add_point())
+            return 0
+        for k in range(count):
+            self.snap(self.candidates + k * n)
+        self.rank_by_model()
+        for k in range(min(max(self.screened, width), count)):
+            copy(n, self.candidates + self.order[k].index * n, self.add_point())
+        return 0
+
+    cdef void rank_by_model(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            self.order[k] = Ranked(self.model.predict(self.candidates + k * self.n), k)
+        sort_ranked(self.size, self.order)
 
     cdef void rank(self) noexcept nogil:
         """Feasible points by f, then the others by h."""
@@ -123,8 +172,8 @@ cdef class Covariance(Search):
         cdef Py_ssize_t k
         cdef double n = self.n, w, positive = 0, negative = 0, squares = 0, negative_squares = 0
         cdef Rates c
-        for k in range(self.count):
-            w = self.weights[self.order[k].index] = log((self.count + 1) / 2.0 / (k + 1))
+        for k in range(self.size):
+            w = self.weights[self.order[k].index] = log((self.size + 1) / 2.0 / (k + 1))
             if w > 0:
                 positive, squares = positive + w, squares + w * w
             else:
@@ -139,7 +188,7 @@ cdef class Covariance(Search):
             1 + 2 * negative * negative / negative_squares / (c.mass + 2),
             (1 - c.rank_one - c.rank_mu) / (n * c.rank_mu),
         )
-        for k in range(self.count):
+        for k in range(self.size):
             self.weights[k] *= 1 / positive if self.weights[k] > 0 else w / negative
         return c
 
@@ -149,7 +198,7 @@ cdef class Covariance(Search):
         cdef double* y = self.y + k * self.n
         cdef double x, half_step
         for i in range(self.n):
-            x, half_step = self.point(k)[i], self.domain.granularity[i] / 2
+            x, half_step = self.candidates[k * self.n + i], self.domain.granularity[i] / 2
             if fabs(x - self.mean[i]) <= half_step:
                 x = self.mean[i] + self.sigma * self.scale[i] * y[i]
                 x = clip(x, self.domain.lower[i] - half_step, self.domain.upper[i] + half_step)
@@ -161,7 +210,7 @@ cdef class Covariance(Search):
         cdef double* white = self.work + n
         cdef double square, cut, total = 0
         zero(n, shift)
-        for k in range(self.count):
+        for k in range(self.size):
             total += self.weights[k]
             if self.weights[k] > 0:
                 self.repair(k)
@@ -200,6 +249,12 @@ cdef class Covariance(Search):
         cdef double least
         self.generation += 1
         self.rank()
+        cdef bint is_spent = self.is_spent()
+        if self.screened:
+            self.model.fit(self.mean, self.sigma, self.scale, self.u)
+            self.rank_by_model()
+        else:
+            copy(self.count * n, self.points, self.candidates)
         cdef Rates c = self.weigh()
         cdef double decay = c.rank_one + c.rank_mu * self.recombine(self.work)
         self.follow_paths(self.work, c)
@@ -207,15 +262,29 @@ cdef class Covariance(Search):
             row = self.covariance + i * n
             for j in range(i, n):
                 row[j] += c.rank_one * self.path[i] * self.path[j] - decay * row[j]
-            for k in range(self.count):
+            for k in range(self.size):
                 self.weighted[k] = self.weights[k] * self.y[k * n + i]
-            combine(self.count, n - i, c.rank_mu, self.weighted, 1, self.y + i, n, row + i)
+            combine(self.size, n - i, c.rank_mu, self.weighted, 1, self.y + i, n, row + i)
             least = self.tuned.grid_sigma * self.domain.granularity[i]
             least /= self.sigma * self.scale[i]
             row[i] = max(row[i], least * least)
         copy(n * n, self.covariance, self.u)
-        self.stalled = not factor(n, n, self.u) or self.is_spent()
+        self.stalled = not factor(n, n, self.u) or is_spent
+        if self.has_deadline() and not self.stalled:
+            self.anneal()
         return 0
+
+    cdef void anneal(self) noexcept nogil:
+        """Ripples make the ranks random, which keeps the steps from shrinking by themselves."""
+        cdef Py_ssize_t i, n = self.n
+        cdef double progress = (self.run.nfev - self.began) / (self.deadline - self.began)
+        cdef double log_volume = 0
+        cdef double shrink = pow(self.tuned.final_spread, pow(progress, ANNEALING_DELAY))
+        for i in range(n):
+            log_volume += log(self.u[i * n + i])
+        self.sigma = min(self.sigma, self.tuned.first_sigma * shrink / exp(log_volume / n))
+        self.spread = self.sigma * exp(log_volume / n)
+        self.stalled = progress >= 1
 
     cdef bint is_spent(self) noexcept nogil:
         cdef Score first = self.score(self.order[0].index)
@@ -231,7 +300,7 @@ cdef class Covariance(Search):
             self.tuned.idle_evaluations * self.n / self.count
         )
         # The points differ by too little to make up for their lag behind the best known.
-        cdef bint is_flat = typical.h == 0 and typical.f - first.f <= max(
+        cdef bint is_flat = not self.screened and typical.h == 0 and typical.f - first.f <= max(
             self.tuned.hopeless_spread * lag, F_ROUNDING * fabs(first.f)
         )
         cdef bint is_idle = self.generation - self.last_progress > patience

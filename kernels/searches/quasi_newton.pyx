@@ -188,8 +188,7 @@ cdef class QuasiNewton(Search):
         cdef Py_ssize_t i, n = self.n
         cdef double* s = self.direction
         cdef double* y = self.work + n
-        cdef double ss, sy, share
-        cdef double least = self.tuned.constrained_damping if self.m else self.tuned.damping
+        cdef double ss, sy, share, least = self.tuned.damping
         self.lagrangian_gradient(self.work)
         add_scaled(n, -1, self.old_gradient, self.work)
         product(1, n, n, self.work, self.shape, y)

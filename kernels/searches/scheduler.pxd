@@ -9,8 +9,17 @@ from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.random_points cimport RandomPoints
 from madscore.kernels.run cimport Run
+from madscore.kernels.search cimport Search
+from madscore.kernels.survey cimport Survey
 from madscore.kernels.turns cimport Member, Turns
 
+
+cdef enum Plan:
+    USUAL
+    # If f is rugged:
+    EXPLORING  # the global searches have nearly all the evaluations
+    REPEATING  # so they have after their first run, unless the local ones improve the best point
+    CLOSING  # the local searches have
 
 cdef struct Group:  # the searches that have a share in common
     Member* members
@@ -30,15 +39,16 @@ cdef class Scheduler:
     cdef bint restarts
 
     cdef Calibration calibration
+    cdef Survey survey  # None unless a search could make use of what it finds
+    cdef double next_survey  # the run's evaluations
+    cdef Plan plan
     cdef Turns turns
     cdef Group* groups  # the local one, then the global ones by decreasing share
     cdef Py_ssize_t n_groups
     cdef Member** members  # of all groups, in the user's order
-    cdef Group** group_of  # each of those
     cdef Py_ssize_t n_members
 
-    cdef Group* champion  # the last to improve the best point
-    cdef Py_ssize_t credited  # that point
+    cdef Py_ssize_t credited  # the last best point that gained more than rounding
     cdef double poll_served
     cdef bint poll_is_done  # it has failed on the finest mesh; the method sets this
 
@@ -49,15 +59,21 @@ cdef class Scheduler:
 
     cdef void start_anew(self) noexcept nogil  # from the best point, since the scales have changed
 
+    cdef bint is_testing(self, Py_ssize_t last) except -1 nogil
     cdef bint calibrate(self, Py_ssize_t width) except -1 nogil
+    cdef bint take_survey(self, Py_ssize_t width) except -1 nogil
+    cdef double closing(self) noexcept nogil
+    cdef void hand_over(self, Search search) noexcept nogil
+    cdef void level_shares(self) noexcept nogil
     cdef int collect(self) except -1 nogil
-    cdef int take_round(self, Group* group, Member* member) except -1 nogil
+    cdef int take_round(self, Member* member) except -1 nogil
     cdef double current_share(self, Group* group) noexcept nogil
+    cdef double share_if_rugged(self, Group* group) noexcept nogil
     cdef Member* next_member(self, Group* group) noexcept nogil
     cdef Group* next_group(self) noexcept nogil
     cdef int serve(self, Group* group, Member* member, Py_ssize_t width) except -1 nogil
     cdef int begin_turn(self, Member* member) except -1 nogil
     cdef void end_turn(self, Member* member, bint stalled) noexcept nogil
     cdef int choose_lead(self) except -1 nogil
-    cdef void wake_in_new_basin(self) noexcept nogil
+    cdef void wake_after_gain(self) noexcept nogil
     cdef bint hold_back_fillers(self, bint held) noexcept nogil

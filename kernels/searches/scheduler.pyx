@@ -19,6 +19,7 @@ from madscore.kernels.turns cimport (
 cdef enum:
     LOCAL = 0  # the position of the local searches' group
     PATIENCE = 200  # rounds without a new point, after which the poll may try
+    SURVEY_SPACING = 3  # by which the run grows between surveys; one line may miss the ripples
 
 
 cdef list by_group(list searches):
@@ -50,7 +51,6 @@ cdef class Scheduler:
         self.n_groups, self.n_members = len(groups), len(searches)
         self.groups = <Group*> self.pool.take(self.n_groups, sizeof(Group))
         self.members = <Member**> self.pool.take(self.n_members, sizeof(Member*))
-        self.group_of = <Group**> self.pool.take(self.n_members, sizeof(Group*))
         # Without local searches nobody has a head start. With them, a global search is a restart.
         cdef double head_start_unit = state.n + 1 if self.turns.count else 0
         cdef bint may_go_global = restarts or not self.turns.count
@@ -62,28 +62,43 @@ cdef class Scheduler:
                 group.count = len(listed)
             for k, search in enumerate(listed):
                 member, position = group.members + <Py_ssize_t> k, searches.index(search)
-                self.members[position], self.group_of[position] = member, group
+                self.members[position] = member
                 if g != LOCAL:
                     member.search, member.traits = <PyObject*> search, search.traits
                     member.activity = WAITING if may_go_global else RESTING
                     group.share = search.traits.share
                     group.served = search.traits.head_start * head_start_unit
         self.poll_served = self.tuned.poll_head_start * head_start_unit
-        self.champion, self.credited = self.groups + LOCAL, -1
+        self.credited = -1
+        self.next_survey = self.tuned.survey_after * (state.n + 1)
+        if restarts and self.turns.count and any([search.traits.anneals for search in searches]):
+            self.survey = Survey(state)
 
     # Shares.
 
     cdef double current_share(self, Group* group) noexcept nogil:
         cdef double share = group.share, boost = self.tuned.polishing_boost
+        if self.plan != USUAL:
+            return self.share_if_rugged(group)
         if group == self.groups + LOCAL:
             if self.turns.phase == POLISHING:  # which pays less on a grid, or among failures
                 share *= sqrt(boost) if self.run.domain.n_granular or self.turns.is_rough else boost
             return share
-        if group == self.champion:
-            share *= self.tuned.champion_boost
         if self.run.m and not self.turns.is_rough:
             share *= self.tuned.constrained_factor
         return share
+
+    cdef double share_if_rugged(self, Group* group) noexcept nogil:
+        cdef double boost = self.tuned.leading_boost
+        if group == self.groups + LOCAL:
+            if self.plan == CLOSING or self.plan == REPEATING and self.turns.phase == POLISHING:
+                return group.share
+            return group.share / boost
+        if self.plan == CLOSING:
+            return group.share / boost / boost
+        if group.members.traits.needs_separability:
+            return group.share * (boost if self.survey.is_separable else 1 / boost)
+        return group.share
 
     cdef void charge_poll(self, Py_ssize_t evaluations) noexcept nogil:
         """The poll may leap over failures, so on a rough problem it equals the local searches."""
@@ -136,22 +151,22 @@ cdef class Scheduler:
         if not member.traits.is_local:
             member.start = self.state.barrier.best()
             member.activity = WAITING if self.restarts and not member.traits.one_pass else RESTING
+            if self.plan in (EXPLORING, REPEATING) and member.traits.anneals:
+                self.hand_over(<Search> member.search)
             return
         self.turns.end_turn(member, stalled)
         if self.turns.is_rough and not was_rough:  # the poll waits no longer
             self.poll_served = min(self.poll_served, self.groups[LOCAL].served)
 
-    cdef void wake_in_new_basin(self) noexcept nogil:
-        """A one-pass search is worth another pass once the best point is far from its last."""
+    cdef void wake_after_gain(self) noexcept nogil:
+        """A one-pass search is worth another pass once the best point has improved."""
         cdef Member* member
         cdef Py_ssize_t k
         for k in range(self.n_members if self.restarts else 0):
             member = self.members[k]
-            if member.traits.one_pass and member.activity == RESTING and (
-                self.credited > member.start
-                and self.turns.distance(member.start, self.credited) >= self.tuned.other_basin
-            ):
-                member.activity = WAITING
+            if member.traits.one_pass and member.activity == RESTING:
+                if self.credited > member.start:
+                    member.activity = WAITING
 
     cdef int choose_lead(self) except -1 nogil:
         if not self.turns.take_best_point() and self.restarts and self.random_points.far(1, 0):
@@ -159,24 +174,60 @@ cdef class Scheduler:
             self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
         return 0
 
-    # Scales.
+    # The tests of the scales, and of the landscape.
+
+    cdef bint is_testing(self, Py_ssize_t last) except -1 nogil:
+        """Claim the tests' points, up to that index. True while some are not back."""
+        if self.run.cache.count < last and self.calibrate(last - self.run.cache.count):
+            return True
+        return self.run.cache.count < last and self.take_survey(last - self.run.cache.count)
 
     cdef bint calibrate(self, Py_ssize_t width) except -1 nogil:
-        """Claim its points. True while it has some that are not back."""
         if self.calibration.center_index < 0:
             self.calibration.reset(self.turns.lead, self.turns.reach, True)
-        while not self.calibration.stalled:
-            if self.calibration.count == 0:
-                self.calibration.ask(width)
-                self.calibration.stalled = self.calibration.count == 0
-            width -= self.calibration.release(width)
-            if not self.calibration.is_back():
-                return True
-            self.calibration.finish_round()
-            if self.calibration.stalled and self.calibration.has_rescaled:
-                self.state.mesh.center_on(self.state.center)
-                self.start_anew()
+        if self.calibration.stalled:
+            return False
+        if advance(self.calibration, width):
+            return True
+        if self.calibration.has_rescaled:
+            self.state.mesh.center_on(self.state.center)
+            self.start_anew()
         return False
+
+    cdef bint take_survey(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t k
+        if self.survey is None or self.plan != USUAL:
+            return False
+        if self.survey.stalled and self.run.nfev >= self.next_survey:
+            self.survey.reset(self.state.barrier.best(), 1, True)
+            self.next_survey = SURVEY_SPACING * self.run.nfev
+        if advance(self.survey, width):
+            return True
+        if self.survey.is_rugged:
+            for k in range(self.n_members):
+                (<Search> self.members[k].search).deadline = self.run.max_evals - self.closing()
+            self.plan = EXPLORING
+            self.level_shares()
+        return False
+
+    cdef double closing(self) noexcept nogil:
+        """The evaluations that are kept for the local searches."""
+        return self.tuned.closing_share * self.run.max_evals
+
+    cdef void hand_over(self, Search search) noexcept nogil:
+        """A population has found a basin, and the local searches are quicker to its bottom."""
+        cdef bint has_time_for_another = search.deadline - self.run.nfev > self.closing()
+        self.plan = REPEATING if has_time_for_another else CLOSING
+        self.turns.take_over(search.center_index, min(search.spread, self.tuned.polish_reach))
+        self.level_shares()
+
+    cdef void level_shares(self) noexcept nogil:
+        """The shares have changed, so what each has had no longer counts."""
+        cdef Py_ssize_t g
+        cdef double served = self.groups[LOCAL].served
+        for g in range(self.n_groups):
+            self.groups[g].served = served
+        self.poll_served = served + self.tuned.poll_head_start * (self.state.n + 1)
 
     cdef void start_anew(self) noexcept nogil:
         cdef Py_ssize_t k
@@ -192,10 +243,10 @@ cdef class Scheduler:
         cdef Py_ssize_t k
         for k in range(self.n_members):
             if has_round(self.members[k]) and (<Search> self.members[k].search).is_back():
-                self.take_round(self.group_of[k], self.members[k])
+                self.take_round(self.members[k])
         return 0
 
-    cdef int take_round(self, Group* group, Member* member) except -1 nogil:
+    cdef int take_round(self, Member* member) except -1 nogil:
         cdef Py_ssize_t k, index, best = self.state.barrier.best()
         cdef bint stalled
         for k in range((<Search> member.search).count):
@@ -203,7 +254,7 @@ cdef class Scheduler:
             if index == best and self.turns.gain(
                 score_of(self.run, self.credited), score_of(self.run, best)
             ):
-                self.champion, self.credited = group, best
+                self.credited = best
             if member.traits.is_local:
                 self.turns.follow(member, index)
         (<Search> member.search).finish_round()
@@ -247,14 +298,13 @@ cdef class Scheduler:
         cdef bint is_holding = self.hold_back_fillers(width >= self.tuned.wide_batch * self.state.n)
         cdef Group* group
         cdef Member* member
-        self.wake_in_new_basin()
+        self.wake_after_gain()
         for _ in range(PATIENCE):
             self.collect()
             if self.run.cache.count < last and self.turns.phase in (UNSTARTED, SETTLED):
                 self.choose_lead()
-            if self.run.cache.count < last and self.calibrate(last - self.run.cache.count):
-                if self.state.batch_size == 1:  # in a batch, the others go on with the guesses
-                    break
+            if self.is_testing(last) and self.state.batch_size == 1:
+                break  # in a batch, the others go on with the guesses
             if self.run.cache.count >= min(<double> last, self.random_points.grid_size):
                 break
             if record_of(self.run, self.turns.lead).state == PENDING:
@@ -274,6 +324,19 @@ cdef class Scheduler:
         for k in range(self.n_members):
             self.members[k].is_busy = False
         return self.run.cache.count - first
+
+
+cdef bint advance(Search test, Py_ssize_t width) except -1 nogil:
+    """Claim its points, round by round, until it has stalled. True while some are not back."""
+    while not test.stalled:
+        if test.count == 0:
+            test.ask(width)
+            test.stalled = test.count == 0
+        width -= test.release(width)
+        if not test.is_back():
+            return True
+        test.finish_round()
+    return False
 
 
 cdef inline bint has_round(Member* member) noexcept nogil:

@@ -345,8 +345,6 @@ cdef class TrustRegion(Search):
             self.region.reshape(
                 self.judge_step(gain, best == LENGTHS - 1 and gain > 0), self.subproblem.curvature
             )
-        elif self.region.has_failed(self.indices[best]) and self.count == 1:
-            self.region.rescale(self.tuned.failed_sample_shrink)
         if gain > 0:
             self.move_center(self.indices[best])
             self.region.move_to(self.center_index)

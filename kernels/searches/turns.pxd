@@ -59,6 +59,7 @@ cdef class Turns:
     cdef bint take_best_point(self) noexcept nogil
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
+    cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil  # at once
     cdef void drop_barred_lead(self) noexcept nogil
 
     # Whose turn it is, among those that are not busy; or NULL.

@@ -98,6 +98,12 @@ cdef class Turns:
         self.fresh_starts += 1
         self.set_lead(index, self.tuned.fresh_reach)
 
+    cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            (<Search> self.members[k].search).drop_unreleased_round()
+        self.set_lead(index, max(reach, LEAST_POLISH_REACH))
+
     cdef void drop_barred_lead(self) noexcept nogil:
         if self.phase == CHASING and self.is_barred(self.lead):
             self.phase = SETTLED

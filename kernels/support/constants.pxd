@@ -5,14 +5,14 @@ cimport cython
 
 cdef struct Tuned:
     double covariance_share, axes_share, poll_share, covariance_head_start, axes_head_start
-    double poll_head_start, polishing_boost, champion_boost, constrained_factor, saved_up
-    double wide_batch, other_basin, failed_poll_notches
+    double poll_head_start, polishing_boost, constrained_factor, saved_up
+    double wide_batch, failed_poll_notches
 
     double turn, model_turn, rough_turn, rounds_per_turn, rate_doubling, untried_rate, rough_share
     double rough_favor, catch_up_turns, first_reach, fresh_reach, polish_reach, reach_per_move
 
     double poor_ratio, good_ratio, good_growth, fair_growth, least_growth, poor_length
-    double poor_shrink, poor_batch_shrink, failed_shrink, failed_sample_shrink, futile_shrink
+    double poor_shrink, poor_batch_shrink, failed_shrink, futile_shrink
     double sound_variance, hopeless_variance, sample_length, side_preference, cloud_radius
     double least_cloud_length, jump_radius, jump_limit, idle_rounds, idle_rounds_per_variable
     double futile_rounds, curvature_weight, penalty_margin, least_penalty, most_penalty
@@ -24,10 +24,10 @@ cdef struct Tuned:
 
     double difference_share, least_difference, most_difference, first_stretch, step_growth
     double least_backtrack, most_backtrack, slack_memory, worthwhile_gain, damping
-    double constrained_damping, price_margin, batch_shrink, batch_stretch
+    double price_margin, batch_shrink, batch_stretch
 
     double first_sigma, grid_sigma, first_population, generations, generations_per_variable
-    double idle_generations, idle_evaluations, hopeless_spread, restart_margin
+    double idle_generations, idle_evaluations, hopeless_spread
 
     double axis_depth, axis_idle_evaluations, axis_split_period
 
@@ -36,6 +36,9 @@ cdef struct Tuned:
     double slight_violation, hop_chance, hop_share
 
     double simplex_jump
+
+    double survey_after, survey_arm, survey_step, jump_ratio, leading_boost, closing_share
+    double final_spread, candidates_per_point, kriging_points, kriging_length, kriging_noise, outline_stride
 
 
 @cython.final

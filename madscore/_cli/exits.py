@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 
 from madscore._evaluation.cleanup import SHELL_OFFSET
+from madscore._utils.signals import TERMINATIONS
 
 SOLVED, INFEASIBLE, BAD_INPUT, RUN_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -25,9 +26,9 @@ def ending_on_signals() -> Iterator[None]:
             signal.signal(handled, signal.SIG_IGN)
         raise Terminated(number)
 
-    wanted = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     is_main = threading.current_thread() is threading.main_thread()
-    signals = [s for s in wanted if is_main and signal.getsignal(s) == signal.SIG_DFL]  # not nohup
+    # Under nohup, SIGHUP stays ignored.
+    signals = [s for s in TERMINATIONS if is_main and signal.getsignal(s) == signal.SIG_DFL]
     for number in signals:
         signal.signal(number, terminate)
     try:

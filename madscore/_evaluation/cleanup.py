@@ -12,9 +12,9 @@ import time
 from typing import Any, Self
 
 from madscore._evaluation import cleaner
+from madscore._utils.signals import INTERRUPTS
 
 SHELL_OFFSET = 128  # a shell reports its child's signal as this plus the signal's number
-STOP_SIGNALS = (1, 2, 15)  # SIGHUP, SIGINT and SIGTERM
 GRACE = 1.0  # seconds
 
 
@@ -100,5 +100,5 @@ def describe_exit(status: int | None) -> str:
 def await_own_end(status: int | None) -> None:
     """A batch system ends a job by signalling all its processes, in any order. If that is what
     ended this one, our turn comes in a moment, and the point must not be stored as failed."""
-    if status is not None and (-status in STOP_SIGNALS or status - SHELL_OFFSET in STOP_SIGNALS):
+    if status is not None and (-status in INTERRUPTS or status - SHELL_OFFSET in INTERRUPTS):
         time.sleep(GRACE)

@@ -11,6 +11,8 @@ from madscore.kernels.arrays import real_array, require_memory
 from madscore.kernels.kept import KeptConstraints
 from madscore.kernels.native import LinearFunction
 
+BYTES_PER_PAIR = 48.0  # of variables, for the projection onto linear constraints
+
 
 def restrict(
     space: Space,
@@ -27,7 +29,7 @@ def restrict(
         _rows(constraint) for constraint in kept if isinstance(constraint.fun, LinearFunction)
     ]
     rows = np.vstack([np.empty((0, space.n + 2)), *blocks])
-    require_memory(48.0 * space.n**2 * bool(blocks), "keep_feasible")
+    require_memory(BYTES_PER_PAIR * space.n**2 * bool(blocks), "keep_feasible")
 
     def accepts(x: Floats) -> bool:
         try:

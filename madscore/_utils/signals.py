@@ -5,9 +5,9 @@ import signal
 import threading
 from collections.abc import Iterator
 
-INTERRUPTS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+# From a batch system, and from a terminal that is closed.
+TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+INTERRUPTS = [signal.SIGINT, *TERMINATIONS]
 
 
 @contextlib.contextmanager

@@ -11,12 +11,18 @@ TUNED: dict[str, float] = {
     "axes_head_start": 13,
     "poll_head_start": 20,
     "polishing_boost": 10,  # of the local share, while it improves the best point
-    "champion_boost": 2.5,  # of a global search's share, if it found that point
     "constrained_factor": 0.2,  # of a global search's share under constraints, which it ignores
     "saved_up": 10,  # evaluations per variable that an idle search may claim at once
     "wide_batch": 3,  # points per variable from which a batch is left to a population
-    "other_basin": 0.3,  # how far the best point must move for a one-pass search to run again
     "failed_poll_notches": 3,  # by which the frame shrinks when the searches have failed too
+    # The survey, and a function that it finds rugged.
+    "survey_after": 4,
+    "survey_arm": 8,  # points on each side of the best
+    "outline_stride": 3,  # of which every so-manyth comes first
+    "survey_step": 0.05,  # to the first of them, in first frames
+    "jump_ratio": 3,  # of a slope to the sum of its two neighbors
+    "leading_boost": 10,  # of the share of the searches whose time it is
+    "closing_share": 0.18,  # of the budget, which is kept for the local searches
     # The turns of the local searches.
     "turn": 10,
     "model_turn": 20,
@@ -43,7 +49,6 @@ TUNED: dict[str, float] = {
     "poor_shrink": 0.98,  # after a poor step
     "poor_batch_shrink": 0.4,  # after a batch of them
     "failed_shrink": 0.95,  # after a step that failed
-    "failed_sample_shrink": 0.85,
     "futile_shrink": 0.1,  # when sound models promise nothing
     "sound_variance": 3.3,  # of the gradient, above which a poor step is followed by a sample
     "hopeless_variance": 4e7,  # above which any is
@@ -87,21 +92,24 @@ TUNED: dict[str, float] = {
     "most_backtrack": 0.5,
     "slack_memory": 0.4,  # the share of recent gains that the next step may give back
     "worthwhile_gain": 1.5,  # a line search goes on if it expects 1 + this / n times its gain
-    "damping": 0.05,  # Powell's least curvature
-    "constrained_damping": 0.15,
+    "damping": 0.1,  # Powell's least curvature
     "price_margin": 1.2,  # over the multipliers
     "batch_shrink": 0.4,  # from one step length of a batch to the next; for the models too
     "batch_stretch": 2.5,
     # The covariance search.
-    "first_sigma": 2,  # first frames: a fifth of the bounds
+    "first_sigma": 1.7,  # first frames, each a tenth of the bounds
     "grid_sigma": 0.2,  # steps of a grid, so that a variable keeps some chance of moving
-    "first_population": 1.3,  # times the usual one
+    "first_population": 3,  # times the usual one
     "generations": 30,  # that the budget must leave a run; and so many more per variable:
-    "generations_per_variable": 18,
+    "generations_per_variable": 1.2,
     "idle_generations": 15,  # without a gain, after which a run ends; and evaluations per variable:
     "idle_evaluations": 40,
-    "hopeless_spread": 2e-4,  # of a generation's f, per its lag behind the best point
-    "restart_margin": 0.1,  # of the range, that a new mean keeps from each bound
+    "hopeless_spread": 0.01,  # of a generation's f, per its lag behind the best point
+    "final_spread": 0.03,  # of the first, at most, by the deadline
+    "candidates_per_point": 8,  # when a model picks those to evaluate
+    "kriging_points": 120,  # in that model, whose cost is cubic in them
+    "kriging_length": 0.6,  # of its correlations, per radius of the population
+    "kriging_noise": 0.03,  # the variance that it leaves to ripples
     # The axis search.
     "axis_depth": 0.006,  # how far below the best to aim, per mean rise along the axis
     "axis_idle_evaluations": 40,  # per variable without a gain, after which it stalls

@@ -121,16 +121,9 @@ def test_a_global_search_has_its_share_after_the_head_start(share):
     assert counts["global"] / counts["local"] == pytest.approx(share, rel=0.02)
 
 
-def test_polishing_and_finding_the_best_point_raise_a_share():
+def test_polishing_raises_the_local_share():
     counts = Counter(schedule(Scripted("local", 1), Scripted("global", traits=GLOBAL), evals=2000))
     assert counts["local"] / counts["global"] == pytest.approx(TUNED["polishing_boost"], rel=0.02)
-    counts = Counter(
-        schedule(
-            Scripted("local"), Scripted("global", 1, traits=GLOBAL), evals=3000, polishing_boost=1
-        )
-    )
-    ratio = counts["global"] / (counts["local"] + counts["restart"])
-    assert ratio == pytest.approx(TUNED["champion_boost"], rel=0.05)
 
 
 def test_the_poll_keeps_its_share_while_a_search_fails():

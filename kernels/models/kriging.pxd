@@ -1,0 +1,38 @@
+# A Gaussian process on the run's points near a normal distribution, which ranks other points.
+
+cimport cython
+
+from madscore.kernels.constants cimport Tuned
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.run cimport Run
+from madscore.kernels.vectors cimport Ranked
+
+
+@cython.final
+cdef class Kriging:
+    cdef Pool pool
+    cdef Run run
+    cdef const Tuned* tuned
+    cdef Py_ssize_t n, count, max_count
+    # The model's coordinates are z = u'^-1 ((x - mean) / widths) / sqrt(n), so |z| is about 1.
+    cdef double* mean
+    cdef double* widths
+    cdef double* u
+    cdef double* z
+    cdef double* squares  # of each z
+    cdef double* weights
+    cdef double* system
+    cdef double* work
+    cdef Py_ssize_t* members
+    cdef Ranked* ranks
+
+    # The distribution has the covariance (sigma scale) u'u (sigma scale).
+    cdef void fit(
+        self, const double* mean, double sigma, const double* scale, const double* u
+    ) noexcept nogil
+    cdef double predict(self, const double* x) noexcept nogil  # less is better; it is not f
+
+    cdef void locate(self, const double* x, double* z) noexcept nogil
+    cdef void choose_points(self) noexcept nogil
+    cdef void set_targets(self) noexcept nogil
+    cdef void covariances(self, const double* z, Py_ssize_t first, double* out) noexcept nogil

@@ -1,0 +1,93 @@
+"""The survey of the landscape, and what the default method does on a rugged one."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+
+import madscore as mc
+from madscore._methods.mads import TunedMads
+
+N = 6
+BOX = [(-5, 5)] * N
+SHIFT = np.linspace(-2, 3, N)
+ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((N, N)))[0]
+
+
+def bowl(x):
+    return np.arange(1, N + 1) @ (ROTATION @ (x - SHIFT)) ** 2
+
+
+def valley(x):
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+
+def kinks(x):
+    return np.abs(ROTATION @ (x - SHIFT)).sum()
+
+
+def separable_ripples(x):
+    z = 2 * (x - SHIFT)
+    return np.sum(z**2 + 10 - 10 * np.cos(2 * np.pi * z))
+
+
+def ripples(x):
+    return separable_ripples(ROTATION @ (x - SHIFT) + SHIFT)
+
+
+def terraces(x):
+    return np.floor(bowl(x) / 3)
+
+
+def solve(fun, groups=100, seed=0, **options):
+    return mc.minimize(fun, [4] * N, bounds=BOX, max_evals=groups * (N + 1), seed=seed, **options)
+
+
+def median_over_seeds(fun, groups, **constants):
+    method = TunedMads(constants=constants)
+    return np.median([solve(fun, groups, seed, method=method).fun for seed in range(15)])
+
+
+@pytest.mark.parametrize("fun", [bowl, valley, kinks])
+def test_a_function_with_one_basin_stays_with_the_local_searches(fun):
+    spent = Counter(solve(fun, 20).history.origin)
+    assert spent["Covariance"] == 0
+    assert spent["survey"] <= (16 if fun is valley else 4)
+
+
+def test_a_population_leads_on_ripples_and_the_local_searches_close():
+    origin = solve(ripples).history.origin
+    assert np.mean(origin[:600] == "Covariance") > 0.7
+    assert np.mean(np.isin(origin[600:], ["Model", "QuasiNewton"])) > 0.5
+
+
+def test_separable_ripples_go_to_the_axis_search():
+    result = solve(separable_ripples)
+    assert np.mean(result.history.origin[:200] == "Axes") > 0.4
+    assert result.fun < 1e-3  # the other minima are above 0.99
+
+
+def test_terraces_are_descended():
+    assert median_over_seeds(terraces, 100) == 0
+
+
+def test_the_survey_pays_on_ripples():
+    assert median_over_seeds(ripples, 100) < median_over_seeds(ripples, 100, survey_after=1e9) / 2
+
+
+def test_kriging_pays_on_a_small_budget():
+    blind = median_over_seeds(ripples, 25, kriging_points=1)
+    assert median_over_seeds(ripples, 25) < 0.7 * blind
+
+
+def test_a_population_does_not_lead_under_an_equality():
+    result = solve(ripples, constraints=LinearConstraint(np.ones(N), 1, 1))
+    assert result.x.sum() == pytest.approx(1, abs=1e-5)
+    assert np.mean(result.history.origin == "Covariance") < 0.25
+
+
+def test_the_middle_of_the_box_is_a_second_start_only_in_a_global_run():
+    assert solve(bowl, 1).history.x[:2].tolist() == [[4] * N, [0] * N]
+    for method in (mc.Mads(restarts=False), mc.Mads(initial_frame_size=0.1)):
+        assert Counter(solve(bowl, 1, method=method).history.origin)["start"] == 1
