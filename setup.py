@@ -30,6 +30,7 @@ FLAGS += ["-w"]  # the C is generated, and its warnings are noise
 LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
     subproblem separable sensitivity kmeans filters trust_region region quasi_newton covariance
+    kriging
 """
 LEVEL_2 = """
     cache run barrier evaluator native solver iteration search steps mads evolution psd subspace
@@ -113,7 +114,8 @@ def extensions() -> list[Extension]:
         Extension(
             f"madscore.kernels.{source.stem}",
             [source.as_posix()],
-            include_dirs=[numpy.get_include()],
+            include_dirs=[numpy.get_include(), source.parent.as_posix()],
+            depends=[header.as_posix() for header in source.parent.glob("*.h")],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         )
         for source in sorted(KERNELS.rglob("*.pyx"))

@@ -57,6 +57,7 @@ cdef class Domain:
         """Each argument has a value per variable, and lower <= upper."""
         cdef Py_ssize_t i, j, size = len(lower)
         cdef double low, high, step
+        lower, upper, granularity = lower.tolist(), upper.tolist(), granularity.tolist()
         self.pool = Pool()
         self.n_full = size
         self.lower, self.upper = self.pool.doubles(size), self.pool.doubles(size)
@@ -125,16 +126,22 @@ cdef class Domain:
             out[i] = full[self.free[i]]
 
     @property
+    def has_grid(self):
+        return self.n_granular > 0
+
+    @property
     def free_variables(self):
         return np.array([self.free[i] for i in range(self.n)])
 
     def nearest(self, points):
         """The nearest full point, within the bounds and on the grid, to each row of `points`."""
-        cdef cnp.ndarray given = as_doubles(points, "points").reshape(-1, self.n_full)
-        cdef cnp.ndarray result = new_matrix(len(given), self.n_full)
+        cdef cnp.ndarray given = as_doubles(points, "points")
+        cdef Py_ssize_t k, count = cnp.PyArray_SIZE(given) // self.n_full
+        cdef cnp.ndarray result = new_matrix(count, self.n_full)
         cdef double* x
-        cdef Py_ssize_t k
-        for k in range(len(given)):
+        if count * self.n_full != cnp.PyArray_SIZE(given):
+            raise ValueError(f"points must have {self.n_full} coordinates")
+        for k in range(count):
             x = data(result) + k * self.n_full
             self.reduce(data(given) + k * self.n_full, x)
             self.project_on_box(1, x)

@@ -131,6 +131,7 @@ cdef class Mesh:
         """The three vectors are full; a frame size of 0 asks for the default."""
         cdef Py_ssize_t i, j, n = domain.n
         cdef double size, step
+        start, first_frame, min_frame = start.tolist(), first_frame.tolist(), min_frame.tolist()
         self.pool, self.domain, self.n = Pool(), domain, n
         self.tau, self.anisotropic = tau, anisotropic
         self.first_frame, self.unit = self.pool.doubles(n), self.pool.doubles(n)

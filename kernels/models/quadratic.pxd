@@ -18,7 +18,9 @@ cdef class Quadratics:
 
     cdef double* system
     cdef double* precision  # the Cholesky factor of the gradient's inverse covariance
-    cdef double* transposed
+    cdef const double* points  # (count, n), during a fit
+    cdef double* z  # their transpose
+    cdef double* squares  # of their lengths
     cdef double* work
     cdef double* square
     cdef Ranked* ranks
@@ -31,10 +33,10 @@ cdef class Quadratics:
     cdef double weakest_direction(self, double* out) noexcept nogil
     # Change the Hessians to the coordinates w for which z = a w.
     cdef void substitute(self, const double* a) noexcept nogil
+    cdef void stretch(self, const double* factors) noexcept nogil  # the same for a diagonal a
     cdef void forget(self) noexcept nogil
 
-    cdef void build_system(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil
-    cdef void distrust_outliers(self, Py_ssize_t count) noexcept nogil
-    cdef void remove_slope(
-        self, Py_ssize_t count, Py_ssize_t column, double* slope, double* rest
-    ) noexcept nogil
+    cdef void build_system(self, Py_ssize_t count, const double* y) noexcept nogil
+    cdef void distrust_outliers(self, Py_ssize_t count, const double* y) noexcept nogil
+    cdef void remove_slopes(self, Py_ssize_t count) noexcept nogil
+    cdef bint fit_output(self, Py_ssize_t count, Py_ssize_t j) noexcept nogil

@@ -13,13 +13,17 @@ from libc.math cimport fabs, isfinite, sqrt
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix
 from madscore.kernels.linalg cimport (
     apply,
-    combine,
+    columns,
     factor,
+    mirror_upper,
+    multiply,
+    multiply_upper,
     product,
+    rows,
     solve_lower,
     solve_upper,
-    transposed_product,
 )
+from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.vectors cimport clip, copy, dot, sort_ranked, zero
 
 from madscore.kernels.constants import DEFAULT_CONSTANTS
@@ -42,7 +46,7 @@ cdef class Quadratics:
         self.hessians = self.pool.doubles(outputs * n * n)
         self.system = self.pool.doubles(max_points * (max_points + n + 2 * outputs))
         self.precision = self.pool.doubles(n * (n + 2 * outputs))
-        self.transposed = self.pool.doubles(n * max_points)
+        self.z, self.squares = self.pool.doubles(n * max_points), self.pool.doubles(max_points)
         self.square = self.pool.doubles(n * max(n, max_points))
         self.work = self.pool.doubles(2 * max_points + 2 * n)
         self.ranks = <Ranked*> self.pool.take(max_points, sizeof(Ranked))
@@ -50,123 +54,118 @@ cdef class Quadratics:
     cdef void forget(self) noexcept nogil:
         zero(self.outputs * self.n * self.n, self.hessians)
 
-    cdef void build_system(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil:
+    cdef void build_system(self, Py_ssize_t count, const double* y) noexcept nogil:
         """Row i: covariances with the later points, z_i, its outputs, the old curvature terms."""
-        cdef Py_ssize_t i, j, n = self.n, width = count + n + 2 * self.outputs
+        cdef Py_ssize_t i, j, n = self.n, outputs = self.outputs, width = count + n + 2 * outputs
         cdef double* row
-        cdef double t, cubic = self.constants.values.cubic_variance
-        cdef double quartic = self.constants.values.quartic_variance
+        cdef double t, quartic = self.constants.values.quartic_variance
         cdef double noise = self.constants.values.noise_variance
+        multiply_upper(count, n, count, 1, columns(self.z, count), self.z, count, 0, self.system, width)
         for i in range(count):
-            for j in range(n):
-                self.transposed[j * count + i] = z[i * n + j]
+            self.squares[i] = self.system[i * width + i]
+        to_covariances(count, width, self.constants.values.cubic_variance, self.system)
         for i in range(count):
-            row = self.system + i * width
-            zero(count - i, row + i)
-            combine(n, count - i, 1, z + i * n, 1, self.transposed + i, count, row + i)
-            t = row[i]
-            for j in range(i, count):
-                row[j] = row[j] * row[j] * (1 + cubic * row[j])
+            row, t = self.system + i * width, self.squares[i]
             row[i] = row[i] * (1 + SYSTEM_JITTER) + quartic * t * t * t * t + noise * t
-            copy(n, z + i * n, row + count)
-            for j in range(self.outputs):
-                row[count + n + j] = y[i * self.outputs + j] - self.values[j]
-        for j in range(self.outputs):
-            product(n, n, count, self.hessians + j * n * n, self.transposed, self.square)
-            zero(count, self.work)
-            for i in range(n):
-                multiply_add(count, self.square + i * count, self.transposed + i * count, self.work)
+            for j in range(n):
+                row[count + j] = self.z[j * count + i]
+            for j in range(outputs):
+                row[count + n + j] = y[i * outputs + j] - self.values[j]
+        for j in range(outputs):
+            product(n, n, count, self.hessians + j * n * n, self.z, self.square)
+            column_dots(n, count, self.square, self.z, self.work)
             for i in range(count):
-                self.system[i * width + count + n + self.outputs + j] = self.work[i] / 2
+                self.system[i * width + count + n + outputs + j] = self.work[i] / 2
 
-    cdef void distrust_outliers(self, Py_ssize_t count) noexcept nogil:
+    cdef void distrust_outliers(self, Py_ssize_t count, const double* y) noexcept nogil:
         """A value far beyond the others', for its distance, gets as much noise."""
-        cdef Py_ssize_t i, j, below, n = self.n, width = count + n + 2 * self.outputs
-        cdef double* growth = self.work
+        cdef Py_ssize_t i, j, width = count + self.n + 2 * self.outputs
+        cdef double* rises = self.work
         cdef double* excess = self.work + count
-        cdef double* row
-        cdef double usual, margin, most
-        for i in range(count):
-            row = self.system + i * width + count
-            growth[i], excess[i] = dot(n, row, row), 0
-            growth[i] += sqrt(growth[i])
+        cdef double usual, margin
+        cdef bint has_outliers = False
+        zero(count, excess)
         for j in range(self.outputs):
-            margin, most, below = self.constants.values.outlier_margin, 0, 0
+            margin = self.constants.values.outlier_margin
             if j:
                 margin = self.constants.values.constraint_outlier_margin
-            for i in range(count):
-                self.ranks[i] = Ranked(fabs(self.system[i * width + count + n + j]) / growth[i], i)
-                most = max(most, self.ranks[i].key)
-            for i in range(count):
-                below += margin * self.ranks[i].key < most
-            if below <= count // 2:  # no value is that far from the median, which spares the sort
+            rises_per_distance(count, self.outputs, y + j, self.values[j], self.squares, rises)
+            if not exceeds_median(count, rises, margin):
                 continue
+            for i in range(count):
+                self.ranks[i] = Ranked(rises[i], i)
             sort_ranked(count, self.ranks)
-            usual = margin * self.ranks[count // 2].key
+            usual, has_outliers = margin * self.ranks[count // 2].key, True
             for i in range(count // 2, count):
                 if self.ranks[i].key > usual > 0:
                     excess[self.ranks[i].index] += min(self.ranks[i].key / usual - 1, MAX_EXCESS)
-        for i in range(count):
+        for i in range(count if has_outliers else 0):
             self.system[i * width + i] *= 1 + excess[i] * excess[i] * (1 + excess[i] * excess[i])
 
-    cdef void remove_slope(
-        self, Py_ssize_t count, Py_ssize_t column, double* slope, double* rest
-    ) noexcept nogil:
-        """Split a whitened column of the system into a linear function of z and the rest."""
-        cdef Py_ssize_t i, n = self.n, extra = n + 2 * self.outputs
-        cdef const double* row
-        for i in range(n):
-            slope[i] = self.precision[i * extra + n + column]
-        solve_upper(n, extra, self.precision, slope)
-        for i in range(count):
-            row = self.system + i * (count + extra) + count
-            rest[i] = row[n + column] - dot(n, row, slope)
+    cdef void remove_slopes(self, Py_ssize_t count) noexcept nogil:
+        """Split each whitened column of outputs into a linear function of z and the rest."""
+        cdef Py_ssize_t i, j, n = self.n, sides = 2 * self.outputs, extra = n + sides
+        cdef const double* whitened = self.system + count
+        for j in range(sides):
+            for i in range(n):
+                self.work[i] = self.precision[i * extra + n + j]
+            solve_upper(n, extra, self.precision, self.work)
+            for i in range(n):
+                self.precision[i * extra + n + j] = self.work[i]
+        multiply(
+            count, n, sides, -1, rows(whitened, count + extra), self.precision + n, extra, 1,
+            self.system + count + n, count + extra,
+        )
 
-    cdef bint fit(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil:
-        cdef Py_ssize_t i, j, k, n = self.n, extra = n + 2 * self.outputs, width = count + extra
+    cdef bint fit_output(self, Py_ssize_t count, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n, extra = n + 2 * self.outputs, width = count + extra
+        cdef Py_ssize_t new = n + j, old = n + self.outputs + j  # columns
         cdef double* rest = self.work
         cdef double* old_rest = self.work + count
-        cdef double* old_slope = self.work + 2 * count
-        cdef double* gradient
-        cdef double* hessian
-        cdef double kept, size, trust = self.constants.values.hessian_trust
-        self.build_system(count, z, y)
+        cdef double* gradient = self.gradients + j * n
+        cdef double* hessian = self.hessians + j * n * n
+        cdef double kept = 1, size, trust = self.constants.values.hessian_trust
+        for i in range(count):
+            rest[i] = self.system[i * width + count + new]
+            old_rest[i] = self.system[i * width + count + old]
+        # The old Hessian is kept only as far as the points bear it out.
+        size = dot(count, old_rest, old_rest)
+        if size and count > n:
+            kept = clip(trust * dot(count, rest, old_rest) / size, 0, 1)
+        for i in range(count):
+            rest[i] -= kept * old_rest[i]
+        for i in range(n):
+            gradient[i] = self.precision[i * extra + new] - kept * self.precision[i * extra + old]
+        solve_upper(count, width, self.system, rest)
+        scale_columns(n, count, self.z, rest, self.square)
+        multiply_upper(n, count, n, 2, rows(self.square, count), self.points, n, kept, hessian, n)
+        mirror_upper(n, hessian)
+        return isfinite(dot(n * n, hessian, hessian) + dot(n, gradient, gradient))
+
+    cdef bint fit(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n, extra = n + 2 * self.outputs, width = count + extra
+        cdef const double* whitened = self.system + count
+        cdef double* diagonal
+        self.points = z
+        for i in range(count):
+            for j in range(n):
+                self.z[j * count + i] = z[i * n + j]
+        self.build_system(count, y)
         if count:
-            self.distrust_outliers(count)
+            self.distrust_outliers(count, y)
         if not factor(count, width, self.system):
             return False
-        zero(n * extra, self.precision)
+        multiply_upper(
+            n, count, extra, 1, columns(whitened, width), whitened, width, 0, self.precision, extra
+        )
         for i in range(n):
-            combine(
-                count, extra - i, 1, self.system + count + i, width, self.system + count + i, width,
-                self.precision + i * extra + i,
-            )
-            size = self.precision[i * extra + i]
-            self.precision[i * extra + i] += PRECISION_JITTER * size + LEAST_PRECISION
+            diagonal = self.precision + i * extra + i
+            diagonal[0] += PRECISION_JITTER * diagonal[0] + LEAST_PRECISION
         if not factor(n, extra, self.precision):
             return False
+        self.remove_slopes(count)
         for j in range(self.outputs):
-            gradient, hessian = self.gradients + j * n, self.hessians + j * n * n
-            self.remove_slope(count, j, gradient, rest)
-            self.remove_slope(count, self.outputs + j, old_slope, old_rest)
-            # The old Hessian is kept only as far as the points bear it out.
-            size = dot(count, old_rest, old_rest)
-            kept = 1
-            if size and count > n:
-                kept = clip(trust * dot(count, rest, old_rest) / size, 0, 1)
-            for i in range(count):
-                rest[i] -= kept * old_rest[i]
-            solve_upper(count, width, self.system, rest)
-            for i in range(n):
-                gradient[i] -= kept * old_slope[i]
-                for k in range(count):
-                    old_rest[k] = 2 * rest[k] * self.transposed[i * count + k]
-                for k in range(i, n):
-                    hessian[i * n + k] *= kept
-                combine(count, n - i, 1, old_rest, 1, z + i, n, hessian + i * n + i)
-                for k in range(i):
-                    hessian[i * n + k] = hessian[k * n + i]
-            if not isfinite(dot(n * n, hessian, hessian) + dot(n, gradient, gradient)):
+            if not self.fit_output(count, j):
                 self.forget()
                 return False
         return True
@@ -193,15 +192,63 @@ cdef class Quadratics:
         cdef Py_ssize_t j, n = self.n
         for j in range(self.outputs):
             product(n, n, n, self.hessians + j * n * n, a, self.square)
-            transposed_product(n, n, n, a, self.square, self.hessians + j * n * n)
+            multiply(n, n, n, 1, columns(a, n), self.square, n, 0, self.hessians + j * n * n, n)
+
+    cdef void stretch(self, const double* factors) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        for i in range(self.outputs * n):
+            for j in range(n):
+                self.hessians[i * n + j] *= factors[i % n] * factors[j]
 
 
-cdef inline void multiply_add(
-    Py_ssize_t count, const double* a, const double* b, double* out
+cdef vectorized to_covariances(
+    Py_ssize_t count, Py_ssize_t width, double cubic, double* a
+) noexcept nogil:
+    """From the points' dot products t in the upper triangle: t² + cubic t³."""
+    cdef Py_ssize_t i, j
+    for i in range(count):
+        for j in range(i, count):
+            a[j] = a[j] * a[j] * (1 + cubic * a[j])
+        a += width
+
+
+cdef vectorized column_dots(
+    Py_ssize_t r, Py_ssize_t c, const double* a, const double* b, unaliased out
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    zero(c, out)
+    for i in range(r):
+        for j in range(c):
+            out[j] += a[i * c + j] * b[i * c + j]
+
+
+cdef vectorized scale_columns(
+    Py_ssize_t r, Py_ssize_t c, const double* a, const double* scales, unaliased out
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(r):
+        for j in range(c):
+            out[i * c + j] = a[i * c + j] * scales[j]
+
+
+cdef vectorized rises_per_distance(
+    Py_ssize_t count, Py_ssize_t step, const double* y, double center, const double* squares,
+    unaliased out,
 ) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        out[i] += a[i] * b[i]
+        out[i] = fabs(y[i * step] - center) / (squares[i] + sqrt(squares[i]))
+
+
+cdef inline bint exceeds_median(Py_ssize_t count, const double* x, double margin) noexcept nogil:
+    """Whether the largest is over `margin` times the median, with no need to sort."""
+    cdef Py_ssize_t i, below = 0
+    cdef double most = 0
+    for i in range(count):
+        most = max(most, x[i])
+    for i in range(count):
+        below += margin * x[i] < most
+    return below > count // 2
 
 
 @cython.final

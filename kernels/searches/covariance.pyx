@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.kriging cimport Kriging
-from madscore.kernels.linalg cimport combine, factor, product, set_diagonal, solve_lower
+from madscore.kernels.linalg cimport columns, factor, multiply, product, set_diagonal, solve_lower
 from madscore.kernels.rng cimport fill_normal, normal_length, uniform
 from madscore.kernels.run cimport score_of
 from madscore.kernels.score cimport Score, is_better
@@ -113,7 +113,7 @@ cdef class Covariance(Search):
             self.y = <double*> self.pool.resize(self.y, count * n, sizeof(double))
             self.candidates = <double*> self.pool.resize(self.candidates, count * n, sizeof(double))
             self.weights = <double*> self.pool.resize(self.weights, count, sizeof(double))
-            self.weighted = <double*> self.pool.resize(self.weighted, count, sizeof(double))
+            self.weighted = <double*> self.pool.resize(self.weighted, count * n, sizeof(double))
             self.order = <Ranked*> self.pool.resize(self.order, count, sizeof(Ranked))
             self.room = count
         self.size = count
@@ -244,7 +244,7 @@ cdef class Covariance(Search):
         self.sigma *= exp(min(c.sigma / damping * (length - 1), 1.0))
 
     cdef int tell(self) except -1 nogil:
-        cdef Py_ssize_t i, j, k, n = self.n
+        cdef Py_ssize_t i, k, n = self.n
         cdef double* row
         cdef double least
         self.generation += 1
@@ -258,17 +258,21 @@ cdef class Covariance(Search):
         cdef Rates c = self.weigh()
         cdef double decay = c.rank_one + c.rank_mu * self.recombine(self.work)
         self.follow_paths(self.work, c)
+        for k in range(self.size):
+            for i in range(n):
+                self.weighted[k * n + i] = self.weights[k] * self.y[k * n + i]
+        multiply(
+            n, self.size, n, c.rank_mu, columns(self.weighted, n), self.y, n, 1 - decay,
+            self.covariance, n,
+        )
+        multiply(n, 1, n, c.rank_one, columns(self.path, n), self.path, n, 1, self.covariance, n)
+        zero(n * n, self.u)
         for i in range(n):
             row = self.covariance + i * n
-            for j in range(i, n):
-                row[j] += c.rank_one * self.path[i] * self.path[j] - decay * row[j]
-            for k in range(self.size):
-                self.weighted[k] = self.weights[k] * self.y[k * n + i]
-            combine(self.size, n - i, c.rank_mu, self.weighted, 1, self.y + i, n, row + i)
             least = self.tuned.grid_sigma * self.domain.granularity[i]
             least /= self.sigma * self.scale[i]
             row[i] = max(row[i], least * least)
-        copy(n * n, self.covariance, self.u)
+            copy(n - i, row + i, self.u + i * n + i)
         self.stalled = not factor(n, n, self.u) or is_spent
         if self.has_deadline() and not self.stalled:
             self.anneal()

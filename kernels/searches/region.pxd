@@ -17,6 +17,7 @@ cdef class Region:
     cdef const Tuned* tuned
     cdef Quadratics models  # of f and the constraints, in terms of z
     cdef Py_ssize_t n, m, center_index
+    cdef Py_ssize_t former_center  # until it has been offered; then -1
     cdef double* center
     cdef double* shape
     cdef double* inverse  # of the shape's transpose
@@ -27,11 +28,12 @@ cdef class Region:
     cdef FailureCuts cuts  # as of the last fit
     cdef Py_ssize_t* failures  # a ring of the latest
     cdef Py_ssize_t n_failures
+    cdef double* x  # of the members
     cdef double* z
     cdef double* y
     cdef double* distances  # squared
     cdef double* offsets
-    cdef double* change  # upper triangular: the new z is this times the old
+    cdef double* change
     cdef double* square
     cdef double* result
     cdef double* work
@@ -45,8 +47,11 @@ cdef class Region:
     # The same, while turning a little toward the level sets of this Hessian.
     cdef void reshape(self, double ratio, const double* curvature) noexcept nogil
 
+    cdef void remove(self, Py_ssize_t k) noexcept nogil
+    cdef Py_ssize_t farthest(self) noexcept nogil
     cdef void measure(self) noexcept nogil
     cdef void offer(self, Py_ssize_t index) noexcept nogil
     cdef void build_cuts(self) noexcept nogil
     cdef void read_outputs(self, Py_ssize_t index, double* out) noexcept nogil
-    cdef void apply_change(self, double ratio) noexcept nogil
+    cdef void stretch(self, double* factors) noexcept nogil
+    cdef void transform(self, double* matrix, double scale, const double* half) noexcept nogil

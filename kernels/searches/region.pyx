@@ -1,14 +1,15 @@
 """An ellipsoid that takes the shape of the curvature, and the nearest points in its metric."""
 
 cimport cython
-from libc.math cimport exp, fabs, log, sqrt
+from libc.math cimport fabs, pow, sqrt
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.constants cimport Constants
-from madscore.kernels.linalg cimport factor, product, set_diagonal, solve_lower
+from madscore.kernels.linalg cimport factor, product, set_diagonal
+from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.run cimport EVALUATED, PENDING, constraints_of, excess_of, record_of
 from madscore.kernels.score cimport marks_failure
-from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, squared_distance
+from madscore.kernels.vectors cimport clip, copy, dot, norm, squared_distance, zero
 
 # Squared distances, in radii, outside which a point would make the fit singular or overflow it.
 cdef double NEAREST = 1e-10, FARTHEST = 1e20
@@ -18,7 +19,25 @@ cdef double SAME_SHELL = 1e-3, SAME_POINT = 1e-8
 
 cdef enum:
     CUTS_PER_VARIABLE = 4
+    KEPT_PER_VARIABLE = 3  # points of a fit, however far they are
     BACKLOG = 3  # of new points that a fit looks at, in sizes of the set
+
+
+cdef vectorized subtract_from_rows(
+    Py_ssize_t count, Py_ssize_t n, const double* rows, const double* center, unaliased out
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    for k in range(count):
+        for i in range(n):
+            out[k * n + i] = rows[k * n + i] - center[i]
+
+
+cdef vectorized row_squares(
+    Py_ssize_t count, Py_ssize_t n, const double* rows, unaliased out
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] = dot(n, rows + k * n, rows + k * n)
 
 
 @cython.final
@@ -38,10 +57,10 @@ cdef class Region:
         self.failures = <Py_ssize_t*> self.pool.take(self.cuts.max_count, sizeof(Py_ssize_t))
         self.center, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
         self.shape, self.inverse = self.pool.doubles(n * n), self.pool.doubles(n * n)
-        self.change, self.square = self.pool.doubles(n * n), self.pool.doubles(n * n)
+        self.change, self.square = self.pool.doubles(2 * n * n), self.pool.doubles(n * n)
         self.result, self.distances = self.pool.doubles(n * n), self.pool.doubles(room)
         self.z, self.offsets = self.pool.doubles(room * n), self.pool.doubles(room * n)
-        self.y = self.pool.doubles(room * (1 + run.m))
+        self.x, self.y = self.pool.doubles(room * n), self.pool.doubles(room * (1 + run.m))
         self.members = <Py_ssize_t*> self.pool.take(room, sizeof(Py_ssize_t))
 
     cdef void reset(self, Py_ssize_t center_index, const double* radii) noexcept nogil:
@@ -52,14 +71,14 @@ cdef class Region:
             self.shape[i * n + i], self.inverse[i * n + i] = radii[i], 1 / radii[i]
         self.models.forget()
         self.size, self.seen, self.n_failures, self.center_index = 0, 0, 0, center_index
+        self.former_center = -1
         read_point(self.run.cache, center_index, self.center)
 
     cdef void move_to(self, Py_ssize_t center_index) noexcept nogil:
-        cdef Py_ssize_t previous = self.center_index
-        self.center_index = center_index
+        if self.former_center >= 0:
+            self.measure()
+        self.former_center, self.center_index = self.center_index, center_index
         read_point(self.run.cache, center_index, self.center)
-        self.measure()
-        self.offer(previous)
 
     cdef void locate(self, const double* x, double* z) noexcept nogil:
         cdef Py_ssize_t i
@@ -67,19 +86,34 @@ cdef class Region:
             self.work[self.n + i] = x[i] - self.center[i]
         product(1, self.n, self.n, self.work + self.n, self.inverse, z)
 
-    cdef void measure(self) noexcept nogil:
-        cdef Py_ssize_t k = 0, n = self.n
-        while k < self.size:
-            if self.members[k] == self.center_index:
-                self.size -= 1
-                self.members[k] = self.members[self.size]
-                continue
-            read_point(self.run.cache, self.members[k], self.offsets + k * n)
-            add_scaled(n, -1, self.center, self.offsets + k * n)
-            k += 1
-        product(self.size, n, n, self.offsets, self.inverse, self.z)
+    cdef void remove(self, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t last = self.size - 1, n = self.n
+        self.size, self.members[k], self.distances[k] = last, self.members[last], self.distances[last]
+        if k < last:
+            copy(n, self.x + last * n, self.x + k * n)
+            copy(n, self.z + last * n, self.z + k * n)
+
+    cdef Py_ssize_t farthest(self) noexcept nogil:
+        cdef Py_ssize_t k, slot = 0
+        cdef double most = 0
         for k in range(self.size):
-            self.distances[k] = dot(n, self.z + k * n, self.z + k * n)
+            if self.distances[k] > most:
+                slot, most = k, self.distances[k]
+        return slot
+
+    cdef void measure(self) noexcept nogil:
+        """Locate the members anew, and let the former center join in place of the present one."""
+        cdef Py_ssize_t k, n = self.n
+        for k in range(self.size):
+            if self.members[k] == self.center_index:
+                self.remove(k)
+                break
+        subtract_from_rows(self.size, n, self.x, self.center, self.offsets)
+        product(self.size, n, n, self.offsets, self.inverse, self.z)
+        row_squares(self.size, n, self.z, self.distances)
+        if self.former_center >= 0:
+            self.offer(self.former_center)
+        self.former_center = -1
 
     cdef bint has_failed(self, Py_ssize_t index) noexcept nogil:
         """Simulators also tell of trouble by a value of 1e20, or by a flag: an extreme constraint
@@ -121,9 +155,7 @@ cdef class Region:
                 self.n_failures += 1
             return
         if self.size == self.max_size:
-            slot = 0
-            for k in range(self.size):
-                slot = k if self.distances[k] > self.distances[slot] else slot
+            slot = self.farthest()
             if distance > max(self.distances[slot], self.tuned.near_distance):
                 return
         for k in range(self.size):
@@ -131,6 +163,7 @@ cdef class Region:
                 if squared_distance(n, self.z + k * n, z) < SAME_POINT * distance:
                     return
         self.members[slot], self.distances[slot] = index, distance
+        copy(n, self.work, self.x + slot * n)
         if slot == self.size:
             self.size += 1
         else:
@@ -149,6 +182,11 @@ cdef class Region:
             self.offer(k)
         # Points that are still out get another chance.
         self.seen = count - min(self.run.npending, self.max_size)
+        while self.size > KEPT_PER_VARIABLE * self.n:
+            k = self.farthest()
+            if self.distances[k] < self.tuned.far_distance:
+                break
+            self.remove(k)
         self.build_cuts()
         self.read_outputs(self.center_index, self.models.values)
         for k in range(self.size):
@@ -158,43 +196,60 @@ cdef class Region:
         self.size //= 2
         return False
 
-    cdef void apply_change(self, double ratio) noexcept nogil:
+    cdef void stretch(self, double* factors) noexcept nogil:
+        """Each axis by its factor; along a grid, to no less than a step or so."""
         cdef Py_ssize_t i, j, n = self.n
-        cdef double* u = self.change
         cdef double least
-        scale_by(n * n, 1 / ratio, u)
         for j in range(self.run.domain.n_granular):
             i = self.run.domain.granular[j]
             least = self.tuned.grid_steps * self.run.domain.granularity[i]
-            u[i * n + i] = min(u[i * n + i], self.shape[i * n + i] / least)
-        set_diagonal(n, 1, self.square)
-        for i in range(n):  # the inverse of u, row by row
-            solve_lower(n - i, n, u + i * n + i, self.square + i * n + i)
-        self.models.substitute(self.square)
-        product(n, n, n, self.shape, self.square, self.result)
-        copy(n * n, self.result, self.shape)
+            factors[i] = max(factors[i], least / self.shape[i * n + i])
+        self.models.stretch(factors)
         for i in range(n):
             for j in range(n):
-                self.square[j * n + i] = u[i * n + j] if j >= i else 0
-        product(n, n, n, self.inverse, self.square, self.result)
-        copy(n * n, self.result, self.inverse)
+                self.shape[i * n + j] *= factors[j]
+                self.inverse[i * n + j] /= factors[j]
 
     cdef void rescale(self, double ratio) noexcept nogil:
-        set_diagonal(self.n, 1, self.change)
-        self.apply_change(ratio)
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = ratio
+        self.stretch(self.work)
 
     cdef void reshape(self, double ratio, const double* curvature) noexcept nogil:
+        """With U'U = I + rate * curvature, the new z is U times the old, but for its scale."""
         cdef Py_ssize_t i, j, n = self.n
         cdef bint diagonal = self.run.domain.n_granular > 0
         cdef double slope = self.tuned.slope_weight * sqrt(n) * norm(n, self.models.gradients)
         cdef double size = norm(n * n, curvature) + slope
-        cdef double rate = self.tuned.turn_rate / size if size else 0, volume = 0
+        cdef double rate = self.tuned.turn_rate / size if size else 0, volume = 1
+        cdef double* u = self.change  # [U | its inverse's transpose]
+        zero(2 * n * n, u)
+        for i in range(n):
+            for j in range(i, i + 1 if diagonal else n):
+                u[2 * i * n + j] = rate * curvature[i * n + j]
+            u[2 * i * n + i] += 1
+            u[2 * i * n + n + i] = 1
+        if not factor(n, 2 * n, u):
+            self.rescale(ratio)
+            return
+        for i in range(n):
+            volume *= u[2 * i * n + i]
+        ratio *= pow(volume, 1.0 / n)
+        if diagonal:
+            for i in range(n):
+                self.work[i] = ratio / u[2 * i * n + i]
+            self.stretch(self.work)
+            return
+        self.transform(self.inverse, 1 / ratio, u)
+        self.transform(self.shape, ratio, u + n)
+        self.models.substitute(self.square)
+
+    cdef void transform(self, double* matrix, double scale, const double* half) noexcept nogil:
+        """Multiply by the transpose of a half of `change`, scaled, which is left in `square`."""
+        cdef Py_ssize_t i, j, n = self.n
         for i in range(n):
             for j in range(n):
-                self.change[i * n + j] = rate * curvature[i * n + j] * (i == j or not diagonal)
-            self.change[i * n + i] += 1
-        if not factor(n, n, self.change):
-            set_diagonal(n, 1, self.change)
-        for i in range(n):
-            volume += log(self.change[i * n + i])
-        self.apply_change(ratio * exp(volume / n))
+                self.square[j * n + i] = scale * half[2 * i * n + j]
+        product(n, n, n, matrix, self.square, self.result)
+        copy(n * n, self.result, matrix)

@@ -39,6 +39,17 @@ cdef object unmasked(object value, int depth):
     return value
 
 
+cdef cnp.ndarray from_plain_numbers(list items):
+    """None unless all are Python's floats or small integers. NumPy takes several times longer."""
+    cdef cnp.ndarray array = new_vector(len(items))
+    cdef Py_ssize_t i
+    for i, item in enumerate(items):
+        if type(item) is not float and not (type(item) is int and item.bit_length() < 64):
+            return None
+        data(array)[i] = item
+    return array
+
+
 cdef cnp.ndarray as_doubles(object value, str name):
     if (
         cnp.PyArray_CheckExact(value)
@@ -47,6 +58,8 @@ cdef cnp.ndarray as_doubles(object value, str name):
         and cnp.PyArray_ISNOTSWAPPED(value)
     ):
         return value
+    if type(value) is list and (array := from_plain_numbers(value)) is not None:
+        return array
     try:
         array = np.asarray(unmasked(value, MAX_NESTING) if "numpy.ma" in sys.modules else value)
         if array.dtype.kind == "O":  # fractions pass; None, which NumPy would read as NaN, fails
@@ -112,3 +125,38 @@ def real_array(value, str name, bint finite=False):
     if finite:
         require_finite(array, name)
     return array
+
+
+def per_variable(value, str name, Py_ssize_t n):
+    """One number for all variables, or one each; as a new array."""
+    cdef cnp.ndarray given = as_doubles([value] if type(value) is float else value, name)
+    cdef cnp.ndarray result = new_vector(n)
+    cdef Py_ssize_t i, size = cnp.PyArray_SIZE(given)
+    if cnp.PyArray_NDIM(given) > 1 or size != 1 and size != n:
+        raise ValueError(
+            f"{name} must have one value or {n}, one per variable, not {np.shape(given)}"
+        )
+    for i in range(n):
+        data(result)[i] = data(given)[i if size == n else 0]
+    return result
+
+
+def first_outside(points, lower, upper):
+    """The flat position of the first coordinate that is not within its bounds, or -1."""
+    cdef cnp.ndarray x = as_doubles(points, "points")
+    cdef cnp.ndarray low = as_doubles(lower, "lower"), high = as_doubles(upper, "upper")
+    cdef Py_ssize_t k, n = min(cnp.PyArray_SIZE(low), cnp.PyArray_SIZE(high))
+    for k in range(cnp.PyArray_SIZE(x) if n else 0):
+        if not data(low)[k % n] <= data(x)[k] <= data(high)[k % n]:
+            return k
+    return -1
+
+
+def first_empty_range(lower, upper):
+    """The first variable whose bounds hold no finite number, or -1."""
+    cdef cnp.ndarray low = as_doubles(lower, "lower"), high = as_doubles(upper, "upper")
+    cdef Py_ssize_t i
+    for i in range(min(cnp.PyArray_SIZE(low), cnp.PyArray_SIZE(high))):
+        if not (data(low)[i] <= data(high)[i] and data(low)[i] <= DBL_MAX >= -data(high)[i]):
+            return i
+    return -1

@@ -18,7 +18,7 @@ cdef struct Tuned:
     double futile_rounds, curvature_weight, penalty_margin, least_penalty, most_penalty
     double error_margin
 
-    double most_points, most_points_per_variable, near_distance, turn_rate, slope_weight
+    double most_points, most_points_per_variable, near_distance, far_distance, turn_rate, slope_weight
     double grid_steps, cut_range, cut_position, cubic_variance, quartic_variance, noise_variance
     double outlier_margin, constraint_outlier_margin, hessian_trust
 

@@ -1,118 +1,57 @@
-"""Small dense matrices."""
+"""Small dense matrices. They are worked in blocks of four rows, which one pass over memory serves."""
 
+cimport numpy as cnp
 from libc.float cimport DBL_MAX
 from libc.math cimport sqrt
 
-from madscore.kernels.machine cimport has_avx2, unaliased, vectorized
-from madscore.kernels.vectors cimport add_scaled, dot, zero
+from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.vectors cimport dot, zero
 
-# `accumulate`, rounded alike, with 16 sums held in registers and a mask for the ragged end.
-cdef extern from * nogil:
-    """
-    #ifdef MADSCORE_X86
-    #include <immintrin.h>
-    #define MADSCORE_STRIP __attribute__((target("avx2"), always_inline)) static inline
+cnp.import_array()
 
-    MADSCORE_STRIP __m256d load4(const double *x, int v, int vectors, __m256i tail) {
-        return v == vectors - 1 ? _mm256_maskload_pd(x + 4 * v, tail) : _mm256_loadu_pd(x + 4 * v);
-    }
+cdef extern from "products.h" nogil:
+    ctypedef struct Product:
+        Py_ssize_t r, k, c
+        double scale, keep
+        const double* a
+        Py_ssize_t a_down, a_across
+        const double* b
+        Py_ssize_t b_down
+        double* out
+        Py_ssize_t out_down
 
-    MADSCORE_STRIP void accumulate_strip(
-        const int vectors, __m256i tail, Py_ssize_t count, double scale, const double *weights,
-        Py_ssize_t step, const double *rows, Py_ssize_t stride, double *out
-    ) {
-        __m256d sums[4], factor = _mm256_set1_pd(scale);
-        for (int v = 0; v < vectors; v++) sums[v] = load4(out, v, vectors, tail);
-        for (; count >= 4; count -= 4, weights += 4 * step, rows += 4 * stride) {
-            __m256d w[4], terms[4];
-            for (int r = 0; r < 4; r++) w[r] = factor * _mm256_set1_pd(weights[r * step]);
-            for (int v = 0; v < vectors; v++) {
-                for (int r = 0; r < 4; r++)
-                    terms[r] = w[r] * load4(rows + r * stride, v, vectors, tail);
-                sums[v] += (terms[0] + terms[1]) + (terms[2] + terms[3]);
-            }
-        }
-        for (; count; count--, weights += step, rows += stride)
-            for (int v = 0; v < vectors; v++)
-                sums[v] += factor * _mm256_set1_pd(*weights) * load4(rows, v, vectors, tail);
-        for (int v = 0; v < vectors - 1; v++) _mm256_storeu_pd(out + 4 * v, sums[v]);
-        _mm256_maskstore_pd(out + 4 * (vectors - 1), tail, sums[vectors - 1]);
-    }
+    int widest_lanes()
+    void multiply_with(int lanes, const Product* product)
 
-    __attribute__((target("avx2"))) static void accumulate_avx2(
-        Py_ssize_t count, Py_ssize_t length, double scale, const double *weights, Py_ssize_t step,
-        const double *rows, Py_ssize_t stride, double *out
-    ) {
-        #define STRIP(vectors, tail) \\
-            accumulate_strip(vectors, tail, count, scale, weights, step, rows, stride, out)
-        __m256i tail = _mm256_cmpgt_epi64(
-            _mm256_set1_epi64x((length + 3) % 4 + 1), _mm256_set_epi64x(3, 2, 1, 0));
-        for (; length >= 16; length -= 16, rows += 16, out += 16) STRIP(4, _mm256_set1_epi64x(-1));
-        if (length > 12) STRIP(4, tail);
-        else if (length > 8) STRIP(3, tail);
-        else if (length > 4) STRIP(2, tail);
-        else if (length > 0) STRIP(1, tail);
-        #undef STRIP
-    }
-    #else
-    #define accumulate_avx2(...) ((void) 0)
-    #endif
-    """
-    void accumulate_avx2(
-        Py_ssize_t count, Py_ssize_t length, double scale, const double* weights, Py_ssize_t step,
-        const double* rows, Py_ssize_t stride, double* out,
-    )
+cdef enum:
+    BLOCK = 4
 
-
-cdef inline void accumulate(
-    Py_ssize_t count, Py_ssize_t length, double scale, const double* weights, Py_ssize_t step,
-    const double* rows, Py_ssize_t stride, unaliased out,
-) noexcept nogil:
-    """Four rows at a time, so that `out` is loaded and stored a quarter as often."""
-    cdef Py_ssize_t i
-    cdef double a, b, c, d
-    while count >= 4:
-        a, b = scale * weights[0], scale * weights[step]
-        c, d = scale * weights[2 * step], scale * weights[3 * step]
-        for i in range(length):
-            out[i] += (a * rows[i] + b * rows[stride + i]) + (
-                c * rows[2 * stride + i] + d * rows[3 * stride + i]
-            )
-        count, weights, rows = count - 4, weights + 4 * step, rows + 4 * stride
-    for i in range(count):
-        add_scaled(length, scale * weights[i * step], rows + i * stride, out)
-
-
-cdef void combine(
-    Py_ssize_t count, Py_ssize_t length, double scale, const double* weights, Py_ssize_t step,
-    const double* rows, Py_ssize_t stride, double* out,
-) noexcept nogil:
-    if has_avx2():
-        accumulate_avx2(count, length, scale, weights, step, rows, stride, out)
-    else:
-        accumulate(count, length, scale, weights, step, rows, stride, out)
+import os
+cdef int lanes = int(os.environ.get("LANES", widest_lanes()))
 
 
 cdef void multiply(
-    Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, const double* a, Py_ssize_t down, Py_ssize_t across,
-    const double* b, double* out,
+    Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, double scale, View a, const double* b,
+    Py_ssize_t b_width, double keep, double* out, Py_ssize_t out_width,
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    zero(r * c, out)
-    for i in range(r):
-        combine(k, c, 1, a + i * down, across, b, c, out + i * c)
+    cdef Product p = Product(
+        r, k, c, scale, keep, a.data, a.down, a.across, b, b_width, out, out_width
+    )
+    multiply_with(lanes, &p)
 
 
-cdef void product(
-    Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, const double* a, const double* b, double* out
+cdef void multiply_upper(
+    Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, double scale, View a, const double* b,
+    Py_ssize_t b_width, double keep, double* out, Py_ssize_t out_width,
 ) noexcept nogil:
-    multiply(r, k, c, a, k, 1, b, out)
-
-
-cdef void transposed_product(
-    Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, const double* a, const double* b, double* out
-) noexcept nogil:
-    multiply(r, k, c, a, 1, r, b, out)
+    cdef Py_ssize_t top = 0
+    while top < r:
+        multiply(
+            min(r - top, <Py_ssize_t> BLOCK), k, c - top, scale, a, b + top, b_width, keep,
+            out + top * out_width + top, out_width,
+        )
+        top, a.data = top + BLOCK, a.data + BLOCK * a.down
 
 
 cdef vectorized dots(
@@ -136,19 +75,84 @@ cdef void set_diagonal(Py_ssize_t n, double value, double* out) noexcept nogil:
         out[i * n + i] = value
 
 
-cdef vectorized eliminate(Py_ssize_t n, Py_ssize_t width, double* a, bint* definite) noexcept nogil:
+cdef void mirror_upper(Py_ssize_t n, double* a) noexcept nogil:
     cdef Py_ssize_t i, j
-    cdef double* row
-    cdef double scale
     for i in range(n):
-        row = a + i * width + i
-        combine(i, width - i, -1, a + i, width, a + i, width, row)
-        if not 0 < row[0] <= DBL_MAX:
+        for j in range(i):
+            a[i * n + j] = a[j * n + i]
+
+
+cdef inline bint factor_corner(
+    Py_ssize_t size, Py_ssize_t width, double* a, double* scales
+) noexcept nogil:
+    """A block on the diagonal. `scales` gets the reciprocals of the new diagonal."""
+    cdef Py_ssize_t i, j, k
+    cdef double pivot, inverse
+    for i in range(size):
+        pivot = a[i * width + i]
+        if not 0 < pivot <= DBL_MAX:
+            return False
+        inverse = 1 / pivot  # the next pivot need not wait for the root
+        for k in range(i + 1, size):
+            for j in range(k, size):
+                a[k * width + j] -= a[i * width + k] * a[i * width + j] * inverse
+            a[k * width + i] = 0
+        scales[i] = sqrt(inverse)
+        for j in range(i, size):
+            a[i * width + j] *= scales[i]
+    return True
+
+
+cdef inline void eliminate_block(
+    Py_ssize_t length, Py_ssize_t width, const double* u, const double* scales, unaliased a,
+    unaliased b, unaliased c, unaliased d,
+) noexcept nogil:
+    """Forward substitution on four rows at once, with the corner u."""
+    cdef double ab = u[1], ac = u[2], ad = u[3], bc = u[width + 2], bd = u[width + 3]
+    cdef double cd = u[2 * width + 3], sa = scales[0], sb = scales[1], sc = scales[2], sd = scales[3]
+    cdef Py_ssize_t j
+    for j in range(length):
+        a[j] = a[j] * sa
+        b[j] = (b[j] - ab * a[j]) * sb
+        c[j] = (c[j] - ac * a[j] - bc * b[j]) * sc
+        d[j] = (d[j] - ad * a[j] - bd * b[j] - cd * c[j]) * sd
+
+
+cdef inline void eliminate_rows(
+    Py_ssize_t size, Py_ssize_t length, Py_ssize_t width, double* u, const double* scales
+) noexcept nogil:
+    """The same on fewer rows."""
+    cdef Py_ssize_t i, j, k
+    for i in range(size):
+        for k in range(i):
+            for j in range(size, size + length):
+                u[i * width + j] -= u[k * width + i] * u[k * width + j]
+        for j in range(size, size + length):
+            u[i * width + j] *= scales[i]
+
+
+cdef vectorized eliminate(Py_ssize_t n, Py_ssize_t width, double* a, bint* definite) noexcept nogil:
+    cdef Py_ssize_t block, top, size, length
+    cdef double[BLOCK] scales
+    cdef double* u
+    for block in range((n + BLOCK - 1) // BLOCK):
+        top = block * BLOCK
+        size, u = min(n - top, <Py_ssize_t> BLOCK), a + top * width + top
+        length = width - top - size
+        if top:
+            multiply(size, top, width - top, -1, columns(a + top, width), a + top, width, 1, u, width)
+        if size < BLOCK:
+            definite[0] = factor_corner(size, width, u, scales)
+            if definite[0]:
+                eliminate_rows(size, length, width, u, scales)
+        elif factor_corner(BLOCK, width, u, scales):
+            eliminate_block(
+                length, width, u, scales, u + BLOCK, u + width + BLOCK, u + 2 * width + BLOCK,
+                u + 3 * width + BLOCK,
+            )
+        else:
             definite[0] = False
             return
-        scale = 1 / sqrt(row[0])
-        for j in range(width - i):
-            row[j] *= scale
 
 
 cdef bint factor(Py_ssize_t n, Py_ssize_t width, double* a) noexcept nogil:
@@ -157,14 +161,70 @@ cdef bint factor(Py_ssize_t n, Py_ssize_t width, double* a) noexcept nogil:
     return definite
 
 
-cdef void solve_upper(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n - 1, -1, -1):
+# The solvers multiply by reciprocals, since those need not wait for the previous unknown.
+
+cdef vectorized substitute_back(
+    Py_ssize_t n, Py_ssize_t width, const double* u, unaliased x
+) noexcept nogil:
+    cdef Py_ssize_t i, k, end = n
+    cdef const double* row
+    cdef double[BLOCK] y
+    while end >= BLOCK:
+        for i in range(BLOCK):
+            row = u + (end - BLOCK + i) * width
+            y[i] = x[end - BLOCK + i] - dot(n - end, row + end, x + end)
+        end -= BLOCK
+        for i in range(BLOCK - 1, -1, -1):
+            row = u + (end + i) * width + end
+            for k in range(BLOCK - 1, i, -1):
+                y[i] -= row[k] * y[k]
+            x[end + i] = y[i] = y[i] * (1 / row[i])
+    for i in range(end - 1, -1, -1):
         x[i] = (x[i] - dot(n - 1 - i, u + i * width + i + 1, x + i + 1)) / u[i * width + i]
 
 
-cdef void solve_lower(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil:
-    cdef Py_ssize_t i
+cdef vectorized substitute_forward(
+    Py_ssize_t n, Py_ssize_t width, const double* u, unaliased x
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef double[BLOCK] y
+    while n >= BLOCK:
+        for i in range(BLOCK):
+            y[i] = x[i]
+            for k in range(i):
+                y[i] -= u[k * width + i] * y[k]
+            x[i] = y[i] = y[i] * (1 / u[i * width + i])
+        for i in range(BLOCK, n):
+            x[i] -= (y[0] * u[i] + y[1] * u[width + i]) + (
+                y[2] * u[2 * width + i] + y[3] * u[3 * width + i]
+            )
+        n, u, x = n - BLOCK, u + BLOCK * (width + 1), x + BLOCK
     for i in range(n):
+        for k in range(i):
+            x[i] -= u[k * width + i] * x[k]
         x[i] /= u[i * width + i]
-        add_scaled(n - 1 - i, -x[i], u + i * width + i + 1, x + i + 1)
+
+
+cdef void solve_upper(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil:
+    substitute_back(n, width, u, x)
+
+
+cdef void solve_lower(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil:
+    substitute_forward(n, width, u, x)
+
+
+def vector_widths():
+    """Those that this processor has, for tests."""
+    return [width for width in (1, 4, 8) if width <= widest_lanes()]
+
+
+def subtract_product(int width, out, a, b):
+    """out / 2 - a b, for tests."""
+    cdef cnp.ndarray left = as_doubles(a, "a"), right = as_doubles(b, "b")
+    cdef cnp.ndarray result = as_doubles(out, "out").copy()
+    (r, k), c = a.shape, b.shape[1]
+    if width not in vector_widths() or (b.shape, out.shape) != ((k, c), (r, c)):
+        raise ValueError("the width or the shapes are wrong")
+    cdef Product p = Product(r, k, c, -1, 0.5, data(left), k, 1, data(right), c, data(result), c)
+    multiply_with(width, &p)
+    return result

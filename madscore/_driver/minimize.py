@@ -125,7 +125,7 @@ def minimize(
         counts of `failures` by reason, `frame_size` and `history`. An exception that ends the run,
         Ctrl-C included, carries the result so far as its attribute `result`.
     """
-    if not isinstance(progress, Progress | None):
+    if progress is not None and not isinstance(progress, Progress):
         check.flag(progress, "progress")
     if duration is not None:
         check.function(duration, "duration")
@@ -163,8 +163,8 @@ def minimize(
             bar = choose_progress(progress)
             bar.start(job.run, job.max_evals)
             stack.callback(bar.close)
-            evaluating = open_evaluator(job.run, blackbox, chosen_workers, asynchronous, duration)
-            _drive(job, stack.enter_context(evaluating), bar, per_worker)
+            evaluator = open_evaluator(stack, job.run, blackbox, chosen_workers, asynchronous, duration)
+            _drive(job, evaluator, bar, per_worker)
     except BaseException as error:
         job.run.status = Status.INTERRUPTED
         with contextlib.suppress(AttributeError):

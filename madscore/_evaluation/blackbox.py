@@ -44,7 +44,7 @@ class _UserError(Exception):
     """Wraps an exception from the user's code, which `on_error` may skip; ours it may not."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Blackbox:
     """Call it on a Unit, in any thread or process, for an Outcome per point."""
 

@@ -1,9 +1,9 @@
 """The choice of an evaluator."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -27,7 +27,7 @@ NO_THREADS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Workers:
     count: int  # 0 for a cluster whose workers are yet to come
     engine: Any = None  # the user's executor or map
@@ -47,6 +47,8 @@ class Workers:
 
 
 def read_workers(workers: Any, batch_size: int | None) -> Workers:
+    if type(workers) is int:
+        return Workers(count_cores() if workers == -1 else _count(workers))
     if hasattr(workers, "get_executor"):  # a Dask client
         workers = workers.get_executor(pure=False)
     if isinstance(workers, Executor) and (client := client_of(workers)):
@@ -54,9 +56,11 @@ def read_workers(workers: Any, batch_size: int | None) -> Workers:
     if isinstance(workers, Executor) or callable(workers):
         stated = None if batch_size is None else check.integer(batch_size, "batch_size", 1)
         return Workers(_size_of(workers) or stated or count_cores(), workers)
-    if not isinstance(workers, bool) and isinstance(workers, int) and workers == -1:
-        return Workers(count_cores())
-    return Workers(check.integer(workers, "workers", 1, MAX_WORKERS))
+    return Workers(_count(workers))
+
+
+def _count(workers: Any) -> int:
+    return check.integer(workers, "workers", 1, MAX_WORKERS)
 
 
 def _size_of(engine: Any) -> int | None:
@@ -70,23 +74,27 @@ def _size_of(engine: Any) -> int | None:
     return next((size for size in sizes if isinstance(size, int)), None)
 
 
-@contextlib.contextmanager
 def open_evaluator(
-    run: Run, blackbox: Blackbox, workers: Workers, asynchronous: bool, duration: Duration
-) -> Iterator[Evaluator]:
-    with contextlib.ExitStack() as stack:
-        if blackbox.is_command:
-            neighbors = workers.count if workers.engine is None else 1
-            cleanup = stack.enter_context(ProcessCleanup())
-            blackbox = replace(blackbox, cleanup=cleanup, neighbors=neighbors)
-        evaluator = _compiled_loop(run, blackbox, workers, asynchronous, duration)
-        if evaluator is None:
-            open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.timed)
-            evaluator = Dispatcher(run, blackbox, duration, open_pool)
-        elif workers.count > 1:
-            stack.enter_context(keeping_affinity())
-        stack.callback(evaluator.close)
-        yield evaluator
+    stack: ExitStack,
+    run: Run,
+    blackbox: Blackbox,
+    workers: Workers,
+    asynchronous: bool,
+    duration: Duration,
+) -> Evaluator:
+    """The stack closes it."""
+    if blackbox.is_command:
+        neighbors = workers.count if workers.engine is None else 1
+        cleanup = stack.enter_context(ProcessCleanup())
+        blackbox = replace(blackbox, cleanup=cleanup, neighbors=neighbors)
+    evaluator = _compiled_loop(run, blackbox, workers, asynchronous, duration)
+    if evaluator is None:
+        open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.timed)
+        evaluator = Dispatcher(run, blackbox, duration, open_pool)
+    elif workers.count > 1:
+        stack.enter_context(keeping_affinity())
+    stack.callback(evaluator.close)
+    return evaluator
 
 
 def _compiled_loop(

@@ -3,6 +3,7 @@
 import sys
 from functools import cached_property
 from importlib import import_module
+from types import FunctionType
 from typing import Any
 
 from madscore.kernels.arrays import real_array
@@ -44,6 +45,8 @@ def _is_instance(value: object, module: str, name: str) -> bool:
 
 def is_foreign(fun: object) -> bool:
     """Whether `fun` has the C signature, and so cannot be called from Python as it is."""
+    if isinstance(fun, FunctionType):
+        return False
     return _is_instance(fun, "scipy", "LowLevelCallable") or _is_instance(
         fun, "numba.core.ccallback", "CFunc"
     )
@@ -72,6 +75,8 @@ def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = Fals
 
 def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
     """`fun` as a C function, or None if only Python can call it."""
+    if isinstance(fun, FunctionType):
+        return None
     if isinstance(fun, Jitted) and not args:
         return fun._native
     if isinstance(fun, NativeFunction):

@@ -19,7 +19,7 @@ from madscore.kernels.run import Run
 Sizes: TypeAlias = float | Sequence[float] | None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Setting:
     """What a method needs to know of its run."""
 

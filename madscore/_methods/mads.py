@@ -1,7 +1,7 @@
 """`Mads`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +23,7 @@ from madscore.kernels.constants import Constants
 from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.method import Method as Machine
 from madscore.kernels.scheduler import Scheduler
+from madscore.kernels.search import Search
 from madscore.kernels.steps import PythonStep
 
 UserStep: TypeAlias = Callable[[State], Any]
@@ -36,6 +37,7 @@ DEFAULT_SEARCHES = (
     search.Covariance(),
     search.Axes(),
 )
+CLASSIC = Classic()
 DECOMPOSE_ABOVE = 200  # free variables
 MAX_ADAPTIVE = 16
 
@@ -94,16 +96,21 @@ class Mads(Method):
             check.number(self.tau, "tau", 0.001, 0.999)
 
     def _for(self, space: Space) -> Method:
+        if space.domain.n <= DECOMPOSE_ABOVE:
+            return self
         sizes = {name: getattr(self, name) for name in ("initial_frame_size", "min_frame_size")}
-        if space.domain.n > DECOMPOSE_ABOVE and self._is_default(sizes):
-            return PsdMads(**sizes)
-        if all(item in self.searches for item in DEFAULT_SEARCHES):
-            return replace(self, searches=[item for item in self.searches if _suits(item, space)])
-        return self
-
-    def _is_default(self, sizes: dict[str, Any]) -> bool:
         usual = Mads(**sizes)
-        return all(getattr(self, item.name) == getattr(usual, item.name) for item in fields(Mads))
+        is_default = all(getattr(self, f.name) == getattr(usual, f.name) for f in fields(Mads))
+        return PsdMads(**sizes) if is_default else self
+
+    def _searches_for(self, space: Space) -> Sequence[Any]:
+        """Of the full set, only those that suit; a subset runs as it is."""
+        if self.searches is DEFAULT_SEARCHES:
+            return [item for item in DEFAULT_SEARCHES if item._suits(space)]
+        if not all(item in self.searches for item in DEFAULT_SEARCHES):
+            return self.searches
+        unsuited = [item for item in DEFAULT_SEARCHES if not item._suits(space)]
+        return [item for item in self.searches if item not in unsuited]
 
     @property
     def _is_compiled(self) -> bool:
@@ -112,22 +119,22 @@ class Mads(Method):
 
     def _build(self, setting: Setting) -> Machine:
         state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
-        searches = []
-        for item in self.searches:
+        searches: list[Search] = []
+        steps: list[Step] = []
+        for item in self._searches_for(setting.space):
+            kernel: Search | Step
             if isinstance(item, Adaptive):
-                kernel = item._search(state, setting)
-                kernel.origin = setting.run.origin_code(_name_of(item))
-                searches.append(kernel)
-        steps = [item for item in self.searches if not isinstance(item, Adaptive)]
-        steps.append(Classic() if self.poll is None else self.poll)  # type: ignore[arg-type]
-        kernels = [_build_step(step, position, setting) for position, step in enumerate(steps)]
-        for step_kernel, name in zip(kernels, [*map(_name_of, steps[:-1]), "poll"], strict=True):
-            step_kernel.origin = setting.run.origin_code(name)
+                searches.append(kernel := item._search(state, setting))
+            else:
+                steps.append(kernel := _build_step(item, len(steps), setting))
+            kernel.origin = setting.run.origin_code(_name_of(item))
+        steps.append(_build_step(CLASSIC if self.poll is None else self.poll, len(steps), setting))
+        steps[-1].origin = setting.run.origin_code("poll")
         return mads.Mads(
             state,
             starts,
             restarts,
-            kernels,
+            steps,
             Scheduler(state, searches, restarts) if searches else None,
             None if self.order is None else _build_order(self.order, setting),
             self.opportunistic,
@@ -144,10 +151,6 @@ class TunedMads(Mads):
     @property
     def _constants(self) -> Constants:
         return Constants(dict(self.constants))
-
-
-def _suits(item: object, space: Space) -> bool:
-    return item not in DEFAULT_SEARCHES or item._suits(space)
 
 
 def _name_of(search: object) -> str:
@@ -177,7 +180,7 @@ def _build_order(model: Any, setting: Setting) -> Callable[[IterationState, Floa
 def _build_step(
     step: Poll | SimpleSearch | Surrogate | UserStep, position: int, setting: Setting
 ) -> Step:
-    if isinstance(step, Poll | SimpleSearch):
+    if isinstance(step, (Poll, SimpleSearch)):
         return step._step(setting.space.domain.n)
     function = step._function(setting) if isinstance(step, Surrogate) else step
     state_of = _state_maker(setting, position)

@@ -149,8 +149,8 @@ class AdaptiveSearch:
     _bytes_per_pair: ClassVar[float] = 300  # of variables, at most
 
     def _search(self, state: IterationState, setting: Setting) -> Search:
-        size = self._bytes_per_pair * setting.space.domain.n**2
-        require_memory(size, f"{self} on {setting.space.domain.n} variables")
+        n = setting.space.domain.n
+        require_memory(self._bytes_per_pair * n * n, f"{type(self).__name__}() on {n} variables")
         return self._kernel(state)
 
     def _suits(self, space: Space) -> bool:
@@ -207,4 +207,4 @@ class Neighbors(AdaptiveSearch):
     _max_variables = 200
 
     def _suits(self, space: Space) -> bool:
-        return super()._suits(space) and bool(space.granularity[space.lower < space.upper].any())
+        return space.domain.has_grid and super()._suits(space)

@@ -17,7 +17,7 @@ BARRIERS = ("progressive", "extreme")
 
 
 def read_constraints(constraints: Any, n: int) -> tuple[Constraint, ...]:
-    if constraints is None:
+    if constraints is None or (isinstance(constraints, tuple) and not constraints):
         return ()
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
         return (_read_constraint(constraints, "constraints", n),)

@@ -8,13 +8,13 @@ from scipy.optimize import Bounds
 
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
-from madscore.kernels.arrays import real_array
+from madscore.kernels.arrays import first_empty_range, first_outside, real_array
 from madscore.kernels.domain import Domain
 
 MAX_VARIABLES = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Space:
     lower: Floats
     upper: Floats
@@ -42,9 +42,8 @@ def read_space(
     steps = _read_granularity(integrality, granularity, len(lower))
     domain = Domain(lower, upper, steps)
     if starts is not None:
-        inside = (lower <= starts) & (starts <= upper)
-        if not inside.all():
-            k, i = np.argwhere(~inside)[0]
+        if (position := first_outside(starts, lower, upper)) >= 0:
+            k, i = divmod(position, len(lower))
             raise ValueError(
                 f"x0[{f'{k}, ' if np.ndim(x0) == 2 else ''}{i}] must be within its bounds "
                 f"({lower[i]}, {upper[i]}), not {starts[k, i]}"
@@ -63,31 +62,29 @@ def _read_starts(x0: Any) -> Floats:
     starts = real_array(x0, "x0", finite=True)
     if starts.ndim > 2 or starts.size == 0:
         raise ValueError(f"x0 must have shape (n,) or (k, n), and not be empty: {starts.shape}")
-    return np.atleast_2d(starts)
+    return starts if starts.ndim == 2 else starts.reshape(1, -1)
 
 
 def read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:
     if bounds is None:
         if n is None:
             raise ValueError("x0 or finite bounds are needed")
-        lower, upper = -np.inf, np.inf
+        lower, upper = [-np.inf], [np.inf]
     else:
         lower, upper = _sides(bounds)
         if n is None:
-            n = max(np.size(lower), np.size(upper))
-        elif not isinstance(bounds, Bounds) and np.size(lower) != n:
-            raise ValueError(f"bounds must have {n} pairs, one per variable, not {np.size(lower)}")
+            n = max(len(lower), len(upper))
+        elif not isinstance(bounds, Bounds) and len(lower) != n:
+            raise ValueError(f"bounds must have {n} pairs, one per variable, not {len(lower)}")
     if not 1 <= n <= MAX_VARIABLES:
         raise ValueError(f"x0 and bounds must have 1 to {MAX_VARIABLES} variables, not {n}")
     low, high = check.per_variable(lower, "bounds", n), check.per_variable(upper, "bounds", n)
-    valid = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if not valid.all():
-        i = np.argmin(valid)
+    if (i := first_empty_range(low, high)) >= 0:
         raise ValueError(f"bounds[{i}] must be a range, lower <= upper, not ({low[i]}, {high[i]})")
     return low, high
 
 
-def _sides(bounds: Any) -> tuple[Any, Any]:
+def _sides(bounds: Any) -> tuple[list[Any], list[Any]]:
     try:
         if isinstance(bounds, Bounds):
             lows, highs = np.ravel(bounds.lb).tolist(), np.ravel(bounds.ub).tolist()

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from madscore.kernels.arrays import per_variable as per_variable
 from madscore.kernels.arrays import real_array
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -15,6 +16,8 @@ Floats: TypeAlias = NDArray[np.float64]
 
 def integer(value: object, name: str, least: int = 0, most: int = 2**62) -> int:
     """A whole number, which may be written as 1e6."""
+    if type(value) is int and least <= value <= most:  # the tests of abstract classes are slow
+        return value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if not (isinstance(value, Integral) or float(value).is_integer()):
@@ -28,6 +31,8 @@ def integer(value: object, name: str, least: int = 0, most: int = 2**62) -> int:
 
 
 def number(value: object, name: str, least: float = -math.inf, most: float = math.inf) -> float:
+    if type(value) is float and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not least <= float(value) <= most:
@@ -42,27 +47,19 @@ def positive(value: object, name: str) -> float:
 
 
 def flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def choice(value: object, name: str, options: Collection[str | None]) -> None:
-    if not (isinstance(value, str | None) and value in options):
+    if not ((value is None or isinstance(value, str)) and value in options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
 def function(value: object, name: str) -> None:
     if not callable(value):
         raise TypeError(f"{name} must be callable, not {value!r}")
-
-
-def per_variable(value: Any, name: str, n: int) -> Floats:
-    """One number for all variables, or one each."""
-    array = real_array(value, name)
-    if array.shape not in ((), (1,), (n,)):
-        raise ValueError(f"{name} must have one value or {n}, one per variable, not {array.shape}")
-    return np.full(n, array)
 
 
 def require(valid: NDArray[np.bool_], values: Floats, name: str, expected: str) -> None:

@@ -68,9 +68,10 @@ TUNED: dict[str, float] = {
     "slight_violation": 1e-3,  # which is corrected on its own, in radii
     "error_margin": 0.02,  # how far inside a constraint to aim, per error of its last prediction
     # Its region and its models.
-    "most_points": 70,  # in a fit, whose cost is cubic in them; or so many per variable:
+    "most_points": 45,  # in a fit, whose cost is cubic in them; or so many per variable:
     "most_points_per_variable": 3,
     "near_distance": 9,  # squared, within which a new point always joins the fit
+    "far_distance": 100,  # squared, beyond which a point tells too little to stay in it
     "turn_rate": 0.5,  # of the region toward the level sets
     "slope_weight": 0.2,  # curvature that is slight beside the slope says little of the shape
     "grid_steps": 1.3,  # the least radius along a variable on a grid

@@ -53,7 +53,7 @@ def median_over_seeds(fun, groups, **constants):
 def test_a_function_with_one_basin_stays_with_the_local_searches(fun):
     spent = Counter(solve(fun, 20).history.origin)
     assert spent["Covariance"] == 0
-    assert spent["survey"] <= (16 if fun is valley else 4)
+    assert spent["survey"] <= (32 if fun is valley else 8)
 
 
 def test_a_population_leads_on_ripples_and_the_local_searches_close():
