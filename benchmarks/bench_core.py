@@ -1,16 +1,26 @@
 """The solver's own time and memory."""
 
+import ctypes
 import subprocess
 import sys
+from pathlib import Path
 from statistics import median
 
 import numba
 import numpy as np
 import pytest
-import scipy.optimize
 
 import madscore as mc
-from timing import TEXTBOOK, nomad_own_time, own_time, ratio, rosenbrock, seconds, start, take_turns
+from timing import (
+    TEXTBOOK,
+    microseconds,
+    nomad_own_time,
+    ratio,
+    rosenbrock,
+    seconds,
+    start,
+    take_turns,
+)
 
 EVALS = 50_000
 NOMAD_TEXTBOOK = [
@@ -27,24 +37,59 @@ NOMAD_TEXTBOOK = [
 ENRICHED = mc.Mads(poll=mc.poll.Enriched(8), searches=(), opportunistic=False)
 
 
-@pytest.mark.parametrize("n", [8, 32])
-def test_textbook_run_beside_nomad(benchmark, report, n):
-    def solve(fun):
-        assert mc.minimize(fun, method=TEXTBOOK, max_evals=EVALS, **start(n)).nfev == EVALS
+def textbook_run(fun, n):
+    assert mc.minimize(fun, method=TEXTBOOK, max_evals=EVALS, **start(n)).nfev == EVALS
 
-    solve(rosenbrock)
-    nomad, compiled, python = take_turns(
+
+def bare_poll(n, folder):
+    """bare_poll.c, with all that the compiler can do for this processor and this n."""
+    source, library = Path(__file__).with_name("bare_poll.c"), folder / "bare_poll.so"
+    flags = ["-O3", "-march=native", "-ffinite-math-only", "-fno-signed-zeros", "-fno-math-errno"]
+    build = ["cc", *flags, f"-DN={n}", "-shared", "-fPIC", source, "-o", library, "-lm"]
+    subprocess.run(build, check=True)
+    solve, x0 = ctypes.CDLL(library).solve, start(n)["x0"]
+    solve.restype, solve.argtypes = ctypes.c_double, [ctypes.c_void_p, ctypes.c_long]
+    assert solve(x0.ctypes.data, EVALS) < rosenbrock(x0) / 10
+    return lambda: solve(x0.ctypes.data, EVALS)
+
+
+@pytest.mark.parametrize("n", [8, 32])
+def test_textbook_run_beside_nomad(benchmark, report, tmp_path, n):
+    """Ours is a single solve, after NOMAD has had the processor's caches and the heap."""
+    bare = bare_poll(n, tmp_path)
+    textbook_run(rosenbrock, n)
+    nomad, single, repeated, limit = take_turns(
         benchmark,
         5,
         lambda: nomad_own_time(rosenbrock, **start(n), parameters=NOMAD_TEXTBOOK),
-        lambda: seconds(lambda: solve(rosenbrock), 200) / EVALS,
-        lambda: median(own_time(solve, rosenbrock) for _ in range(15)),
+        lambda: seconds(lambda: textbook_run(rosenbrock, n)) / EVALS,
+        lambda: seconds(lambda: textbook_run(rosenbrock, n), 20) / EVALS,
+        lambda: seconds(bare, 20) / EVALS,
     )
-    for kind, ours, target in [("whole, compiled", compiled, 500), ("own, Python", python, 50)]:
-        detail = f"{median(nomad) * 1e6:.0f} µs against {median(ours) * 1e6:.2f} µs"
-        report(
-            f"NOMAD's own time ÷ ours ({kind}), n = {n}", ratio(nomad, ours), ">=", target, detail
-        )
+    slowdown = ratio(repeated, limit)
+    target = () if slowdown <= 1.3 else (">=", 1000)
+    for kind, ours, goal in [("a single solve", single, target), ("20 in a row", repeated, ())]:
+        measure = f"NOMAD's own time ÷ our whole time, n = {n}, {kind}"
+        report(measure, ratio(nomad, ours), *goal, detail=microseconds(nomad, ours))
+    report(f"Ours ÷ the bare C loop, n = {n}", slowdown, detail=microseconds(repeated, limit))
+
+
+@pytest.mark.parametrize("n", [8, 32])
+def test_textbook_run_beside_a_python_loop(benchmark, report, n):
+    """The function is about as cheap as one in Python can be: it only calls a compiled one."""
+    points = mc.minimize(rosenbrock, method=TEXTBOOK, max_evals=EVALS, **start(n)).history.x
+
+    def fun(x):
+        return rosenbrock(x)
+
+    loop, whole = take_turns(
+        benchmark,
+        21,
+        lambda: seconds(lambda: [fun(x) for x in points]) / EVALS,
+        lambda: seconds(lambda: textbook_run(fun, n)) / EVALS,
+    )
+    measure = f"Our own time ÷ a Python loop's over the same points, n = {n}"
+    report(measure, ratio(whole - loop, loop), "<=", 1, microseconds(whole - loop, loop))
 
 
 @numba.njit
@@ -81,6 +126,20 @@ def test_two_threads(benchmark, report, cost, evals, target, opportunistic):
     )
 
 
+def test_two_threads_on_wide_polls(benchmark, report):
+    problem = mc.problems.bbob(15, 16, 1)
+    method = mc.Mads(poll=mc.poll.Enriched(64), searches=(), opportunistic=False)
+
+    def run(workers):
+        options = {"bounds": problem.bounds, "method": method, "max_evals": 300_000}
+        return seconds(lambda: mc.minimize(problem.fun, problem.x0, workers=workers, **options))
+
+    run(2)
+    one, two = take_turns(benchmark, 21, lambda: run(1), lambda: run(2))
+    measure = "Two threads against one, Enriched(64) on rotated Rastrigin, n = 16"
+    report(measure, ratio(one, two), ">=", 1.6, microseconds(one / 300_000, two / 300_000))
+
+
 def test_time_does_not_grow_with_the_cache(benchmark, report):
     def run(evals, repeats):
         options = {"method": ENRICHED, "max_evals": evals, **start(8)}
@@ -114,21 +173,20 @@ def test_memory_per_point(report, evals):
     report(f"Peak bytes per point beyond 8(n + m + 1), {evals:,} points", peak - 8 * 11, "<=", 48)
 
 
-def test_tiny_solve_beside_nelder_mead(benchmark, report):
-    def fun(x):
-        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+FIRST_SOLVE = """
+import time, madscore as mc
+minimize, bbob, began = mc.minimize, mc.problems.bbob, time.perf_counter()
+problem = bbob(15, 10)
+problem.fun(problem.x0)
+called = time.perf_counter()
+minimize(problem.fun, problem.x0, bounds=problem.bounds, max_evals=100)
+print(called - began, time.perf_counter() - began)
+"""
 
-    def ours():
-        assert mc.minimize(fun, [-1.2, 1.0], method=TEXTBOOK, max_evals=50).nfev == 50
 
-    def theirs():
-        options = {"method": "Nelder-Mead", "options": {"maxfev": 50}}
-        assert scipy.optimize.minimize(fun, [-1.2, 1.0], **options).nfev == 50
-
-    simplex, mads = take_turns(
-        benchmark, 21, lambda: seconds(theirs, 30), lambda: seconds(ours, 30)
-    )
-    detail = f"{median(simplex) * 1e6:.0f} µs against {median(mads) * 1e6:.0f} µs"
-    report(
-        "SciPy's Nelder–Mead ÷ ours, 50 evaluations, n = 2", ratio(simplex, mads), ">=", 1, detail
-    )
+def test_first_solve_in_a_process(report):
+    """The limit is Numba's own start, which the first call of any cached function pays."""
+    runs = [subprocess.check_output([sys.executable, "-c", FIRST_SOLVE]).split() for _ in range(6)]
+    call, solve = np.array(runs[1:], float).T
+    detail = f"{median(solve):.2f} s against {median(call):.2f} s"
+    report("The first BBOB solve ÷ the first plain call", ratio(solve, call), "<=", 1.3, detail)

@@ -45,6 +45,10 @@ def ratio(above, below):
     return median(above / below)
 
 
+def microseconds(theirs, ours):
+    return f"{median(theirs) * 1e6:.3g} µs against {median(ours) * 1e6:.3g} µs"
+
+
 class Stopwatch:
     """A function that adds up the time spent inside it, so that a solver's own time is the rest."""
 

@@ -24,6 +24,7 @@ cdef class Region:
 
     cdef Py_ssize_t size, max_size
     cdef Py_ssize_t seen  # the points of the cache that have been offered
+    cdef bint has_fitted
     cdef Py_ssize_t* members
     cdef FailureCuts cuts  # as of the last fit
     cdef Py_ssize_t* failures  # a ring of the latest

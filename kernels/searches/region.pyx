@@ -178,7 +178,10 @@ cdef class Region:
     cdef bint refit(self) noexcept nogil:
         cdef Py_ssize_t k, count = self.run.cache.count
         self.measure()
-        for k in range(max(self.seen, count - BACKLOG * self.max_size), count):
+        # The first fit looks at all points, for the sake of those that the user knew.
+        cdef Py_ssize_t backlog = BACKLOG * self.max_size if self.has_fitted else count
+        self.has_fitted = True
+        for k in range(max(self.seen, count - backlog), count):
             self.offer(k)
         # Points that are still out get another chance.
         self.seen = count - min(self.run.npending, self.max_size)

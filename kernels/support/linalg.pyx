@@ -27,8 +27,7 @@ cdef extern from "products.h" nogil:
 cdef enum:
     BLOCK = 4
 
-import os
-cdef int lanes = int(os.environ.get("LANES", widest_lanes()))
+cdef int lanes = widest_lanes()
 
 
 cdef void multiply(

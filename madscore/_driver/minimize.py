@@ -163,7 +163,9 @@ def minimize(
             bar = choose_progress(progress)
             bar.start(job.run, job.max_evals)
             stack.callback(bar.close)
-            evaluator = open_evaluator(stack, job.run, blackbox, chosen_workers, asynchronous, duration)
+            evaluator = open_evaluator(
+                stack, job.run, blackbox, chosen_workers, asynchronous, duration
+            )
             _drive(job, evaluator, bar, per_worker)
     except BaseException as error:
         job.run.status = Status.INTERRUPTED

@@ -26,7 +26,11 @@ class Jitted:
 
     @cached_property
     def _native(self) -> NativeFunction | None:
-        return as_native(self.function, self.args, objective=True)
+        if not _is_dispatcher(self.function):  # NUMBA_DISABLE_JIT
+            return None
+        from madscore._evaluation.numba_calls import from_dispatcher
+
+        return from_dispatcher(self.function, self.args, objective=True, is_ours=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By name: Numba would send the code, and the other process would compile it again.

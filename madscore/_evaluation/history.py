@@ -41,6 +41,14 @@ class History:
         if "origin" not in state:  # pickled before origins were recorded
             self.origin = np.full(len(self), "unknown", object)
 
+    def _latest(self, count: int) -> "History":
+        """The last so many points that have outputs, known ones too; at a cost that is flat."""
+        latest, indices = History(self._run), np.arange(max(self._claimed - count, 0), self._claimed)
+        state = self._run.table(indices).state
+        latest._indices = indices[(state == PointState.EVALUATED) | (state == PointState.FAILED)]
+        latest._length = len(latest._indices)
+        return latest
+
     @cached_property
     def _indices(self) -> NDArray[np.intp]:
         records = self._run.table(np.arange(self._claimed))

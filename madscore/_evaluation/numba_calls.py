@@ -16,9 +16,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload
 
+from madscore._utils.numba_cache import specialized, with_cache
 from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, NativeFunction
 
 POINT, POINTS = types.float64[::1], types.float64[:, ::1]
@@ -74,9 +76,12 @@ def _uses_workqueue(library: Any, is_parallel: object = False) -> bool:
 
 
 def from_dispatcher(
-    dispatcher: Any, args: tuple[Any, ...], objective: bool
+    dispatcher: Any, args: tuple[Any, ...], objective: bool, is_ours: bool = False
 ) -> NativeFunction | None:
-    """None if the function needs Python after all, or returns what only Python can judge."""
+    """None if the function needs Python after all, or returns what only Python can judge.
+
+    The adapters of our own problems are kept on disk, since the names of their types tell all.
+    """
     compiled, args, kinds = _compile(dispatcher, POINT, args)
     if (
         not compiled
@@ -86,7 +91,8 @@ def from_dispatcher(
         return None
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     packed = types.BaseTuple.from_types(kinds)
-    return _bind(_point_adapter(compiled.signature, packed), address, dispatcher, args, packed)
+    adapter, retain = _point_adapter(compiled.signature, packed, is_ours)
+    return _bind(adapter, address, dispatcher, retain, args, packed)
 
 
 def from_cfunc(cfunc: Any) -> NativeFunction:
@@ -97,7 +103,7 @@ def from_cfunc(cfunc: Any) -> NativeFunction:
         )
     # The C wrapper would print an exception and drop it, so call what it wraps.
     address = cfunc._library.get_pointer_to_function(cfunc.native_name.removeprefix("cfunc."))
-    native = _bind(_c_adapter(), address, cfunc, (), NOTHING)
+    native = _bind(_c_adapter(), address, cfunc, None, (), NOTHING)
     native.thread_safe = not _uses_workqueue(cfunc._library)
     return native
 
@@ -109,13 +115,13 @@ def _words_in(packed: Any) -> int:
 
 
 def _bind(
-    adapter: Any, address: int, owner: object, args: tuple[Any, ...], packed: Any
+    adapter: Any, address: int, owner: object, retain: Any, args: tuple[Any, ...], packed: Any
 ) -> NativeFunction:
     native, block = NativeFunction(), np.zeros(ARGUMENTS + _words_in(packed), np.uintp)
     block[[FUNCTION, PARK, OWNER]] = address, PARK_ERROR, id(native)
     if args:
-        _retain(block.ctypes.data, args, True)
-        weakref.finalize(native, lambda: _retain(block.ctypes.data, args, False))
+        retain(block.ctypes.data, args, True)
+        weakref.finalize(native, lambda: retain(block.ctypes.data, args, False))
     native.bind(adapter.address, block.ctypes.data)
     native.owner = owner, block
     return native
@@ -141,7 +147,6 @@ def _keep_in_block(typing: Any, address: Any, args: Any, keep: Any) -> Any:
     return types.none(address, args, keep), generate
 
 
-@numba.njit
 def _retain(address: int, args: tuple[Any, ...], keep: bool) -> None:
     """Put the arguments in the block at `address`, or release the ones that it holds."""
     _keep_in_block(address, args, keep)
@@ -197,15 +202,25 @@ def _caller(callee: Any, packed: Any) -> Any:
     return call
 
 
+_call: Any = None  # each copy of `_adapt` has its own
+
+
+def _adapt(n: int, x: Any, out: Any, block: Any) -> int:
+    raised, value = _call(block, (numba.carray(x, n),))
+    return RAISED_CODE if raised else _write(value, out, 0)
+
+
 @cache
-def _point_adapter(callee: Any, packed: Any) -> Any:
-    call = _caller(callee, packed)
-
-    def adapter(n: int, x: Any, out: Any, block: Any) -> int:
-        raised, value = call(block, (numba.carray(x, n),))
-        return RAISED_CODE if raised else _write(value, out, 0)
-
-    return numba.cfunc(C_SIGNATURE)(adapter)
+def _point_adapter(callee: Any, packed: Any, on_disk: bool) -> tuple[Any, Any]:
+    """The adapter, and the compiled `_retain` for its arguments."""
+    description = f"{callee} {packed} {RAISED_CODE} {OUTPUT_LIMIT}"
+    function = specialized(_adapt, description, _call=_caller(callee, packed))
+    adapter = CFunc(function, (C_SIGNATURE.args, C_SIGNATURE.return_type), {}, {})
+    retain = numba.njit(specialized(_retain, description))
+    if on_disk:
+        adapter, retain = with_cache(adapter), with_cache(retain)
+    adapter.compile()
+    return adapter, retain
 
 
 @cache

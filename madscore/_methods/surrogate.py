@@ -20,6 +20,7 @@ from madscore.kernels.quadratic import QuadraticFit
 
 REACH = 2  # frames around the center within which a fitted surrogate is trusted
 MAX_TRAINING = 500  # nearest points for a surrogate of the user's
+MAX_RECENT = 2000  # points that a search looks at, so that its time does not grow with the run
 MAX_KEPT = 10_000  # points of a fixed surrogate, from one search to the next
 
 
@@ -46,7 +47,7 @@ def _in_frames(points: Floats, state: State) -> Floats:
 
 def predictor(model: Any, state: State) -> Callable[[Floats], Floats] | None:
     """A function from points to rows of f and c; None while there is nothing to fit."""
-    history = state.history
+    history = state.history._latest(MAX_RECENT)
     width = 1 + history.c.shape[1]
     if isinstance(model, Command):
         return lambda points: _run(model, points, width)
@@ -122,7 +123,8 @@ class SurrogateSearch:
         points, outputs = self._explore(predict, state)
         valid = is_success(outputs)
         points, outputs = points[valid], np.clip(outputs[valid], -1e150, 1e150)
-        filters = Filters(_in_frames(points, state), outputs, _in_frames(state.history.x, state))
+        evaluated = state.history._latest(MAX_RECENT).x
+        filters = Filters(_in_frames(points, state), outputs, _in_frames(evaluated, state))
         picked: list[int] = []
         misses, turns = 0, itertools.cycle(self.filters)
         while len(picked) < self.count and misses < len(self.filters):
@@ -152,7 +154,8 @@ class SurrogateSearch:
             known=known,
             max_evals=self.evals,
         )
-        points, outputs = history.x, np.full((len(history), 1 + state.history.c.shape[1]), np.nan)
+        width = 1 + max(self.setting.run.m, 0)
+        points, outputs = history.x, np.full((len(history), width), np.nan)
         outputs[:, : 1 + history.c.shape[1]] = np.column_stack([history.f, history.c])
         if self.kept:
             points, outputs = np.vstack([self.kept[0], points]), np.vstack([self.kept[1], outputs])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from madscore._utils.checks import Floats
-from madscore.problems._caching import cached_njit
+from madscore._utils.numba_cache import cached_njit
 
 MODULUS = 2**31 - 1
 

@@ -9,7 +9,7 @@ from madscore._evaluation.compiled import Jitted
 from madscore._problem.space import MAX_VARIABLES
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
-from madscore.problems._caching import cached_njit
+from madscore._utils.numba_cache import cached_njit
 from madscore.problems._problem import Problem
 
 compiled = cached_njit(nogil=True, error_model="numpy")

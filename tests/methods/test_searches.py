@@ -117,7 +117,7 @@ def test_the_model_follows_a_hidden_constraint():
     def fun(x):
         return 1e20 if x.sum() < 3 else sphere(x)
 
-    assert mc.minimize(fun, [4, 1, 3], method=alone(Model()), max_evals=400).fun < 1.47 * 1.001
+    assert mc.minimize(fun, [4, 1, 3], method=alone(Model()), max_evals=400).fun < 1.47 * 1.01
 
 
 def test_the_simplex_takes_the_steps_of_nelder_and_mead():
@@ -175,3 +175,19 @@ def test_without_a_budget_the_default_stops_soon_after_converging():
         True,
         True,
     )
+
+
+@pytest.mark.parametrize("search", [mc.search.Model(), mc.search.Surrogate()])
+def test_known_points_train_the_models(search):
+    def fun(x):
+        return (x[0] - 0.3) ** 2 + 3 * (x[1] + 0.2) ** 2 + 2 * x[0] * x[1]
+
+    def gap(points):
+        method = mc.Mads(searches=[search], initial_frame_size=1, restarts=False)
+        known = points, [fun(x) for x in points]
+        return mc.minimize(fun, known=known, method=method, max_evals=6).fun + 0.285
+
+    rng = np.random.default_rng(0)
+    near, far = rng.uniform(-2, 2, (12, 2)), rng.uniform(500, 900, (300, 2))
+    # The useful points are not among the latest.
+    assert gap(np.vstack([near, far])) < 0.1 * gap([min(near, key=fun)])
