@@ -1,6 +1,5 @@
 """Whole campaigns."""
 
-import multiprocessing
 import warnings
 from dataclasses import replace
 from statistics import median
@@ -10,7 +9,7 @@ import scipy.optimize
 
 import madscore as mc
 from peers import SOLVERS
-from timing import PLOTS, TEXTBOOK, ratio, seconds, take_turns
+from timing import PLOTS, TEXTBOOK, ratio, report_speed_up, seconds, take_turns, two_copies
 
 
 def polls(n):
@@ -39,16 +38,12 @@ def campaign(methods, **options):
 
 def test_compiled_campaign_on_two_cores(benchmark, report):
     timed = campaign(polls, dimensions=[2, 4, 8], max_iters=500)
-
-    def two_copies():
-        """What the machine gives to two processes that share nothing."""
-        copy = multiprocessing.get_context("fork").Process(target=timed, args=(1,))
-        return seconds(lambda: (copy.start(), timed(1), copy.join())) / 2
-
-    one, two, apart = take_turns(benchmark, 11, lambda: timed(1), lambda: timed(2), two_copies)
+    one, two, apart = take_turns(
+        benchmark, 11, lambda: timed(1), lambda: timed(2), lambda: two_copies(lambda: timed(1))
+    )
+    measure = "A campaign on two cores against one, threads"
     detail = f"{median(one):.1f} s against {median(two):.1f} s"
-    report("A campaign on two cores against one, threads", ratio(one, two), ">=", 1.8, detail)
-    report("Two separate copies of it against one", ratio(one, apart))
+    report_speed_up(report, measure, 1.8, one, two, apart, detail)
 
 
 def test_python_campaign_on_two_cores(benchmark, report):

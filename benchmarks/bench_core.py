@@ -16,10 +16,12 @@ from timing import (
     microseconds,
     nomad_own_time,
     ratio,
+    report_speed_up,
     rosenbrock,
     seconds,
     start,
     take_turns,
+    two_copies,
 )
 
 EVALS = 50_000
@@ -130,14 +132,14 @@ def test_two_threads_on_wide_polls(benchmark, report):
     problem = mc.problems.bbob(15, 16, 1)
     method = mc.Mads(poll=mc.poll.Enriched(64), searches=(), opportunistic=False)
 
-    def run(workers):
-        options = {"bounds": problem.bounds, "method": method, "max_evals": 300_000}
+    def run(workers=1):
+        options = {"bounds": problem.bounds, "method": method, "max_evals": 1_000_000}
         return seconds(lambda: mc.minimize(problem.fun, problem.x0, workers=workers, **options))
 
     run(2)
-    one, two = take_turns(benchmark, 21, lambda: run(1), lambda: run(2))
+    times = take_turns(benchmark, 11, run, lambda: run(2), lambda: two_copies(run))
     measure = "Two threads against one, Enriched(64) on rotated Rastrigin, n = 16"
-    report(measure, ratio(one, two), ">=", 1.6, microseconds(one / 300_000, two / 300_000))
+    report_speed_up(report, measure, 1.6, *times)
 
 
 def test_time_does_not_grow_with_the_cache(benchmark, report):

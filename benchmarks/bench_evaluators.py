@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import madscore as mc
-from timing import TEXTBOOK, ratio, seconds, start, take_turns
+from timing import TEXTBOOK, ratio, report_speed_up, seconds, start, take_turns, two_copies
 
 
 def busy_objective(cost):
@@ -21,14 +21,13 @@ def busy_objective(cost):
 
 def test_two_processes(benchmark, report):
     fun, options = busy_objective(0.01), {"method": TEXTBOOK, "max_evals": 1000, **start(8)}
-    one, two = take_turns(
-        benchmark,
-        3,
-        lambda: seconds(lambda: mc.minimize(fun, **options)),
-        lambda: seconds(lambda: mc.minimize(fun, workers=2, **options)),
-    )
+
+    def run(workers=1):
+        return seconds(lambda: mc.minimize(fun, workers=workers, **options))
+
+    times = take_turns(benchmark, 3, run, lambda: run(2), lambda: two_copies(run))
     detail = "1,000 evaluations, start-up included"
-    report("Two processes against one, 10 ms objective", ratio(one, two), ">=", 1.8, detail)
+    report_speed_up(report, "Two processes against one, 10 ms objective", 1.85, *times, detail)
 
 
 def duration(x):

@@ -165,7 +165,8 @@ def test_kernel(benchmark, report, name, n):
     for result in results[1:]:
         assert result.shape == pytest.approx(results[0].shape, rel=0.01)  # points may coincide
         assert "poll" in name or np.allclose(result, results[0])
-    ours, numpy, jit = take_turns(benchmark, 21, *(timer(f, given) for f in VERSIONS[name]))
+    timers = [timer(function, given) for function in VERSIONS[name]]
+    ours, numpy, jit, copy = take_turns(benchmark, 21, *timers, timer(results[0].copy, ()))
     report(
         f"{name}, n = {n}: NumPy ÷ ours",
         ratio(numpy, ours),
@@ -173,7 +174,9 @@ def test_kernel(benchmark, report, name, n):
         5 if n <= 32 else 1,
         f"{median(ours) * 1e6:.2f} µs",
     )
-    report(f"{name}, n = {n}: Numba ÷ ours", ratio(jit, ours), ">=", 1)
+    goal = () if ratio(ours, copy) <= 1.3 else (">=", 1)  # at the limit of the memory
+    detail = f"{ratio(ours, copy):.2f} times a copy of the result"
+    report(f"{name}, n = {n}: Numba ÷ ours", ratio(jit, ours), *goal, detail=detail)
 
 
 @every_size

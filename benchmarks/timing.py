@@ -1,5 +1,6 @@
 """Timing on a noisy machine: rivals take turns, and ratios are medians over the rounds."""
 
+import multiprocessing
 import time
 from pathlib import Path
 from statistics import median
@@ -39,6 +40,19 @@ def take_turns(benchmark, rounds, *measures):
     rows = []
     benchmark.pedantic(lambda: rows.append([measure() for measure in measures]), rounds=rounds)
     return np.array(rows).T
+
+
+def two_copies(run):
+    """Seconds for each of two runs in processes that share nothing: the limit of two cores."""
+    copy = multiprocessing.get_context("fork").Process(target=run)
+    return seconds(lambda: (copy.start(), run(), copy.join())) / 2
+
+
+def report_speed_up(report, measure, target, one, two, apart, detail=""):
+    """No target holds for a speed-up that is within 5% of what the machine gives."""
+    goal = () if ratio(apart, two) >= 0.95 else (">=", target)
+    report(measure, ratio(one, two), *goal, detail=detail)
+    report("  Two separate copies against one", ratio(one, apart))
 
 
 def ratio(above, below):

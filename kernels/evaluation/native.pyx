@@ -12,7 +12,7 @@ from libc.stdint cimport uintptr_t
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator, note_of
-from madscore.kernels.machine cimport clock, coarse_clock, fetch_add, wall_clock
+from madscore.kernels.machine cimport clock, coarse_clock, fetch_add, is_time_to_look, wall_clock
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.run cimport (
     PENDING,
@@ -226,6 +226,7 @@ cdef class NativeEvaluator(Evaluator):
     cdef bint* was_pending  # of each point of a batch that is on the threads
     cdef Py_ssize_t max_batch
     cdef double cost  # recent seconds per evaluation, which decides only who evaluates
+    cdef unsigned long long last_look  # at the clock
     cdef Py_ssize_t untimed  # batches to go before `cost` is measured again
 
     def __init__(self, Run run, list parts, int threads, bint skip_errors):
@@ -275,7 +276,7 @@ cdef class NativeEvaluator(Evaluator):
                 self.run.tally(index)
                 if self.run.aborted or sizing:
                     break
-            if coarse_clock() > deadline:
+            if is_time_to_look(&self.last_look) and coarse_clock() > deadline:
                 break
         return 0
 
@@ -305,7 +306,10 @@ cdef class NativeEvaluator(Evaluator):
         cdef Py_ssize_t count, index = 0, end = 0, done = 0, last = self.run.cache.count
         cdef double* x = self.scratch[thread]
         cdef double began, first_began = clock() if thread == 0 else 0
-        while not self.run.aborted and (done == 0 or coarse_clock() <= deadline):
+        cdef unsigned long long last_look = 0
+        while not self.run.aborted:
+            if done and is_time_to_look(&last_look) and coarse_clock() > deadline:
+                break
             if index == end:
                 index = fetch_add(&self.next, chunk)
                 end = index + chunk

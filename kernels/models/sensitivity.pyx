@@ -6,7 +6,7 @@ from libc.math cimport isfinite
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memset
 
-from madscore.kernels.machine cimport prefetch, vectorized
+from madscore.kernels.machine cimport prefetch, unaliased, vectorized
 from madscore.kernels.vectors cimport clip, copy, zero
 
 cdef enum:
@@ -37,6 +37,17 @@ cdef struct Columns:
     double* out
 
 
+cdef inline void locate_row(
+    const Columns* job, Py_ssize_t first, Py_ssize_t columns, const double* x, int32_t* found
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int32_t[COLUMNS] row
+    for i in range(columns):
+        row[i] = <int32_t> range_of(x[i], job.lower[first + i], job.upper[first + i], job.ranges)
+    for i in range(columns):
+        found[i * job.count] = row[i]
+
+
 cdef vectorized sum_columns(
     const Columns* job, Py_ssize_t first, int32_t* found, double* table
 ) noexcept nogil:
@@ -45,20 +56,21 @@ cdef vectorized sum_columns(
     cdef const double* x
     cdef double* sums
     cdef double share
-    cdef int32_t[COLUMNS] row
     for k in range(job.count):
         x = job.points + job.rows[k] * job.n + first
         prefetch(x + 8 * job.n)
         prefetch(x + 8 * job.n + 8)
-        for i in range(columns):
-            row[i] = <int32_t> range_of(
-                x[i], job.lower[first + i], job.upper[first + i], job.ranges
-            )
-        for i in range(columns):
-            found[i * job.count + k] = row[i]
+        if columns == COLUMNS:  # a constant count unrolls the loops
+            locate_row(job, first, COLUMNS, x, found + k)
+        else:
+            locate_row(job, first, columns, x, found + k)
     for i in range(columns):
-        for k in range(job.count):
-            add_few(width, job.centered + k * width, table + found[i * job.count + k] * width)
+        if width == 2:  # a constant width makes each row's sum one instruction
+            add_rows(job.count, 2, job.centered, found + i * job.count, table)
+        elif width == 4:
+            add_rows(job.count, 4, job.centered, found + i * job.count, table)
+        else:
+            add_rows(job.count, width, job.centered, found + i * job.count, table)
         for k in range(min(job.count, job.ranges)):
             sums = table + (k if job.ranges <= job.count else found[i * job.count + k]) * width
             share = 1 / max(sums[0], 1.0)
@@ -66,6 +78,14 @@ cdef vectorized sum_columns(
             for j in range(job.outputs):
                 job.out[(first + i) * job.outputs + j] += sums[1 + j] * sums[1 + j] * share
                 sums[1 + j] = 0
+
+
+cdef inline void add_rows(
+    Py_ssize_t count, Py_ssize_t width, const double* rows, const int32_t* ranges, unaliased table
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        add_few(width, rows + k * width, table + ranges[k] * width)
 
 
 cdef inline void add_few(Py_ssize_t count, const double* x, double* total) noexcept nogil:

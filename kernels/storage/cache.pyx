@@ -32,6 +32,7 @@ cnp.import_array()
 cdef enum:
     GROUP = 32  # points hashed and prefetched together
     SMALL_BITS = 18  # a table under 2 MiB is kept sparse, for speed; a larger one dense, for memory
+    WORTH_RELEASING = 256  # coordinates, whose work outweighs a release of the GIL
     MAX_COUNT = 0x7FFFFFFF
 
 MAX_POINTS = MAX_COUNT
@@ -123,8 +124,11 @@ cdef class Cache:
         cdef cnp.ndarray result = new_vector(count, cnp.NPY_INT64)
         cdef int64_t* out = <int64_t*> cnp.PyArray_DATA(result)
         cdef const double* x = data(array)
-        with nogil:
+        if count * self.n < WORTH_RELEASING and self.users == 0:
             index_points(self, count, x, add, out)
+        else:
+            with nogil:
+                index_points(self, count, x, add, out)
         return result if cnp.PyArray_NDIM(array) == 2 else out[0]
 
     def add(self, points):

@@ -22,6 +22,13 @@ cdef extern from * nogil:
     #define madscore_has_avx2() 0
     #endif
 
+    #ifdef MADSCORE_X86
+    #define madscore_is_time_to_look(last) \\
+        (__builtin_ia32_rdtsc() - *(last) > 1 << 18 && (*(last) = __builtin_ia32_rdtsc(), 1))
+    #else
+    #define madscore_is_time_to_look(last) 1
+    #endif
+
     #ifdef _MSC_VER
     #include <intrin.h>
     #define madscore_prefetch(address) ((void) 0)
@@ -82,6 +89,9 @@ cdef extern from * nogil:
     # Seconds. The coarse clock ticks every few milliseconds and is cheap enough to read per point.
     double clock "madscore_clock" ()
     double coarse_clock "madscore_coarse_clock" ()
+    # False if the processor's counter, which is cheaper still, shows that under about 0.1 ms has
+    # passed since the last time that this was true.
+    bint is_time_to_look "madscore_is_time_to_look" (unsigned long long* last)
     double wall_clock "madscore_wall_clock" ()  # since 1970
 
     # Like malloc, on 2 MiB pages where the system has them: a third of the page-fault time.

@@ -68,7 +68,7 @@ TUNED: dict[str, float] = {
     "slight_violation": 1e-3,  # which is corrected on its own, in radii
     "error_margin": 0.02,  # how far inside a constraint to aim, per error of its last prediction
     # Its region and its models.
-    "most_points": 45,  # in a fit, whose cost is cubic in them; or so many per variable:
+    "most_points": 36,  # in a fit, whose cost is cubic in them; or so many per variable:
     "most_points_per_variable": 3,
     "near_distance": 9,  # squared, within which a new point always joins the fit
     "far_distance": 100,  # squared, beyond which a point tells too little to stay in it
