@@ -43,10 +43,8 @@ class History:
 
     def _latest(self, count: int) -> "History":
         """The last so many points that have outputs, known ones too; at a cost that is flat."""
-        latest, indices = (
-            History(self._run),
-            np.arange(max(self._claimed - count, 0), self._claimed),
-        )
+        latest = History(self._run)
+        indices = np.arange(max(self._claimed - count, 0), self._claimed)
         state = self._run.table(indices).state
         latest._indices = indices[(state == PointState.EVALUATED) | (state == PointState.FAILED)]
         latest._length = len(latest._indices)
