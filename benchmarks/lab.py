@@ -30,6 +30,7 @@ def run(job):
     case = CASES[split][suite][number]
     budget = case.groups * (len(case.x0) + 1)
     options = {"bounds": case.bounds, "method": method, "max_evals": budget, "seed": seed + number}
+    options["integrality"] = np.arange(len(case.x0)) < case.integers
     history = mc.minimize(case.fun, case.x0, case.args, **options).history
     gaps = (np.fmin.accumulate(history.f) - case.optimum) / (history.f[0] - case.optimum)
     firsts = [np.argmax(gaps <= target) for target in TARGETS if gaps[-1] <= target]

@@ -1,5 +1,6 @@
 """The lab's problems: compiled functions with known minima, each posed in several ways."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -23,6 +24,7 @@ class Case:
     groups: int  # the budget, in n + 1 evaluations
     seed: int
     args: tuple = ()
+    integers: int = 0  # the first variables
 
     def value(self, x):
         return self.fun(x, *self.args)
@@ -53,6 +55,13 @@ def waves(x, times, signal):
     return total
 
 
+@numba.njit
+def bowl(x, shift, matrix, normal):
+    """It fails beyond a plane through its minimum, if the plane's normal is not 0."""
+    height = (normal * (x - shift)).sum()
+    return ((matrix * (x - shift)).sum(axis=1) ** 2).sum() + height if height >= 0 else math.nan
+
+
 def inside(bounds, seed):
     return np.random.default_rng(seed).uniform(*(np.asarray(bounds) * 0.9).T)
 
@@ -78,6 +87,15 @@ def rugged(seeds):
             signal = sum(a * np.sin(w * times + phase) for a, w, phase in true)
             x0, args = inside(bounds, seed), (times, signal)
             yield Case(f"waves-{count}", waves, x0, bounds, 0.0, 500, seed, args)
+
+
+def bowls(seeds, integers=False, fails=False):
+    for seed, n, draw in itertools.product(seeds, [4, 6, 8], range(6)):
+        rng, bounds = np.random.default_rng([seed, n, draw]), np.tile([-10.0, 10.0], (n, 1))
+        x0, shift = rng.integers(-8, 9, (2, n)).astype(float)
+        matrix, normal = rng.standard_normal((n, n)), 10 * fails * rng.standard_normal(n)
+        args = shift, matrix, normal * np.sign(normal @ (x0 - shift))
+        yield Case("bowl", bowl, x0, bounds, 0.0, 100, seed, args, integers * (n - 1))
 
 
 def in_units(case):
@@ -107,5 +125,7 @@ def suites(split):
         "expensive": list(bbob(every, [3, 6], 20, seeds)),
         "plain": list(bbob(every, [3, 6, 10], 100, seeds)),
         "rugged": list(rugged(seeds)),
+        "integer": list(bowls(seeds, integers=True)),
+        "failing": list(bowls(seeds, fails=True)),
         **{name: list(map(pose, posed)) for name, pose in POSINGS.items()},
     }

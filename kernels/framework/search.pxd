@@ -45,7 +45,7 @@ cdef class Search:
     cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
     cdef bint stalled  # it has nothing more to try until `reset` is called
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
-    cdef double deadline  # the run's evaluations by which to end; infinite unless the scheduler says
+    cdef double deadline  # the run's evaluations by which to end; the scheduler may set it
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone
 

@@ -60,7 +60,9 @@ cdef class Quadratics:
         cdef double* row
         cdef double t, quartic = self.constants.values.quartic_variance
         cdef double noise = self.constants.values.noise_variance
-        multiply_upper(count, n, count, 1, columns(self.z, count), self.z, count, 0, self.system, width)
+        multiply_upper(
+            count, n, count, 1, columns(self.z, count), self.z, count, 0, self.system, width
+        )
         for i in range(count):
             self.squares[i] = self.system[i * width + i]
         to_covariances(count, width, self.constants.values.cubic_variance, self.system)

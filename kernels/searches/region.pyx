@@ -88,7 +88,8 @@ cdef class Region:
 
     cdef void remove(self, Py_ssize_t k) noexcept nogil:
         cdef Py_ssize_t last = self.size - 1, n = self.n
-        self.size, self.members[k], self.distances[k] = last, self.members[last], self.distances[last]
+        self.members[k], self.distances[k] = self.members[last], self.distances[last]
+        self.size = last
         if k < last:
             copy(n, self.x + last * n, self.x + k * n)
             copy(n, self.z + last * n, self.z + k * n)

@@ -63,6 +63,7 @@ cdef class Scheduler:
     cdef bint calibrate(self, Py_ssize_t width) except -1 nogil
     cdef bint take_survey(self, Py_ssize_t width) except -1 nogil
     cdef double closing(self) noexcept nogil
+    cdef bint has_time_for_run(self) noexcept nogil
     cdef void hand_over(self, Search search) noexcept nogil
     cdef void level_shares(self) noexcept nogil
     cdef int collect(self) except -1 nogil

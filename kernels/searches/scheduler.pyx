@@ -198,7 +198,7 @@ cdef class Scheduler:
         cdef Py_ssize_t k
         if self.survey is None or self.plan != USUAL:
             return False
-        if self.survey.stalled and self.run.nfev >= self.next_survey:
+        if self.survey.stalled and self.run.nfev >= self.next_survey and self.has_time_for_run():
             self.survey.reset(self.state.barrier.best(), 1, True)
             self.next_survey = SURVEY_SPACING * self.run.nfev
         if advance(self.survey, width):
@@ -214,10 +214,13 @@ cdef class Scheduler:
         """The evaluations that are kept for the local searches."""
         return self.tuned.closing_share * self.run.max_evals
 
+    cdef bint has_time_for_run(self) noexcept nogil:
+        """Of a population, which needs at least as long as the closing."""
+        return self.run.max_evals - self.run.nfev > 2 * self.closing()
+
     cdef void hand_over(self, Search search) noexcept nogil:
         """A population has found a basin, and the local searches are quicker to its bottom."""
-        cdef bint has_time_for_another = search.deadline - self.run.nfev > self.closing()
-        self.plan = REPEATING if has_time_for_another else CLOSING
+        self.plan = REPEATING if self.has_time_for_run() else CLOSING
         self.turns.take_over(search.center_index, min(search.spread, self.tuned.polish_reach))
         self.level_shares()
 

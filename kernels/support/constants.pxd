@@ -8,6 +8,9 @@ cdef struct Tuned:
     double poll_head_start, polishing_boost, constrained_factor, saved_up
     double wide_batch, failed_poll_notches
 
+    double survey_after, survey_arm, outline_stride, survey_step, jump_ratio, leading_boost
+    double closing_share
+
     double turn, model_turn, rough_turn, rounds_per_turn, rate_doubling, untried_rate, rough_share
     double rough_favor, catch_up_turns, first_reach, fresh_reach, polish_reach, reach_per_move
 
@@ -18,16 +21,18 @@ cdef struct Tuned:
     double futile_rounds, curvature_weight, penalty_margin, least_penalty, most_penalty
     double error_margin
 
-    double most_points, most_points_per_variable, near_distance, far_distance, turn_rate, slope_weight
-    double grid_steps, cut_range, cut_position, cubic_variance, quartic_variance, noise_variance
-    double outlier_margin, constraint_outlier_margin, hessian_trust
+    double most_points, most_points_per_variable, near_distance, far_distance, turn_rate
+    double slope_weight, grid_steps, cut_range, cut_position, cubic_variance
+    double quartic_variance, noise_variance, outlier_margin, constraint_outlier_margin
+    double hessian_trust
 
     double difference_share, least_difference, most_difference, first_stretch, step_growth
     double least_backtrack, most_backtrack, slack_memory, worthwhile_gain, damping
     double price_margin, batch_shrink, batch_stretch
 
     double first_sigma, grid_sigma, first_population, generations, generations_per_variable
-    double idle_generations, idle_evaluations, hopeless_spread
+    double idle_generations, idle_evaluations, hopeless_spread, final_spread, candidates_per_point
+    double kriging_points, kriging_length, kriging_noise
 
     double axis_depth, axis_idle_evaluations, axis_split_period
 
@@ -36,9 +41,6 @@ cdef struct Tuned:
     double slight_violation, hop_chance, hop_share
 
     double simplex_jump
-
-    double survey_after, survey_arm, survey_step, jump_ratio, leading_boost, closing_share
-    double final_spread, candidates_per_point, kriging_points, kriging_length, kriging_noise, outline_stride
 
 
 @cython.final

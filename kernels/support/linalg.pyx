@@ -1,4 +1,4 @@
-"""Small dense matrices. They are worked in blocks of four rows, which one pass over memory serves."""
+"""Small dense matrices. They are worked in blocks of four rows, for fewer passes over memory."""
 
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
@@ -108,7 +108,8 @@ cdef inline void eliminate_block(
 ) noexcept nogil:
     """Forward substitution on four rows at once, with the corner u."""
     cdef double ab = u[1], ac = u[2], ad = u[3], bc = u[width + 2], bd = u[width + 3]
-    cdef double cd = u[2 * width + 3], sa = scales[0], sb = scales[1], sc = scales[2], sd = scales[3]
+    cdef double cd = u[2 * width + 3]
+    cdef double sa = scales[0], sb = scales[1], sc = scales[2], sd = scales[3]
     cdef Py_ssize_t j
     for j in range(length):
         a[j] = a[j] * sa
@@ -139,7 +140,9 @@ cdef vectorized eliminate(Py_ssize_t n, Py_ssize_t width, double* a, bint* defin
         size, u = min(n - top, <Py_ssize_t> BLOCK), a + top * width + top
         length = width - top - size
         if top:
-            multiply(size, top, width - top, -1, columns(a + top, width), a + top, width, 1, u, width)
+            multiply(
+                size, top, width - top, -1, columns(a + top, width), a + top, width, 1, u, width
+            )
         if size < BLOCK:
             definite[0] = factor_corner(size, width, u, scales)
             if definite[0]:

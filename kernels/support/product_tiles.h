@@ -17,7 +17,8 @@ INLINED void NAME(tile)(
     EACH(i, rows) EACH(v, vectors) sums[i][v] = SPREAD(0);
     for (ptrdiff_t k = p->k; k > 0; k--, a += a_across, b += b_down) {
         EACH(v, vectors) terms[v] = READ(b, v);
-        EACH(i, rows) EACH(v, vectors) sums[i][v] = FUSED(SPREAD(a[i * a_down]), terms[v], sums[i][v]);
+        EACH(i, rows) EACH(v, vectors)
+            sums[i][v] = FUSED(SPREAD(a[i * a_down]), terms[v], sums[i][v]);
     }
     /* All loads come first, since one that overlaps a masked store must wait for it. */
     EACH(i, rows) EACH(v, vectors) {
@@ -33,7 +34,8 @@ INLINED void NAME(tile)(
 
 INLINED void NAME(strip)(const Product *p, const int vectors, Mask tail, ptrdiff_t left) {
     ptrdiff_t top = 0;
-    for (; top + TILE_ROWS <= p->r; top += TILE_ROWS) NAME(tile)(p, TILE_ROWS, vectors, tail, top, left);
+    for (; top + TILE_ROWS <= p->r; top += TILE_ROWS)
+        NAME(tile)(p, TILE_ROWS, vectors, tail, top, left);
     for (; top < p->r; top++) NAME(tile)(p, 1, vectors, tail, top, left);
 }
 

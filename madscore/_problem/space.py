@@ -53,7 +53,7 @@ def read_space(
     elif known is not None and len(known):
         starts = np.empty((0, len(lower)))
     else:
-        i = np.argmin(np.isfinite(lower) & np.isfinite(upper))
+        i = int(np.argmin(np.isfinite(lower) & np.isfinite(upper)))
         raise ValueError(f"x0 is needed, since bounds[{i}] is not finite")
     return Space(lower, upper, steps, domain, domain.nearest(starts))
 
