@@ -36,7 +36,8 @@ cdef class Mads(Method):
         for k, step in enumerate(steps):
             self.steps[k] = <PyObject*> step
             (<Step?> step).start(state)
-        if scheduler is not None and scheduler.survey is not None and state.trials.count == 1:
+        cdef bint goes_global = scheduler is not None and scheduler.survey is not None
+        if goes_global and state.trials.count == 1 and self.run.max_iters > 0:
             self.start_from_middle_too()
 
     cdef int start_from_middle_too(self) except -1:

@@ -89,6 +89,7 @@ def test_a_population_does_not_lead_under_an_equality():
 
 def test_the_middle_of_the_box_is_a_second_start_only_in_a_global_run():
     assert solve(bowl, 1).history.x[:2].tolist() == [[4] * N, [0] * N]
+    assert solve(bowl, max_iters=0).nfev == 1
     several = mc.minimize(bowl, [[4] * N, [3] * N], bounds=BOX, max_evals=5)
     assert Counter(several.history.origin)["start"] == 2
     for method in (mc.Mads(restarts=False), mc.Mads(initial_frame_size=0.1)):
