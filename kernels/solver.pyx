@@ -26,6 +26,8 @@ cdef class Solver:
     cdef readonly Run run
     cdef readonly Method method
     cdef public Replay replay
+    cdef Method successor  # None, or it takes over after so many evaluations:
+    cdef Py_ssize_t succession
     cdef Py_ssize_t batch_size
     cdef bint asynchronous
     # The method has observed the points below `observed`, except for those in `late`.
@@ -65,6 +67,9 @@ cdef class Solver:
         cdef Py_ssize_t room = min(budget_left(self.run), self.run.max_points - first)
         if self.run.npending and not self.asynchronous:
             return 0
+        if self.successor is not None and self.run.nfev >= self.succession and self.run.m == 0:
+            with gil:
+                self.replace_method(self.successor, self.batch_size)
         self.report_results()
         if self.run.status == RUNNING:
             if room > 0 and width > 0:
@@ -109,8 +114,13 @@ cdef class Solver:
 
     def replace_method(self, Method method not None, Py_ssize_t batch_size):
         """Go on with another method, which is told of all the points so far."""
-        self.method, self.batch_size = method, batch_size
+        self.method, self.batch_size, self.successor = method, batch_size, None
         self.observed = self.n_late = 0
+        self.run.claims_convergence = self.run.has_converged = False  # it must confirm its own
+
+    def plan_successor(self, Method method not None, Py_ssize_t evals):
+        """It takes over after so many evaluations, unless the problem has shown constraints."""
+        self.successor, self.succession = method, evals
 
     def request_batch(self):
         self.request(self.batch_size)

@@ -101,6 +101,12 @@ class Job:
         self.solver = Solver(
             run, confirmed(method._build(setting)), self.batch_size, self.asynchronous
         )
+        self._plan_successor(setting)
+
+    def _plan_successor(self, setting: Setting) -> None:
+        if successor := self._method._successor(setting):
+            method, evals = successor
+            self.solver.plan_successor(confirmed(method._build(setting)), evals)
 
     def widen(self, batch_size: int) -> None:
         """More workers have come. A method is built for its batch size, so a new one takes over,
@@ -110,8 +116,9 @@ class Job:
             starts_are_out or self._is_replaying()
         ):
             self.batch_size = batch_size
-            machine = self._method._build(replace(self._setting, batch_size=batch_size))
-            self.solver.replace_method(confirmed(machine), batch_size)
+            setting = replace(self._setting, batch_size=batch_size)
+            self.solver.replace_method(confirmed(self._method._build(setting)), batch_size)
+            self._plan_successor(setting)
 
     def _is_replaying(self) -> bool:
         return self.solver.replay is not None and self.solver.replay.left > 0

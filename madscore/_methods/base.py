@@ -17,6 +17,7 @@ from madscore.kernels.method import Method as Machine
 from madscore.kernels.run import Run
 
 Sizes: TypeAlias = float | Sequence[float] | None
+FRAME_SIZES = "initial_frame_size", "min_frame_size"
 
 
 @dataclass(slots=True)
@@ -42,7 +43,7 @@ class Method:
 
     def __post_init__(self) -> None:
         check.flag(self.restarts, "restarts")
-        for name in ("initial_frame_size", "min_frame_size"):
+        for name in FRAME_SIZES:
             if getattr(self, name) is not None:
                 sizes = check.sizes(getattr(self, name), name)
                 self._set(name, tuple(np.ravel(sizes).tolist()) if sizes.ndim else float(sizes))
@@ -53,6 +54,10 @@ class Method:
     def _for(self, space: Space) -> "Method":
         """The method to run on this space."""
         return self
+
+    def _successor(self, setting: Setting) -> "tuple[Method, int] | None":
+        """A method that takes over, and after how many evaluations."""
+        return None
 
     @property
     def _changes_few_variables(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from madscore._evaluation.history import History
 from madscore._methods import searches as search
 from madscore._methods import surrogate
-from madscore._methods.base import Method, Setting
+from madscore._methods.base import FRAME_SIZES, Method, Setting
 from madscore._methods.descent import Descent
 from madscore._methods.polls import Classic, Poll
 from madscore._methods.psd import PsdMads
@@ -40,11 +40,13 @@ DEFAULT_SEARCHES = (
 CLASSIC = Classic()
 DECOMPOSE_ABOVE = 200  # free variables
 MAX_ADAPTIVE = 16
+DECOMPOSED_SHARE = 0.25  # of the budget: enough for a function that is nearly separable
+MAX_DENSE_BYTES = 2**28  # of points that change all variables, which are stored whole
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mads(Method):
-    """Mesh adaptive direct search. With no options, above 200 variables it turns to `PsdMads()`.
+    """Mesh adaptive direct search. With no options, above 200 variables it begins with `PsdMads()`.
 
     Parameters
     ----------
@@ -98,10 +100,10 @@ class Mads(Method):
     def _for(self, space: Space) -> Method:
         if space.domain.n <= DECOMPOSE_ABOVE:
             return self
-        sizes = {name: getattr(self, name) for name in ("initial_frame_size", "min_frame_size")}
+        sizes = {name: getattr(self, name) for name in FRAME_SIZES}
         usual = Mads(**sizes)
         is_default = all(getattr(self, f.name) == getattr(usual, f.name) for f in fields(Mads))
-        return PsdMads(**sizes) if is_default else self
+        return PsdFirst(**sizes) if is_default else self
 
     def _searches_for(self, space: Space) -> Sequence[Any]:
         """Of the full set, only those that suit; a subset runs as it is."""
@@ -140,6 +142,20 @@ class Mads(Method):
             self.opportunistic,
             self.poll is None and setting.batch_size > 1,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PsdFirst(PsdMads):
+    """The default in many variables. Searches in the whole space follow, if the points fit."""
+
+    def _successor(self, setting: Setting) -> tuple[Method, int] | None:
+        domain, budget = setting.space.domain, setting.run.max_evals
+        searches = search.QuasiNewton(), search.Covariance()
+        suits = all(item._suits(setting.space) for item in searches) and not domain.has_grid
+        if not suits or 8 * domain.n * budget > MAX_DENSE_BYTES:
+            return None
+        sizes = {name: getattr(self, name) for name in FRAME_SIZES}
+        return Mads(searches=searches, **sizes), int(DECOMPOSED_SHARE * budget)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -174,3 +174,32 @@ def test_the_problems_at_known_points():
     f = -abs(np.sum(np.cos(x) ** 4) - 2 * np.prod(np.cos(x) ** 2)) / np.sqrt(1 + 8 + 27)
     value, constraints = mc.problems.g2(3).fun(x)
     np.testing.assert_allclose([value, *constraints], [f, np.log(0.75 / 6), 6 - 22.5])
+
+
+def test_the_default_goes_on_in_the_whole_space_unless_there_are_constraints():
+    problem, budget = mc.problems.bbob(10, 210), 20_000
+    options = {"bounds": problem.bounds, "max_evals": budget}
+    default = mc.minimize(problem.fun, problem.x0, **options)
+    alone = mc.minimize(problem.fun, problem.x0, method=mc.PsdMads(), **options)
+    assert default.history.f[: budget // 4].tolist() == alone.history.f[: budget // 4].tolist()
+    assert "subproblem" not in default.history.origin[budget // 4 :]
+    assert default.fun - problem.optimum < (alone.fun - problem.optimum) / 2
+    constrained = mc.minimize(lambda x: (problem.fun(x), x[0] - 4), problem.x0, **options)
+    assert "QuasiNewton" not in constrained.history.origin
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_the_change_of_method_is_resumed_and_repeats_no_point(tmp_path, asynchronous):
+    def fun(x):
+        calls.append(x.tobytes())
+        if len(calls) == 900:
+            raise KeyboardInterrupt
+        return float(np.sum(np.cumsum(x - 1) ** 2))
+
+    calls, options = [], {"max_evals": 1500, "batch_size": 4, "asynchronous": asynchronous}
+    with pytest.raises(KeyboardInterrupt):
+        mc.minimize(fun, np.zeros(201), checkpoint=tmp_path / "run.db", **options)
+    result = mc.minimize(fun, np.zeros(201), checkpoint=tmp_path / "run.db", **options)
+    assert result.nfev == len(np.unique(result.history.x, axis=0)) == 1500
+    assert len(calls) <= 1500 + 4
+    assert "QuasiNewton" in result.history.origin
