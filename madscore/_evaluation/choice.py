@@ -47,8 +47,6 @@ class Workers:
 
 
 def read_workers(workers: Any, batch_size: int | None) -> Workers:
-    if type(workers) is int:
-        return Workers(count_cores() if workers == -1 else _count(workers))
     if hasattr(workers, "get_executor"):  # a Dask client
         workers = workers.get_executor(pure=False)
     if isinstance(workers, Executor) and (client := client_of(workers)):
@@ -56,11 +54,9 @@ def read_workers(workers: Any, batch_size: int | None) -> Workers:
     if isinstance(workers, Executor) or callable(workers):
         stated = None if batch_size is None else check.integer(batch_size, "batch_size", 1)
         return Workers(_size_of(workers) or stated or count_cores(), workers)
-    return Workers(_count(workers))
-
-
-def _count(workers: Any) -> int:
-    return check.integer(workers, "workers", 1, MAX_WORKERS)
+    if not isinstance(workers, bool) and isinstance(workers, int) and workers == -1:
+        return Workers(count_cores())
+    return Workers(check.integer(workers, "workers", 1, MAX_WORKERS))
 
 
 def _size_of(engine: Any) -> int | None:
