@@ -26,7 +26,7 @@ cdef class Solver:
     cdef readonly Run run
     cdef readonly Method method
     cdef public Replay replay
-    cdef Method successor  # None, or it takes over after so many evaluations:
+    cdef object successor  # None, or it builds the method that takes over after `succession` points
     cdef Py_ssize_t succession
     cdef Py_ssize_t batch_size
     cdef bint asynchronous
@@ -69,7 +69,7 @@ cdef class Solver:
             return 0
         if self.successor is not None and self.run.nfev >= self.succession and self.run.m == 0:
             with gil:
-                self.replace_method(self.successor, self.batch_size)
+                self.replace_method(self.successor(), self.batch_size)
         self.report_results()
         if self.run.status == RUNNING:
             if room > 0 and width > 0:
@@ -118,9 +118,9 @@ cdef class Solver:
         self.observed = self.n_late = 0
         self.run.claims_convergence = self.run.has_converged = False  # it must confirm its own
 
-    def plan_successor(self, Method method not None, Py_ssize_t evals):
-        """It takes over after so many evaluations, unless the problem has shown constraints."""
-        self.successor, self.succession = method, evals
+    def plan_successor(self, build, Py_ssize_t evals):
+        """`build()` takes over after so many evaluations, unless there are constraints."""
+        self.successor, self.succession = build, evals
 
     def request_batch(self):
         self.request(self.batch_size)

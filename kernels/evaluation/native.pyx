@@ -13,12 +13,13 @@ from libc.stdint cimport uintptr_t
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.evaluator cimport MAX_OUTPUTS, Evaluator, note_of
 from madscore.kernels.machine cimport clock, coarse_clock, fetch_add, is_time_to_look, wall_clock
-from madscore.kernels.memory cimport Pool
+from madscore.kernels.memory cimport Pool, reserve_rows
 from madscore.kernels.run cimport (
     PENDING,
     Record,
     Run,
     Timing,
+    budget_left,
     read_full,
     record_of,
     record_plain,
@@ -60,6 +61,8 @@ cdef enum:
 
 cdef double FORK_TIME = 4e-6  # seconds of work below which a batch is faster on one thread
 cdef double MOVE_TIME = 3e-7  # what it costs a point to be read and recorded on another core
+# A thread takes this much work at a time, since neighbors in a batch share lines of the cache.
+cdef double CHUNK_TIME = 4e-5, MAX_CHUNK = 256
 
 
 def _release_threads():
@@ -282,8 +285,8 @@ cdef class NativeEvaluator(Evaluator):
 
     cdef int work_on_threads(self, int threads, double deadline) except -1 nogil:
         cdef Py_ssize_t index, first = self.next, last = self.run.cache.count
-        cdef Py_ssize_t chunk = <Py_ssize_t> min(1 + FORK_TIME / self.cost, 64.0)
-        chunk = max(min(chunk, (last - first) // (2 * threads)), 1)
+        cdef Py_ssize_t chunk = <Py_ssize_t> min(1 + CHUNK_TIME / self.cost, MAX_CHUNK)
+        chunk = max(min(chunk, (last - first) // (4 * threads)), 1)
         if last - first > self.max_batch:
             self.was_pending = <bint*> self.pool.resize(
                 self.was_pending, last - first, sizeof(bint)
@@ -291,7 +294,13 @@ cdef class NativeEvaluator(Evaluator):
             self.max_batch = last - first
         for index in range(first, last):
             self.was_pending[index - first] = record_of(self.run, index).state == PENDING
+        # The next batch is stored by one thread. Its memory can be made ready beside this one.
+        cdef Py_ssize_t expected = min(last - first, budget_left(self.run))
+        if self.run.cache.deltas is None:
+            reserve_rows(&self.run.cache.rows, last + expected, self.run.cache.pool)
         with parallel(num_threads=threads):
+            if threadid() == 0:
+                self.run.cache.touch_next_rows(expected)
             self.share(threadid(), chunk, deadline)
         self.next = last
         for index in range(last - 1, first - 1, -1):

@@ -37,10 +37,18 @@ cdef vectorized place_within(
     Py_ssize_t count, Py_ssize_t n, const double* anchor, const double* offset,
     const double* mesh_size, const double* lower, const double* upper, unaliased rows,
 ) noexcept nogil:
-    cdef Py_ssize_t k, i
+    """Four variables at a time, whose constants then stay in registers."""
+    cdef Py_ssize_t k, i, left = 0
     cdef double x
-    for k in range(count):
-        for i in range(n):
+    while left + 4 <= n:
+        for k in range(count):
+            for i in range(4):
+                x = placed(anchor[i], offset[i], mesh_size[i], rows[k * n + i])
+                rows[k * n + i] = clip(x, lower[i], upper[i]) + 0.0
+        anchor, offset, mesh_size = anchor + 4, offset + 4, mesh_size + 4
+        lower, upper, rows, left = lower + 4, upper + 4, rows + 4, left + 4
+    for i in range(n - left):
+        for k in range(count):
             x = placed(anchor[i], offset[i], mesh_size[i], rows[k * n + i])
             rows[k * n + i] = clip(x, lower[i], upper[i]) + 0.0
 

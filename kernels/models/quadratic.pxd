@@ -29,8 +29,8 @@ cdef class Quadratics:
     cdef bint fit(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil
     cdef double predict(self, Py_ssize_t output, const double* z) noexcept nogil
     # The unit direction in which the gradient is least certain. Returns the variance there, which
-    # is 1 or less for points that surround 0 at a distance of 1.
-    cdef double weakest_direction(self, double* out) noexcept nogil
+    # is 1 or less for points that surround 0 at a distance of 1. Far below `limit`, both are rough.
+    cdef double weakest_direction(self, double limit, double* out) noexcept nogil
     # Change the Hessians to the coordinates w for which z = a w.
     cdef void substitute(self, const double* a) noexcept nogil
     cdef void stretch(self, const double* factors) noexcept nogil  # the same for a diagonal a

@@ -34,6 +34,7 @@ cnp.import_array()
 cdef double SYSTEM_JITTER = 1e-10, PRECISION_JITTER = 1e-13, LEAST_PRECISION = 1e-20
 cdef double MAX_EXCESS = 1e30  # of an outlier, whose fourth power must not overflow
 cdef int INVERSE_ITERATIONS = 4
+cdef double SETTLED = 0.25  # of the limit: an estimate below it will not rise that far
 
 
 @cython.final
@@ -69,8 +70,7 @@ cdef class Quadratics:
         for i in range(count):
             row, t = self.system + i * width, self.squares[i]
             row[i] = row[i] * (1 + SYSTEM_JITTER) + quartic * t * t * t * t + noise * t
-            for j in range(n):
-                row[count + j] = self.z[j * count + i]
+            copy(n, self.points + i * n, row + count)
             for j in range(outputs):
                 row[count + n + j] = y[i * outputs + j] - self.values[j]
         for j in range(outputs):
@@ -177,17 +177,19 @@ cdef class Quadratics:
         apply(n, n, self.hessians + output * n * n, z, self.work)
         return dot(n, self.gradients + output * n, z) + dot(n, self.work, z) / 2
 
-    cdef double weakest_direction(self, double* out) noexcept nogil:
+    cdef double weakest_direction(self, double limit, double* out) noexcept nogil:
         cdef Py_ssize_t i, n = self.n, extra = n + 2 * self.outputs
         cdef double variance = 0
         for i in range(n):
             out[i] = 1 / self.precision[i * extra + i] ** 2
-        for _ in range(INVERSE_ITERATIONS):
+        for iteration in range(INVERSE_ITERATIONS):
             solve_lower(n, extra, self.precision, out)
             solve_upper(n, extra, self.precision, out)
             variance = sqrt(dot(n, out, out))
             for i in range(n):
                 out[i] /= variance
+            if iteration and variance < SETTLED * limit:
+                break
         return variance
 
     cdef void substitute(self, const double* a) noexcept nogil:

@@ -57,6 +57,7 @@ cdef class Run:
         self.max_evals = min(max_evals, PY_SSIZE_T_MAX)
         self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
         self.max_points = points_that_fit(self.cache, 0)
+        self.cache.expected = self.max_evals if has_budget else 0
         self.target, self.has_budget, self.status = target, has_budget, RUNNING
         self.best, self.best_score = -1, Score(INFINITY, INFINITY)
         self.origins, self.notes, self.failures = ["start", "restart", "fill", "poll"], {}, {}

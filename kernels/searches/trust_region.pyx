@@ -287,7 +287,7 @@ cdef class TrustRegion(Search):
                 self.restored, self.restoring_gain = self.center_index, 1
                 self.restorations_left = MAX_RESTORATIONS
                 return self.restore()
-            variance = self.models.weakest_direction(self.step)
+            variance = self.models.weakest_direction(sound, self.step)
             # Where bounds or failures keep the geometry poor, a step is risked now and then.
             limit = sound if self.doubtful else self.tuned.hopeless_variance
             if variance > limit and (self.idle + 1) % (2 * self.n + 2):

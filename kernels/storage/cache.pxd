@@ -33,9 +33,13 @@ cdef class Cache:
     cdef Py_ssize_t users
     cdef PyThread_type_lock lock
     cdef Py_ssize_t limit  # of `count`, until the table or the rows must grow
+    cdef Py_ssize_t expected  # points, or 0; it spares the table some steps of growth
 
     cdef int grow(self) except -1 nogil
     cdef int resize_table(self, int bits) except -1 nogil
+    # Write to the memory of the next so many rows, as far as it is reserved, so that storing them
+    # waits for no page fault. Other threads may read points meanwhile.
+    cdef void touch_next_rows(self, Py_ssize_t count) noexcept nogil
     cdef object indices(self, object points, bint add)
 
 

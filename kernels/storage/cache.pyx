@@ -32,6 +32,7 @@ cnp.import_array()
 cdef enum:
     GROUP = 32  # points hashed and prefetched together
     SMALL_BITS = 18  # a table under 2 MiB is kept sparse, for speed; a larger one dense, for memory
+    LEAP_BITS = 14  # a run that has come this far is likely to spend its budget
     WORTH_RELEASING = 256  # coordinates, whose work outweighs a release of the GIL
     MAX_COUNT = 0x7FFFFFFF
 
@@ -107,12 +108,21 @@ cdef class Cache:
             overflow()
         if self.count >= table_limit(bits):
             bits += 2 if bits < SMALL_BITS else 1
+            while LEAP_BITS <= bits < SMALL_BITS and table_limit(bits) < self.expected:
+                bits += 1
             self.resize_table(bits)
         self.limit = min(table_limit(bits), <Py_ssize_t> MAX_COUNT)
         if self.deltas is None:
             reserve_rows(&self.rows, self.count + 1, self.pool)
             self.limit = min(self.limit, self.rows.capacity)
         return 0
+
+    cdef void touch_next_rows(self, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t size, index = self.count, end = min(index + count, self.rows.capacity)
+        while index < end:
+            size = min(end - index, rows_from(&self.rows, index))
+            memset(row_at(&self.rows, index), 0, size * self.rows.width)
+            index += size
 
     cdef object indices(self, object points, bint add):
         cdef cnp.ndarray array = as_points(points, "points")

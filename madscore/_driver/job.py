@@ -106,7 +106,7 @@ class Job:
     def _plan_successor(self, setting: Setting) -> None:
         if successor := self._method._successor(setting):
             method, evals = successor
-            self.solver.plan_successor(confirmed(method._build(setting)), evals)
+            self.solver.plan_successor(lambda: confirmed(method._build(setting)), evals)
 
     def widen(self, batch_size: int) -> None:
         """More workers have come. A method is built for its batch size, so a new one takes over,
