@@ -35,17 +35,21 @@ if TYPE_CHECKING:
     from madscore._methods.islands import Islands
     from madscore._methods.mads import Mads
     from madscore._methods.psd import PsdMads
+    from madscore._problem.variables import Choice, Integer, Real
     from madscore._reporting.plot import plot
     from madscore.kernels.run import Status
 
 __all__ = [
+    "Choice",
     "Command",
     "Descent",
     "Evolution",
+    "Integer",
     "Islands",
     "Mads",
     "Optimizer",
     "PsdMads",
+    "Real",
     "Status",
     "campaign",
     "kernels",
@@ -63,13 +67,16 @@ __all__ = [
 
 # Names are imported on first use: a worker process starts five times faster without SciPy.
 _HOMES = {
+    "Choice": "_problem.variables",
     "Command": "_evaluation.programs.command",
     "Descent": "_methods.descent",
     "Evolution": "_methods.evolution",
+    "Integer": "_problem.variables",
     "Islands": "_methods.islands",
     "Mads": "_methods.mads",
     "Optimizer": "_driver.optimizer",
     "PsdMads": "_methods.psd",
+    "Real": "_problem.variables",
     "Status": "kernels.run",
     "campaign": "_campaign",
     "minimize": "_driver.minimize",

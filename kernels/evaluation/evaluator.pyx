@@ -18,6 +18,8 @@ cnp.import_array()
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 MAX_DETAIL = 2000  # characters
+# After so many calls of so few seconds, their times are no longer worth what they cost.
+cdef double MAX_QUICK_CALLS = 1000, QUICK_CALL = 2e-5
 
 
 cdef class Evaluator:
@@ -83,7 +85,7 @@ cdef class SerialEvaluator(Evaluator):
     cdef object fun
     cdef tuple args
     cdef bint skip_errors
-    cdef Py_ssize_t next
+    cdef Py_ssize_t next, quick_calls  # in a row
 
     def __init__(self, Run run, fun, tuple args, bint skip_errors):
         self.run, self.fun, self.args, self.skip_errors = run, fun, args, skip_errors
@@ -101,6 +103,12 @@ cdef class SerialEvaluator(Evaluator):
                     break
         return 0
 
+    cdef void note_time(self, Py_ssize_t index, double began) noexcept:
+        cdef double seconds = wall_clock() - began
+        timing_of(self.run, index)[0] = Timing(began, seconds, 0)
+        self.quick_calls = self.quick_calls + 1 if seconds < QUICK_CALL else 0
+        self.run.timed = self.run.needs_times or self.quick_calls < MAX_QUICK_CALLS
+
     cdef int evaluate(self, Py_ssize_t index) except -1:
         cdef cnp.ndarray outputs, x = new_vector(self.run.domain.n_full)
         cdef double f, began = wall_clock() if self.run.timed else 0
@@ -114,7 +122,7 @@ cdef class SerialEvaluator(Evaluator):
                 raise
             self.run.add_note(index, note)
         if self.run.timed:
-            timing_of(self.run, index)[0] = Timing(began, wall_clock() - began, 0)
+            self.note_time(index, began)
         if isinstance(value, float):
             f = PyFloat_AS_DOUBLE(value)
             if not record_plain(self.run, record_of(self.run, index), f):

@@ -41,9 +41,10 @@ cdef class IterationState:
     cdef void conclude(self) noexcept nogil
     # Queue the first `count` reserved trials, rounded to the mesh.
     cdef void commit_on_mesh(self, Py_ssize_t count) noexcept nogil
-    # The same for directions, in mesh steps from the center.
+    # The same for directions, in mesh steps from the center, of the ordered variables alone.
     cdef void commit_directions(self, Py_ssize_t count) noexcept nogil
 
+    cdef void leave_levels(self, Py_ssize_t count) noexcept nogil
     cdef double distance(self, const double* a, const double* b) noexcept nogil
 
 

@@ -4,14 +4,16 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
+from libc.string cimport memmove
 
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.cache cimport read_point
+from madscore.kernels.domain cimport unwrap
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport seeded
 from madscore.kernels.run cimport record_of
-from madscore.kernels.vectors cimport copy
+from madscore.kernels.vectors cimport copy, zero
 
 import numpy as np
 
@@ -43,7 +45,7 @@ cdef class IterationState:
     cdef double distance(self, const double* a, const double* b) noexcept nogil:
         cdef double total = 0
         cdef Py_ssize_t i
-        for i in range(self.n):
+        for i in range(self.domain.n_ordered):
             total += fabs(a[i] - b[i]) / self.mesh.frame_size[i]
         return total
 
@@ -64,8 +66,9 @@ cdef class IterationState:
                 self.distance(self.landing, self.secondary) < self.distance(self.landing, origin)
             ):
                 origin = self.secondary
-            for i in range(self.n):
+            for i in range(self.domain.n_ordered):
                 self.step[i] = self.landing[i] - origin[i]
+            unwrap(self.domain, self.step)
             self.has_step = True
         if self.barrier.primary != primary:
             read_point(self.run.cache, self.barrier.primary, self.center)
@@ -78,7 +81,16 @@ cdef class IterationState:
         self.trials.commit(count)
 
     cdef void commit_directions(self, Py_ssize_t count) noexcept nogil:
+        self.leave_levels(count)
         self.trials.commit_directions(count, self.mesh)
+
+    cdef void leave_levels(self, Py_ssize_t count) noexcept nogil:
+        """Widen the reserved directions from the ordered variables to all, with zeros."""
+        cdef Py_ssize_t k, ordered = self.domain.n_ordered
+        cdef double* rows = self.trials.points + self.trials.count * self.n
+        for k in range(count - 1 if ordered < self.n else -1, -1, -1):
+            memmove(rows + k * self.n, rows + k * ordered, ordered * sizeof(double))
+            zero(self.n - ordered, rows + k * self.n + ordered)
 
     def snapshot(self):
         """The center, its f, the mesh size and the frame size, over all variables."""
@@ -87,9 +99,11 @@ cdef class IterationState:
         copy(self.n, self.center, data(full))
         self.domain.expand(data(full))
         for i in range(self.n):
-            data(full)[size + self.domain.free[i]] = self.mesh.mesh_size[i]
-            data(full)[2 * size + self.domain.free[i]] = self.mesh.frame_size[i]
-        return full[0], record_of(self.run, self.barrier.primary).f, full[1], full[2]
+            unit = self.domain.unit_size(i, self.center[i])
+            data(full)[size + self.domain.free[i]] = unit * self.mesh.mesh_size[i]
+            data(full)[2 * size + self.domain.free[i]] = unit * self.mesh.frame_size[i]
+        f = self.run.sign * record_of(self.run, self.barrier.primary).f
+        return full[0], f, full[1], full[2]
 
 
 cdef class Step:

@@ -48,12 +48,16 @@ cdef class Method:
         return self.state.mesh.frame_size[i]
 
     def step_sizes(self):
-        """Of all variables; 0 for a fixed one."""
+        """Of all variables, in the user's units at the best point; 0 for a fixed one."""
         cdef Py_ssize_t i
+        cdef double* x = self.state.center
+        if self.run.best >= 0 and self.run.domain.is_encoded:
+            x = self.run.scratch
+            read_point(self.run.cache, self.run.best, x)
         sizes = np.zeros(self.run.domain.n_full)
         for i in range(self.run.domain.n):
             if self.run.domain.lower[i] < self.run.domain.upper[i]:
-                sizes[self.run.domain.free[i]] = self.step_size(i)
+                sizes[self.run.domain.free[i]] = self.step_size(i) * self.run.domain.unit_size(i, x[i])
         return sizes
 
     cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil:

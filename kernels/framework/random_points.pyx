@@ -1,13 +1,14 @@
 """Random new points: to restart, to recover from a failed start, or to fill a batch."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, floor, fmod, pow
+from libc.math cimport INFINITY, fabs, pow
 
-from madscore.kernels.domain cimport Domain
+from madscore.kernels.domain cimport Domain, count_levels, spacing
+from madscore.kernels.encoding cimport Encoding
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport below, fill_normal, uniform
 from madscore.kernels.run cimport FILL_ORIGIN, RESTART_ORIGIN
-from madscore.kernels.vectors cimport clip, largest, rint
+from madscore.kernels.vectors cimport clip, copy, largest, rint
 
 # Distances are log-uniform, in decades of frames. They grow with the draws that were seen before.
 cdef double FAR_FROM = -0.5, FAR_DECADES = 2, MOST_REACH = 10, FAR_MISSES_PER_DECADE = 8
@@ -17,14 +18,27 @@ cdef double FINE_MESH = 100  # a coarse mesh may have fewer points in its frame 
 
 cdef enum:
     PATIENCE = 64  # draws in a row that are all in the cache
+    FEW_DIGITS = 6
 
 
 cdef inline double values_on_grid(Domain domain, Py_ssize_t i) noexcept nogil:
+    """At most."""
+    cdef const Encoding* encoding = domain.encodings[i]
     if domain.lower[i] == domain.upper[i]:
         return 1
+    if encoding != NULL and encoding.step:
+        return rint((encoding.upper - encoding.lower) * encoding.denominator / encoding.step) + 1
     if domain.granularity[i] == 0:
         return INFINITY
     return rint((domain.upper[i] - domain.lower[i]) / domain.granularity[i]) + 1
+
+
+cdef inline bint is_discrete(Domain domain, Py_ssize_t i) noexcept nogil:
+    """A few significant digits leave few values too, though they are not counted."""
+    cdef const Encoding* encoding = domain.encodings[i]
+    if encoding != NULL and 0 < encoding.digits <= FEW_DIGITS:
+        return encoding.lower > 0 or encoding.upper < 0
+    return values_on_grid(domain, i) < INFINITY
 
 
 @cython.final
@@ -32,9 +46,11 @@ cdef class RandomPoints:
     def __cinit__(self, IterationState state):
         self.pool, self.state = Pool(), state
         self.x, self.fine_mesh = self.pool.doubles(state.n), self.pool.doubles(state.n)
-        self.grid_size = 1
+        self.cursor, self.grid_size, self.has_cursor = self.pool.doubles(state.n), 1, True
         for i in range(state.n):
             self.grid_size *= values_on_grid(state.domain, i)
+            self.has_cursor &= is_discrete(state.domain, i)
+            self.cursor[i] = state.domain.lower[i]
 
     cdef bint claim(self) except -1 nogil:
         cdef Py_ssize_t count = self.state.run.cache.count
@@ -57,6 +73,7 @@ cdef class RandomPoints:
             upper = self.state.domain.upper[i] + margin
             if self.state.mesh.spans_box[i] and (anywhere or not lower <= self.x[i] <= upper):
                 self.x[i] = lower + (upper - lower) * uniform(&self.state.rng)
+        self.draw_levels(1)
         if self.state.run.best >= 0 and uniform(&self.state.rng) < self.state.tuned.hop_chance:
             self.keep_most_variables()
 
@@ -79,16 +96,27 @@ cdef class RandomPoints:
             if uniform(&self.state.rng) < 0.5:
                 x = x - base or self.state.mesh.first_frame[i] * (-1 if base == upper else 1)
                 self.x[i] = base + x * pow(10, decades * (2 * uniform(&self.state.rng) - 1))
+        self.draw_levels(1)
+
+    cdef void draw_levels(self, double chance) noexcept nogil:
+        """Each choice gets any level by this chance, and else keeps the center's."""
+        cdef Py_ssize_t i
+        for i in range(self.state.domain.n_ordered, self.state.n):
+            self.x[i] = self.state.center[i]
+            if uniform(&self.state.rng) < chance:
+                self.x[i] = below(&self.state.rng, count_levels(self.state.domain, i))
 
     cdef void draw_next_on_grid(self) noexcept nogil:
-        cdef double digits = self.cursor, base
         cdef Py_ssize_t i
-        self.cursor += 1
+        cdef double x
+        copy(self.state.n, self.cursor, self.x)
         for i in range(self.state.n):
-            base = values_on_grid(self.state.domain, i)
-            self.x[i] = fmod(digits, base) * self.state.domain.granularity[i]
-            self.x[i] += self.state.domain.lower[i]
-            digits = floor(digits / base)
+            x = self.cursor[i]
+            self.cursor[i] = self.state.domain.nearest_value(i, x + spacing(self.state.domain, i, x))
+            if self.cursor[i] > x:
+                return
+            self.cursor[i] = self.state.domain.lower[i]
+        self.has_cursor = False
 
     cdef inline bint is_time_for_magnitudes(self) noexcept nogil:
         """Every other draw, while all points have failed."""
@@ -102,7 +130,7 @@ cdef class RandomPoints:
                 self.draw_other_magnitudes(reach)
             elif misses < PATIENCE:
                 self.draw_far(reach + misses / FAR_MISSES_PER_DECADE)
-            elif self.cursor < self.grid_size < INFINITY:
+            elif self.has_cursor:
                 self.draw_next_on_grid()
             else:
                 break
@@ -129,6 +157,7 @@ cdef class RandomPoints:
             for i in range(n):
                 self.x[i] = center[i] + radius * self.x[i] * self.state.mesh.frame_size[i]
             round_to_mesh(1, n, self.x, center, self.fine_mesh, self.x)
+            self.draw_levels((1 + misses / FAR_MISSES_PER_DECADE) / (n + 1))
             if self.claim():
                 claimed, misses = claimed + 1, 0
             else:

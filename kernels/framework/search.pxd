@@ -21,6 +21,7 @@ cdef struct Traits:
     double turn  # local: groups of n + 1 evaluations between two looks at its gains
     bint ranks_only  # local: it compares points and models nothing, so failures do not mislead it
     bint polishes_only  # local: it works on the best point, and never on a fresh start
+    bint changes_levels  # local: of the choices, which the other local searches leave alone
     double share  # global: of the evaluations, where the local searches together have 1
     double head_start  # global: the groups that the local searches get before it joins
     bint fills_batches  # global: it can use any number of points, so it goes last in a wide batch
@@ -35,7 +36,7 @@ cdef class Search:
     cdef Run run
     cdef Domain domain
     cdef Rng* rng
-    cdef Py_ssize_t n
+    cdef Py_ssize_t n  # the ordered variables. A point has the center's levels after them.
     cdef const double* scale  # the first frame size
     cdef public uint8_t origin  # of its points
     cdef const Tuned* tuned
@@ -74,4 +75,8 @@ cdef class Search:
     cdef int finish_round(self) except -1 nogil
     cdef void drop_unreleased_round(self) noexcept nogil  # `reset` must follow
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil  # less tolerance
+    # The decrease of f if the effects of the steps from the center to these two points add up; 0 if
+    # a constraint would be violated.
+    cdef double gain_of_pair(self, Py_ssize_t first, Py_ssize_t second) noexcept nogil
     cdef double resolution(self, Py_ssize_t i) noexcept nogil  # the least step worth taking
+    cdef double gap(self, Py_ssize_t i) noexcept nogil  # from the center to the next value, or 0

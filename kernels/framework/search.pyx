@@ -3,22 +3,24 @@
 from libc.math cimport INFINITY, fabs, isfinite
 
 from madscore.kernels.cache cimport read_point
+from madscore.kernels.domain cimport spacing
 from madscore.kernels.mesh cimport round_to_submesh
-from madscore.kernels.run cimport PENDING, excess_of, record_of, score_of
+from madscore.kernels.run cimport EVALUATED, PENDING, excess_of, record_of, score_of
 from madscore.kernels.vectors cimport clip, copy, scaled_distance
 
 LEAST_STEP = 1e-11
 # The bounds on a variable's own size, in first frames, when it sets the least step.
 cdef double LEAST_SIZE = 1e-2, MOST_SIZE = 100
 cdef double ROUNDING = 1e-15  # a few units in the last place
+cdef double SUM_ROUNDING = 1e-9  # of a constraint's changes, when they are to cancel
 
 
 cdef class Search:
     def __cinit__(self, IterationState state, *options):
         self.pool, self.state = Pool(), state
         self.run, self.domain = state.run, state.domain
-        self.n, self.rng, self.scale = state.n, &state.rng, state.mesh.first_frame
-        self.center, self.center_index, self.stalled = self.pool.doubles(self.n), -1, True
+        self.n, self.rng, self.scale = state.domain.n_ordered, &state.rng, state.mesh.first_frame
+        self.center, self.center_index, self.stalled = self.pool.doubles(state.n), -1, True
         self.tuned, self.deadline = state.tuned, INFINITY
         self.traits.is_local, self.traits.turn = True, self.tuned.turn
 
@@ -38,15 +40,15 @@ cdef class Search:
     cdef double* add_point(self) except NULL nogil:
         cdef Py_ssize_t size = 2 * self.capacity + 8
         if self.count == self.capacity:
-            self.points = <double*> self.pool.resize(self.points, size, self.n * sizeof(double))
+            self.points = <double*> self.pool.resize(self.points, size, self.state.n * sizeof(double))
             self.indices = <Py_ssize_t*> self.pool.resize(self.indices, size, sizeof(Py_ssize_t))
             self.capacity = size
         self.count += 1
-        copy(self.n, self.center, self.point(self.count - 1))
+        copy(self.state.n, self.center, self.point(self.count - 1))
         return self.point(self.count - 1)
 
     cdef double* point(self, Py_ssize_t k) noexcept nogil:
-        return self.points + k * self.n
+        return self.points + k * self.state.n
 
     cdef Score score(self, Py_ssize_t k) noexcept nogil:
         return score_of(self.run, self.indices[k])
@@ -99,8 +101,27 @@ cdef class Search:
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
         return excess_of(self.run, index, j)
 
+    cdef double gain_of_pair(self, Py_ssize_t first, Py_ssize_t second) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double here, one, other
+        if not record_of(self.run, first).state == EVALUATED == record_of(self.run, second).state:
+            return 0
+        if first == self.center_index or second == self.center_index:  # against a bound
+            return 0
+        for j in range(self.run.m):
+            here = self.constraint(self.center_index, j)
+            one, other = self.constraint(first, j) - here, self.constraint(second, j) - here
+            if here + one + other > max(here, 0.0) + SUM_ROUNDING * (fabs(one) + fabs(other)):
+                return 0
+        here = record_of(self.run, self.center_index).f
+        return (here - record_of(self.run, first).f) + (here - record_of(self.run, second).f)
+
     cdef double resolution(self, Py_ssize_t i) noexcept nogil:
         cdef double size = fabs(self.center[i]), scale = self.scale[i]
-        return self.state.mesh.min_frame[i] or max(
+        cdef double least = self.state.mesh.min_frame[i] or max(
             LEAST_STEP * clip(size, LEAST_SIZE * scale, MOST_SIZE * scale), ROUNDING * size
         )
+        return max(least, self.gap(i))
+
+    cdef double gap(self, Py_ssize_t i) noexcept nogil:
+        return spacing(self.domain, i, self.center[i])

@@ -82,8 +82,8 @@ cdef class TrialQueue:
             size = count if count * n <= BLOCK else min(count, 1 + BLOCK // n)
             rows = self.points + self.count * n
             place_within(
-                size, n, mesh.anchor, mesh.offset, mesh.mesh_size, self.run.domain.lower,
-                self.run.domain.upper, rows,
+                size, n, mesh.anchor, mesh.offset, mesh.mesh_size, self.run.domain.clip_lower,
+                self.run.domain.clip_upper, rows,
             )
             self.run.domain.round_to_grids(size, rows)
             if self.run.domain.restriction is not None:

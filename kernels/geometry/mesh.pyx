@@ -1,12 +1,16 @@
 """The 1-2-5 mesh (Audet, Le Digabel and Tribes 2019) and the τ mesh (Audet and Dennis 2006)."""
 
 cimport cython
+cimport numpy as cnp
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, log10, pow
 
-from madscore.kernels.domain cimport is_bound, is_boxed
+from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.domain cimport is_bound, is_boxed, spacing
 from madscore.kernels.machine cimport unaliased, vectorized, wide
 from madscore.kernels.vectors cimport clip, rint
+
+cnp.import_array()
 
 cdef enum:
     MAX_INVERSES = 2048
@@ -128,11 +132,13 @@ cdef (double, int) nearest_notch(double size) noexcept nogil:
 @cython.final
 cdef class Mesh:
     def __cinit__(self, Domain domain, start, first_frame, min_frame, double tau, bint anisotropic):
-        """The three vectors are full; a frame size of 0 asks for the default."""
+        """The three vectors are full, and the sizes hold at the start; 0 asks for the default."""
         cdef Py_ssize_t i, j, n = domain.n
-        cdef double size, step
-        start, first_frame, min_frame = start.tolist(), first_frame.tolist(), min_frame.tolist()
+        cdef double size, step, unit
+        first_frame, min_frame = first_frame.tolist(), min_frame.tolist()
         self.pool, self.domain, self.n = Pool(), domain, n
+        cdef double* x = self.pool.doubles(n)
+        domain.reduce(data(as_doubles(start, "start")), x)
         self.tau, self.anisotropic = tau, anisotropic
         self.first_frame, self.unit = self.pool.doubles(n), self.pool.doubles(n)
         self.min_frame, self.max_frame = self.pool.doubles(n), self.pool.doubles(n)
@@ -145,8 +151,10 @@ cdef class Mesh:
         self.spans_box = <bint*> self.pool.take(n, sizeof(bint))
         self.is_given = <bint*> self.pool.take(n, sizeof(bint))
         for i in range(n):
-            j, step = domain.free[i], domain.granularity[i]
-            size = clip(first_frame[j] or natural_frame(domain, i, start[j]), 1e-300, 1e300)
+            j, step, unit = domain.free[i], domain.granularity[i], domain.unit_size(i, x[i])
+            size = clip(first_frame[j] / unit or natural_frame(domain, i, x[i]), 1e-300, 1e300)
+            if i >= domain.n_ordered:
+                size, first_frame[j] = 1, 0
             if step:
                 size = max(size / step, 1.0)
             if tau:
@@ -158,7 +166,7 @@ cdef class Mesh:
                 self.fit_first_frame(i, size)
             self.unit[i] *= step or 1
             self.take_first_frame(i)
-            self.wide_frame[i], self.min_frame[i] = self.first_frame[i], min_frame[j]
+            self.wide_frame[i], self.min_frame[i] = self.first_frame[i], min_frame[j] / unit
             self.spans_box[i] = is_boxed(domain, i)
             self.max_frame[i] = min(
                 domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
@@ -204,6 +212,8 @@ cdef class Mesh:
 
     cdef Notch off_ladder(self, Py_ssize_t i, int level, double frame, double mesh) noexcept nogil:
         cdef double step = self.domain.granularity[i], ratio
+        if i >= self.domain.n_ordered:  # no level is farther than another
+            return Notch(1, 1, 1)
         if self.tau:
             frame = clip(pow(self.tau, -level), FINEST, 1 / FINEST)
             frame, mesh = frame * self.unit[i], min(frame, frame * frame) * self.unit[i]
@@ -243,7 +253,7 @@ cdef class Mesh:
         cdef double least_ratio = INFINITY
         cdef bint room = False, grows
         cdef Py_ssize_t i
-        for i in range(self.n):
+        for i in range(self.domain.n_ordered):
             room |= self.frame_size[i] < self.max_frame[i]
             if self.anisotropic and not self.domain.granularity[i]:
                 least_ratio = min(least_ratio, self.ratio[i])
@@ -264,7 +274,7 @@ cdef class Mesh:
         cdef bint small = self.anisotropic
         while small:
             small = False
-            for i in range(self.n):
+            for i in range(self.domain.n_ordered):
                 small |= self.frame_size[i] < min(fabs(step[i]), self.max_frame[i])
             if small:
                 self.enlarge(step)
@@ -273,7 +283,7 @@ cdef class Mesh:
         cdef double first = self.first_frame[i]
         return max(
             self.min_frame[i] or 1e-12 * clip(fabs(x), 1e-4 * first, first),
-            self.domain.granularity[i], 2 * DBL_EPSILON * fabs(x), FINEST * self.unit[i], DBL_MIN,
+            spacing(self.domain, i, x), 2 * DBL_EPSILON * fabs(x), FINEST * self.unit[i], DBL_MIN,
         )
 
     cdef inline bint is_finest(self, Py_ssize_t i, double x) noexcept nogil:

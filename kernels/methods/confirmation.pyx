@@ -94,7 +94,7 @@ cdef class Confirmed(Method):
 
     cdef bint is_probe_due(self) noexcept nogil:
         """A run that goes on anyway puts it off until its end, unless its budget is ample."""
-        cdef double cost = PROBE_COST * self.state.n
+        cdef double cost = PROBE_COST * self.state.domain.n_ordered + self.state.domain.n_levels
         cdef bint is_ample = self.run.max_evals > AMPLE * cost
         if self.run.claims_convergence or self.run.status == CONVERGED:
             self.run.claims_convergence, self.claimed = False, self.run.best
@@ -130,10 +130,10 @@ cdef class Confirmed(Method):
 
     cdef int judge(self) except -1 nogil:
         cdef Py_ssize_t i
-        cdef bint descends = False, has_rescaled = False
+        cdef bint descends = self.probe.has_better_level, has_rescaled = False
         cdef double step, frame
         self.phase = WATCHING
-        for i in range(self.state.n):
+        for i in range(self.probe.n):
             step, frame = self.probe.descent(i), self.probe.scale[i]
             descends |= step > 0
             if step and not self.state.domain.granularity[i]:

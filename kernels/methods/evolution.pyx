@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport exp, sqrt
 
 from madscore.kernels.cache cimport read_point
+from madscore.kernels.domain cimport spacing
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.method cimport Method
@@ -160,7 +161,7 @@ cdef class Evolution(Method):
             sigma *= exp(self.x[0] / sqrt(self.n))
         fill_normal(&self.state.rng, self.n, self.x)
         for i in range(self.n):  # a variable on a grid keeps some chance of moving
-            least = self.state.domain.granularity[i] / (2 + sqrt(self.n))
+            least = spacing(self.state.domain, i, self.state.center[i]) / (2 + sqrt(self.n))
             self.x[i] *= max(sigma * self.scale[i], least)
             self.x[i] += self.state.center[i]
         self.state.domain.project(1, self.x)

@@ -122,7 +122,7 @@ cdef class Mads(Method):
                 self.state.center, self.state.step, self.state.mesh.frame_size,
                 self.state.work,
             )
-        if self.state.barrier.secondary >= 0:
+        if self.state.barrier.secondary >= 0 and self.state.domain.n_ordered:
             self.poll_secondary()
         if self.scheduler is not None:
             self.scheduler.charge_poll(self.state.trials.count)
@@ -131,16 +131,17 @@ cdef class Mads(Method):
     cdef int poll_secondary(self) except -1 nogil:
         cdef Py_ssize_t n = self.state.n
         cdef double* rows = self.state.trials.reserve(2)
-        opposite_pair(n, self.state.mesh.ratio, &self.state.rng, rows)
+        opposite_pair(self.state.domain.n_ordered, self.state.mesh.ratio, &self.state.rng, rows)
+        self.state.leave_levels(2)
         zero(n, self.state.work)
         place(2, n, self.state.secondary, self.state.work, self.state.mesh.mesh_size, rows)
         self.state.trials.commit(2)
         return 0
 
     cdef int poll_axes(self) except -1 nogil:
-        cdef double* rows = self.state.trials.reserve(2 * self.state.n)
-        coordinate_basis(self.state.n, self.state.mesh.ratio, rows)
-        self.state.commit_directions(2 * self.state.n)
+        cdef Py_ssize_t n = self.state.domain.n_ordered
+        coordinate_basis(n, self.state.mesh.ratio, self.state.trials.reserve(2 * n))
+        self.state.commit_directions(2 * n)
         return 0
 
     cdef int end_iteration(self) except -1 nogil:

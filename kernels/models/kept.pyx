@@ -105,6 +105,7 @@ cdef class KeptConstraints(Restriction):
                     row = self.polytope.rows + self.polytope.count * n
                     for i in range(n):
                         row[i] = sign * given[self.domain.free[i]] * self.scale[i]
+                        row[i] *= self.domain.unit_size(i, x[i]) * (i < self.domain.n_ordered)
                         row[i] *= not (reals_only and self.domain.granularity[i])
                     self.add_row(sign * (limit - self.row_value(j)) - margin)
         for j in range(2 * n):
@@ -136,6 +137,8 @@ cdef class KeptConstraints(Restriction):
         cdef Py_ssize_t i
         for i in range(self.n):
             self.work[i] = x[i] + share * (self.anchor[i] - x[i]) if share < 1 else self.anchor[i]
+        for i in range(self.domain.n_ordered, self.n if share < 1 else 0):
+            self.work[i] = x[i]  # no level lies between two others
         self.domain.project_on_box(1, self.work)
         return share >= 1 or self.admits(self.work)
 

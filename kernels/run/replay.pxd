@@ -6,7 +6,7 @@ from libc.stdint cimport uint8_t
 
 from madscore.kernels.cache cimport Cache
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport Run
+from madscore.kernels.run cimport Run, Timing
 
 
 @cython.final
@@ -18,6 +18,7 @@ cdef class Replay:
     cdef Py_ssize_t width
     cdef char* states
     cdef uint8_t* origins
+    cdef Timing* times  # or NULL
     cdef dict notes  # by entry
     cdef readonly Py_ssize_t left
     cdef double* x

@@ -7,7 +7,7 @@ from libc.stdint cimport uint64_t
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.cache cimport lookup, read_point
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.run cimport PENDING, RUNNING, budget_left, read_full, record_of
+from madscore.kernels.run cimport PENDING, RUNNING, budget_left, read_full, record_of, timing_of
 from madscore.kernels.vectors cimport copy
 
 cnp.import_array()
@@ -28,9 +28,11 @@ cdef Py_ssize_t entry_of(Replay replay, Py_ssize_t index) noexcept nogil:
 
 @cython.final
 cdef class Replay:
-    def __cinit__(self, Run run, Cache points not None, outputs, unfinished, origins, dict notes):
+    def __cinit__(
+        self, Run run, Cache points not None, outputs, unfinished, origins, dict notes, times=None
+    ):
         """Full points; and of each, f and the constraints, whether it has no result yet, and the
-        name of its origin. `notes` has those of some, by position."""
+        name of its origin. `notes` has those of some, by position, and `times` a Timing each."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
         if points.n != run.domain.n_full or not points.count == len(y) == len(unfinished):
             raise ValueError("the record does not match the problem")
@@ -42,8 +44,12 @@ cdef class Replay:
         for entry, flag in enumerate(unfinished):
             self.states[entry] = UNFINISHED if flag else FINISHED
         self.origins, self.notes = <uint8_t*> self.pool.take(len(y), 1), notes or None
+        if times is not None:
+            y = as_doubles(times, "times").reshape(points.count, 3)
+            self.times = <Timing*> self.pool.take(points.count, sizeof(Timing))
+            copy(3 * points.count, data(y), <double*> self.times)
         codes = {name: run.origin_code(str(name)) for name in dict.fromkeys(origins)}
-        for entry, name in zip(range(len(y)), origins, strict=True):
+        for entry, name in zip(range(points.count), origins, strict=True):
             self.origins[entry] = codes[name]
 
     cdef int restore_note(self, Py_ssize_t entry, Py_ssize_t index) except -1 with gil:
@@ -54,6 +60,8 @@ cdef class Replay:
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil:
         if self.states[entry] == FINISHED and record_of(self.run, index).state == PENDING:
             record_of(self.run, index).saved = True
+            if self.times != NULL and self.run.timed:
+                timing_of(self.run, index)[0] = self.times[entry]
             if self.notes is not None:
                 self.restore_note(entry, index)
             self.run.record(index, self.outputs + entry * self.width, self.width)

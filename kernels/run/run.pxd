@@ -6,12 +6,13 @@ from libc.math cimport INFINITY, NAN, isfinite
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from madscore.kernels.cache cimport Cache, insert, insert_changed, read_point
-from madscore.kernels.domain cimport Domain
+from madscore.kernels.domain cimport Domain, has_choices, has_same_levels
 from madscore.kernels.delta_store cimport Change
 from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
 from madscore.kernels.score cimport Score
 from madscore.kernels.trace cimport Tracer
+from madscore.kernels.vectors cimport copy
 
 
 cpdef enum Status:
@@ -70,6 +71,7 @@ cdef class Run:
     cdef Rows records, constraints
     cdef Rows timings  # empty unless `timed`
     cdef readonly bint timed
+    cdef bint needs_times  # of all points, however cheap
     cdef double* scratch  # a full point
 
     cdef readonly Py_ssize_t m  # constraints; -1 until an evaluation succeeds
@@ -81,6 +83,8 @@ cdef class Run:
     cdef public Py_ssize_t max_evals
     cdef readonly Py_ssize_t max_iters, max_points
     cdef readonly bint has_budget
+    # -1 if the user maximizes. Records hold sign * f, and what goes in or out has the user's sign.
+    cdef readonly double sign
     cdef double target
     cdef public object on_iteration  # None, or called after each iteration
     cdef public object on_store  # None, or called from any thread soon after outputs are stored
@@ -190,11 +194,25 @@ cdef inline Py_ssize_t claim_changed(
 cdef inline void read_full(Run run, Py_ssize_t index, double* out) noexcept nogil:
     """The point as the user sees it. Every evaluator, result and history gets it from here."""
     read_point(run.cache, index, out)
-    if run.domain.n < run.domain.n_full:
+    if not run.domain.is_plain:
         run.domain.expand(out)
+
+cdef inline void read_ordered(Run run, Py_ssize_t index, double* out) noexcept nogil:
+    """The coordinates before the choices."""
+    if has_choices(run.domain):
+        read_point(run.cache, index, run.scratch)
+        copy(run.domain.n_ordered, run.scratch, out)
+    else:
+        read_point(run.cache, index, out)
+
+cdef inline bint has_levels_of(Run run, Py_ssize_t index, const double* x) noexcept nogil:
+    if has_choices(run.domain):
+        read_point(run.cache, index, run.scratch)
+    return has_same_levels(run.domain, run.scratch, x)
 
 cdef inline bint record_plain(Run run, Record* record, double f) noexcept nogil:
     """`record` for the commonest case, if this is it: no constraint and no new best."""
+    f *= run.sign
     if not (run.m == 0 and f > run.best_score.f and isfinite(f) and run.on_store is None):
         return False
     record.f, record.state = f, EVALUATED

@@ -47,7 +47,7 @@ cdef Py_ssize_t points_that_fit(Cache cache, Py_ssize_t m):
 cdef class Run:
     def __cinit__(
         self, Domain domain, choose_barriers, double tolerance, max_evals, max_iters, double target,
-        bint has_budget, bint by_changes,
+        bint has_budget, bint by_changes, bint maximize,
     ):
         self.pool, self.domain = Pool(), domain
         self.cache = cache_by_changes(domain.n) if by_changes else Cache(domain.n)
@@ -58,7 +58,8 @@ cdef class Run:
         self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
         self.max_points = points_that_fit(self.cache, 0)
         self.cache.expected = self.max_evals if has_budget else 0
-        self.target, self.has_budget, self.status = target, has_budget, RUNNING
+        self.sign = -1 if maximize else 1
+        self.target, self.has_budget, self.status = self.sign * target, has_budget, RUNNING
         self.best, self.best_score = -1, Score(INFINITY, INFINITY)
         self.origins, self.notes, self.failures = ["start", "restart", "fill", "poll"], {}, {}
 
@@ -112,7 +113,7 @@ cdef class Run:
         for j in range(self.m):
             constraints_of(self, index)[j] = outputs[1 + j] if valid else NAN
         # A failed point never shows a finite f.
-        record.f = outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
+        record.f = self.sign * outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
         fence()
         record.state = EVALUATED if valid else FAILED
         if self.on_store is not None and not record.saved and coarse_clock() >= self.next_notice:
@@ -211,11 +212,13 @@ cdef class Run:
             self.origins.append(name if len(self.origins) < MAX_ORIGINS - 1 else "other")
         return self.origins.index(name) if name in self.origins else MAX_ORIGINS - 1
 
-    def keep_times(self):
+    def keep_times(self, bint however_cheap=False):
         """Have evaluators note when and where they evaluate. Call it before any does."""
-        self.timed, self.timings = True, empty_rows(sizeof(Timing))
-        self.capacity = self.cache.count
-        self.grow()
+        self.needs_times |= however_cheap
+        if not self.timed:
+            self.timed, self.timings = True, empty_rows(sizeof(Timing))
+            self.capacity = self.cache.count
+            self.grow()
 
     def set_time(self, Py_ssize_t index, double began, double seconds, double worker):
         if self.timed:
@@ -225,8 +228,9 @@ cdef class Run:
         """The fields of a Timing, a row for each point."""
         cdef cnp.ndarray chosen = checked(self, indices), result = np.full((len(chosen), 3), NAN)
         cdef Py_ssize_t k
-        for k in range(len(chosen) if self.timed else 0):
-            (<Timing*> data(result))[k] = timing_of(self, index_at(chosen, k))[0]
+        for k in range(len(chosen)):
+            if index_at(chosen, k) < self.timings.capacity:
+                (<Timing*> data(result))[k] = timing_of(self, index_at(chosen, k))[0]
         return result
 
     def add_note(self, Py_ssize_t index, dict note not None):
@@ -291,7 +295,7 @@ cdef class Run:
         cdef double* row
         for k in range(len(chosen)):
             index, row = index_at(chosen, k), data(result) + k * (1 + m)
-            row[0] = record_of(self, index).f
+            row[0] = record_of(self, index).f * (1 if for_models else self.sign)
             for j in range(m):
                 if record_of(self, index).state != EVALUATED:
                     row[1 + j] = NAN
@@ -322,9 +326,11 @@ cdef class Run:
 
     def find(self, points):
         """The index of each row of `points`, or -1."""
-        x, free = as_doubles(points, "points"), self.domain.free_variables
-        fixed_as_given = np.delete(self.domain.nearest(x) == x, free, axis=1).all(axis=1)
-        return np.where(fixed_as_given, self.cache.find(x[:, free]), -1)
+        x = as_doubles(points, "points")
+        indices = self.cache.find(self.domain.coordinates(x))
+        found = np.flatnonzero(indices >= 0)
+        indices[found[(self.points(indices[found]) != x[found]).any(axis=1)]] = -1
+        return indices
 
     def points(self, indices):
         cdef cnp.ndarray chosen = checked(self, indices)
@@ -344,7 +350,8 @@ cdef class Run:
         cdef const Record* record
         for k in range(count):
             record = record_of(self, index_at(chosen, k))
-            data(f)[k], (<int64_t*> cnp.PyArray_DATA(iteration))[k] = record.f, record.iteration
+            data(f)[k] = self.sign * record.f
+            (<int64_t*> cnp.PyArray_DATA(iteration))[k] = record.iteration
             code[k], code[count + k], code[2 * count + k] = record.state, record.role, record.origin
         return Records(f, iteration, codes[0], codes[1], codes[2])
 
@@ -357,7 +364,7 @@ cdef class Run:
             read_full(self, max(self.best, 0), data(x))
         if self.best >= 0 and self.m > 0:
             copy(self.m, constraints_of(self, self.best), data(c))
-        return x, self.best_score.f if self.best >= 0 else NAN, c
+        return x, self.sign * self.best_score.f if self.best >= 0 else NAN, c
 
     @property
     def feasible(self):

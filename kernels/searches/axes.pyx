@@ -58,7 +58,7 @@ cdef class Axes(Search):
         cdef Axis* axis = self.axes + i
         cdef Sample* s = axis.samples
         cdef double lower = self.domain.lower[i], upper = self.domain.upper[i]
-        cdef double step = self.domain.granularity[i]
+        cdef double step = self.gap(i)
         cdef double least = max(GRID_INTERVAL * step, LEAST_INTERVAL * self.scale[i])
         cdef bint may_refine = axis.count % max(<int> self.tuned.axis_split_period, 1)
         cdef double x = INFINITY, best, value, left, right, bend, at, depth = 0

@@ -27,11 +27,10 @@ cdef class Coroutine(Search):
         self.walk = walk
 
     cdef object outcome(self, list indices):
-        free = self.domain.free_variables
         outputs = self.run.outputs(indices, for_models=True)
         outputs[:, 1:] -= self.run.tolerance
         outputs[~np.isfinite(outputs[:, 0])] = np.nan
-        return self.run.points(indices)[:, free], outputs
+        return self.domain.coordinates(self.run.points(indices)), outputs
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         self.move_center(index)

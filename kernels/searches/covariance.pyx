@@ -3,8 +3,10 @@
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 
+from madscore.kernels.domain cimport has_choices, short_way
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.kriging cimport Kriging
+from madscore.kernels.level_odds cimport LevelOdds
 from madscore.kernels.linalg cimport columns, factor, multiply, product, set_diagonal, solve_lower
 from madscore.kernels.rng cimport fill_normal, normal_length, uniform
 from madscore.kernels.run cimport score_of
@@ -41,6 +43,7 @@ cdef class Covariance(Search):
     cdef Py_ssize_t began  # the run's evaluations
     cdef Score best
 
+    cdef LevelOdds odds  # None without choices
     cdef Kriging model  # None until it is needed
     cdef Py_ssize_t screened  # if not 0, so many of a generation are evaluated; a model ranks all
 
@@ -61,6 +64,7 @@ cdef class Covariance(Search):
         self.covariance, self.u = self.pool.doubles(n * n), self.pool.doubles(n * n)
         self.mean, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
         self.path, self.sigma_path = self.pool.doubles(n), self.pool.doubles(n)
+        self.odds = LevelOdds(state) if has_choices(self.domain) else None
 
     cdef inline bint has_deadline(self) noexcept nogil:
         return self.began < self.deadline < INFINITY
@@ -68,10 +72,10 @@ cdef class Covariance(Search):
     cdef int choose_population(self) except -1 nogil:
         """Twice that of the last run (Auger and Hansen 2005), as far as the budget leaves enough
         generations. If it does not even for the usual one, a model stands in for evaluations."""
-        cdef double usual = 4 + 3 * log(self.n)
+        cdef double usual = 4 + 3 * log(self.state.n)
         cdef double most = self.tuned.first_population * usual * pow(2, self.runs % DOUBLINGS)
         cdef double end = self.deadline if self.has_deadline() else self.run.max_evals
-        cdef double generations = self.tuned.generations_per_variable * self.n
+        cdef double generations = self.tuned.generations_per_variable * self.state.n
         cdef double affordable = (end - self.began) / (generations + self.tuned.generations)
         self.screened = 0
         if self.has_deadline() and affordable < usual:
@@ -97,6 +101,8 @@ cdef class Covariance(Search):
                 self.mean[i] = lower + (upper - lower) * uniform(self.rng)
         set_diagonal(n, 1, self.covariance)
         set_diagonal(n, 1, self.u)
+        if self.odds is not None:
+            self.odds.reset()
         zero(n, self.path)
         zero(n, self.sigma_path)
         self.sigma = self.spread = self.tuned.first_sigma
@@ -137,6 +143,8 @@ cdef class Covariance(Search):
         if not self.screened:
             for k in range(count):
                 copy(n, self.candidates + k * n, self.add_point())
+                if self.odds is not None:
+                    self.odds.draw(self.point(k))
             return 0
         for k in range(count):
             self.snap(self.candidates + k * n)
@@ -170,7 +178,7 @@ cdef class Covariance(Search):
         """Weigh the points, the positive weights summing to 1, and set the learning rates. The
         numbers here and in the paths are those of Hansen (2016), table 1."""
         cdef Py_ssize_t k
-        cdef double n = self.n, w, positive = 0, negative = 0, squares = 0, negative_squares = 0
+        cdef double n = max(self.n, 1), w, positive = 0, negative = 0, squares = 0, negative_squares = 0
         cdef Rates c
         for k in range(self.size):
             w = self.weights[self.order[k].index] = log((self.size + 1) / 2.0 / (k + 1))
@@ -196,13 +204,16 @@ cdef class Covariance(Search):
         """Learn from a good point as it was evaluated, unless a grid merely rounded it back."""
         cdef Py_ssize_t i
         cdef double* y = self.y + k * self.n
-        cdef double x, half_step
+        cdef double step, half_gap
         for i in range(self.n):
-            x, half_step = self.candidates[k * self.n + i], self.domain.granularity[i] / 2
-            if fabs(x - self.mean[i]) <= half_step:
-                x = self.mean[i] + self.sigma * self.scale[i] * y[i]
-                x = clip(x, self.domain.lower[i] - half_step, self.domain.upper[i] + half_step)
-            y[i] = (x - self.mean[i]) / (self.sigma * self.scale[i])
+            step = short_way(self.domain, i, self.candidates[k * self.n + i] - self.mean[i])
+            half_gap = self.gap(i) / 2
+            if fabs(step) <= half_gap:
+                step = clip(
+                    self.mean[i] + self.sigma * self.scale[i] * y[i],
+                    self.domain.clip_lower[i] - half_gap, self.domain.clip_upper[i] + half_gap,
+                ) - self.mean[i]
+            y[i] = step / (self.sigma * self.scale[i])
 
     cdef double recombine(self, double* shift) noexcept nogil:
         """The mean's shift. The weights are adjusted for the covariance; returns their old sum."""
@@ -244,9 +255,7 @@ cdef class Covariance(Search):
         self.sigma *= exp(min(c.sigma / damping * (length - 1), 1.0))
 
     cdef int tell(self) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.n
-        cdef double* row
-        cdef double least
+        cdef Py_ssize_t k
         self.generation += 1
         self.rank()
         cdef bint is_spent = self.is_spent()
@@ -254,8 +263,23 @@ cdef class Covariance(Search):
             self.model.fit(self.mean, self.sigma, self.scale, self.u)
             self.rank_by_model()
         else:
-            copy(self.count * n, self.points, self.candidates)
+            for k in range(self.count):
+                copy(self.n, self.point(k), self.candidates + k * self.n)
         cdef Rates c = self.weigh()
+        if self.odds is not None:
+            for k in range(self.count):
+                self.odds.vote(self.point(k), max(self.weights[k], 0.0))
+            self.odds.update(c.mass)
+        self.stalled = self.n > 0 and not self.adapt(c) or is_spent
+        if self.has_deadline() and not self.stalled:
+            self.anneal()
+        return 0
+
+    cdef bint adapt(self, Rates c) noexcept nogil:
+        """Move the normal distribution. False if it has collapsed."""
+        cdef Py_ssize_t i, k, n = self.n
+        cdef double* row
+        cdef double least
         cdef double decay = c.rank_one + c.rank_mu * self.recombine(self.work)
         self.follow_paths(self.work, c)
         for k in range(self.size):
@@ -269,14 +293,11 @@ cdef class Covariance(Search):
         zero(n * n, self.u)
         for i in range(n):
             row = self.covariance + i * n
-            least = self.tuned.grid_sigma * self.domain.granularity[i]
+            least = self.tuned.grid_sigma * self.gap(i) * (self.domain.granularity[i] > 0)
             least /= self.sigma * self.scale[i]
             row[i] = max(row[i], least * least)
             copy(n - i, row + i, self.u + i * n + i)
-        self.stalled = not factor(n, n, self.u) or is_spent
-        if self.has_deadline() and not self.stalled:
-            self.anneal()
-        return 0
+        return factor(n, n, self.u)
 
     cdef void anneal(self) noexcept nogil:
         """Ripples make the ranks random, which keeps the steps from shrinking by themselves."""
@@ -301,11 +322,11 @@ cdef class Covariance(Search):
         for i in range(self.n):
             spread = max(spread, self.sigma * sqrt(self.covariance[i * self.n + i]))
         cdef double patience = self.tuned.idle_generations + (
-            self.tuned.idle_evaluations * self.n / self.count
+            self.tuned.idle_evaluations * self.state.n / self.count
         )
         # The points differ by too little to make up for their lag behind the best known.
         cdef bint is_flat = not self.screened and typical.h == 0 and typical.f - first.f <= max(
             self.tuned.hopeless_spread * lag, F_ROUNDING * fabs(first.f)
         )
         cdef bint is_idle = self.generation - self.last_progress > patience
-        return is_flat or is_idle or not LEAST_STEP < spread < MOST_SPREAD
+        return is_flat or is_idle or self.n > 0 and not LEAST_STEP < spread < MOST_SPREAD

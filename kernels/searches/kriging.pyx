@@ -3,10 +3,9 @@
 cimport cython
 from libc.math cimport exp, log1p, sqrt
 
-from madscore.kernels.cache cimport read_point
 from madscore.kernels.constants cimport Constants
 from madscore.kernels.linalg cimport apply, factor, solve_lower, solve_upper
-from madscore.kernels.run cimport PENDING, record_of, score_of
+from madscore.kernels.run cimport PENDING, read_ordered, record_of, score_of
 from madscore.kernels.score cimport Score
 from madscore.kernels.vectors cimport copy, dot, scale_by, sort_ranked
 
@@ -19,7 +18,8 @@ cdef double WORST_TARGET = 3  # of a point that fails or is infeasible
 @cython.final
 cdef class Kriging:
     def __cinit__(self, Run run, Constants constants):
-        cdef Py_ssize_t n = run.domain.n, most = <Py_ssize_t> constants.values.kriging_points
+        cdef Py_ssize_t n = run.domain.n_ordered
+        cdef Py_ssize_t most = <Py_ssize_t> constants.values.kriging_points
         self.pool, self.run, self.tuned = Pool(), run, &constants.values
         self.n, self.max_count = n, most
         self.mean, self.widths = self.pool.doubles(n), self.pool.doubles(n)
@@ -42,7 +42,7 @@ cdef class Kriging:
         self.count = 0
         for index in range(last, max(last - 2 * self.max_count, -1), -1):
             z = self.z + self.count * self.n
-            read_point(self.run.cache, index, z)
+            read_ordered(self.run, index, z)
             self.locate(z, z)
             self.members[self.count], self.squares[self.count] = index, dot(self.n, z, z)
             if self.squares[self.count] < FARTHEST and record_of(self.run, index).state != PENDING:

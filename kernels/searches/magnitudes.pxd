@@ -1,5 +1,6 @@
 # Steps from a point along each variable, both ways and over all magnitudes, for as long as f does
 # not rise. This tells a minimum from a point at which a method's steps were of the wrong size.
+# Each choice is tried at all its levels.
 
 cimport cython
 
@@ -16,8 +17,9 @@ cdef struct Ray:
 @cython.final
 cdef class Magnitudes(Search):
     cdef Ray* rays  # two for each variable
-    cdef Py_ssize_t* chosen  # the ray of each point of the round
-    cdef Py_ssize_t next_ray
+    cdef Py_ssize_t* chosen  # the ray of each point of the round; -1 for a level
+    cdef Py_ssize_t next_ray, next_level
+    cdef bint has_better_level
 
     # The longest step along variable i that led steadily down; 0 if none did.
     cdef double descent(self, Py_ssize_t i) noexcept nogil

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport fabs
 
+from madscore.kernels.domain cimport level_number, short_way
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.run cimport score_of
 
@@ -23,18 +24,20 @@ cdef bint is_clearly_better(Score a, Score b) noexcept nogil:
 cdef class Magnitudes(Search):
     def __cinit__(self, IterationState state):
         self.rays = <Ray*> self.pool.take(2 * self.n, sizeof(Ray))
-        self.chosen = <Py_ssize_t*> self.pool.take(2 * self.n, sizeof(Py_ssize_t))
+        self.chosen = <Py_ssize_t*> self.pool.take(
+            2 * self.n + self.domain.n_levels, sizeof(Py_ssize_t)
+        )
         self.origin, self.off_mesh = self.run.origin_code("probe"), True
 
     cdef double first_step(self, Py_ssize_t i) noexcept nogil:
         cdef double size = max(fabs(self.center[i]), NEAR_ZERO * min(self.scale[i], 1.0))
-        return max(FIRST_STEP * size, self.domain.granularity[i], self.state.mesh.min_frame[i])
+        return max(FIRST_STEP * size, self.gap(i), self.state.mesh.min_frame[i])
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i
         cdef Score score = score_of(self.run, index)
         self.move_center(index)
-        self.stalled, self.next_ray = False, 0
+        self.stalled, self.has_better_level, self.next_ray, self.next_level = False, False, 0, 0
         for i in range(self.n):
             self.rays[2 * i] = Ray(self.first_step(i), 0, score)
             self.rays[2 * i + 1] = Ray(-self.first_step(i), 0, score)
@@ -42,8 +45,12 @@ cdef class Magnitudes(Search):
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         """No more points than go out at once, since there may be thousands of variables."""
-        cdef Py_ssize_t r
-        for _ in range(2 * self.n):
+        cdef Py_ssize_t r, i
+        while self.next_level < self.domain.n_levels and self.count < max(width, 1):
+            i, self.chosen[self.count] = self.domain.choice_of[self.next_level], -1
+            self.add_point()[i] = self.next_level - level_number(self.domain, i, 0)
+            self.next_level += 1
+        for _ in range(2 * self.n if self.count < max(width, 1) else 0):
             r, self.next_ray = self.next_ray, (self.next_ray + 1) % (2 * self.n)
             if self.rays[r].step:
                 self.chosen[self.count] = r
@@ -55,7 +62,10 @@ cdef class Magnitudes(Search):
     cdef int tell(self) except -1 nogil:
         cdef Py_ssize_t k
         for k in range(self.count):
-            self.follow(self.chosen[k], k)
+            if self.chosen[k] >= 0:
+                self.follow(self.chosen[k], k)
+            elif is_clearly_better(self.score(k), score_of(self.run, self.center_index)):
+                self.has_better_level = True
         return 0
 
     cdef void follow(self, Py_ssize_t r, Py_ssize_t k) noexcept nogil:
@@ -63,10 +73,13 @@ cdef class Magnitudes(Search):
         cdef Py_ssize_t i = r // 2
         cdef Score score = self.score(k)
         cdef double x = self.point(k)[i], size = max(fabs(self.center[i]), self.scale[i], 1.0)
-        cdef bint is_at_bound = x == (self.domain.upper if ray.step > 0 else self.domain.lower)[i]
+        cdef bint is_at_bound = x == (
+            self.domain.clip_upper if ray.step > 0 else self.domain.clip_lower
+        )[i]
         cdef bint rises = is_clearly_better(ray.best, score)
         if is_clearly_better(score, ray.best):
-            ray.best, ray.best_step = score, fabs(x - self.center[i])
+            ray.best, ray.best_step = score, fabs(short_way(self.domain, i, x - self.center[i]))
+        is_at_bound |= fabs(ray.step) > self.domain.upper[i] - self.domain.lower[i]  # of a period
         ray.step *= GROWTH
         if rises or is_at_bound or fabs(ray.step) > LAST_STEP * size:
             ray.step = 0

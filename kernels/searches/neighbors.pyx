@@ -8,15 +8,13 @@ which is how a sum of integers is kept.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from madscore.kernels.cache cimport read_point
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.run cimport EVALUATED, record_of, score_of
+from madscore.kernels.run cimport read_ordered, record_of, score_of
 from madscore.kernels.score cimport Score, is_better
 from madscore.kernels.search cimport LEAST_STEP, Search
 from madscore.kernels.vectors cimport add_scaled, clip, copy
 
 cdef double MOST_STRETCH = 30  # of a parabola's minimum, in units of its two probes
-cdef double SUM_ROUNDING = 1e-9  # of a constraint's changes, when they are to cancel
 
 cdef enum:
     MAX_SWEEPS = 3  # over the reals, after one step
@@ -66,7 +64,7 @@ cdef class Neighbors(Search):
 
     cdef void apply_move(self, Py_ssize_t move, double* x) noexcept nogil:
         cdef Py_ssize_t i = self.domain.granular[move // 2]
-        x[i] += self.domain.granularity[i] * (1 - 2 * (move % 2))
+        x[i] += self.gap(i) * (1 - 2 * (move % 2))
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t move
@@ -131,29 +129,15 @@ cdef class Neighbors(Search):
 
     # Pairs of steps.
 
-    cdef double gain_of_pair(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
-        """The decrease of f if the two effects add up; 0 if a constraint would be violated."""
-        cdef Py_ssize_t j, first = self.neighbors[a], second = self.neighbors[b]
-        cdef double here, one, other
-        if not record_of(self.run, first).state == EVALUATED == record_of(self.run, second).state:
-            return 0
-        if first == self.center_index or second == self.center_index:  # against a bound
-            return 0
-        for j in range(self.run.m):
-            here = self.constraint(self.center_index, j)
-            one, other = self.constraint(first, j) - here, self.constraint(second, j) - here
-            if here + one + other > max(here, 0.0) + SUM_ROUNDING * (fabs(one) + fabs(other)):
-                return 0
-        here = record_of(self.run, self.center_index).f
-        return (here - record_of(self.run, first).f) + (here - record_of(self.run, second).f)
-
     cdef bint ask_exchange(self) except -1 nogil:
         cdef Py_ssize_t a, b, first = -1, second = -1
         cdef double gain, most = 0
         cdef double* x
         for a in range(self.n_moves if self.pairs_left else 0):
             for b in range(a // 2 * 2):
-                gain = 0 if self.is_paired[a * self.n_moves + b] else self.gain_of_pair(a, b)
+                if self.is_paired[a * self.n_moves + b]:
+                    continue
+                gain = self.gain_of_pair(self.neighbors[a], self.neighbors[b])
                 if gain > most:
                     first, second, most = a, b, gain
         if first < 0:
@@ -195,7 +179,7 @@ cdef class Neighbors(Search):
 
     cdef void set_candidate(self, Py_ssize_t index) noexcept nogil:
         self.candidate = index
-        read_point(self.run.cache, index, self.x)
+        read_ordered(self.run, index, self.x)
 
     cdef double merit(self, Py_ssize_t index) noexcept nogil:
         """The violation while the candidate has one, and then f."""

@@ -7,12 +7,11 @@ the line search may give back part of the recent gains (Zhang and Hager 2004).
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 
-from madscore.kernels.cache cimport read_point
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.linalg cimport apply, product, set_diagonal
 from madscore.kernels.polytope cimport FIRM, STIFF, Polytope
 from madscore.kernels.precision cimport relative_precision
-from madscore.kernels.run cimport EVALUATED, record_of
+from madscore.kernels.run cimport EVALUATED, read_ordered, record_of
 from madscore.kernels.search cimport LEAST_STEP, Search
 from madscore.kernels.subproblem cimport narrow_margins
 from madscore.kernels.vectors cimport HUGE, add_scaled, clip, copy, dot, norm, scale_by, zero
@@ -81,7 +80,7 @@ cdef class QuasiNewton(Search):
         elif self.merit(self.center_index) <= self.merit(index):
             return 0
         else:
-            read_point(self.run.cache, index, self.work)
+            read_ordered(self.run, index, self.work)
             self.last_length = max(self.last_length, self.distance_to(self.work))
         self.move_center(index)
         self.on_line = self.can_update = self.stalled = False
@@ -118,7 +117,7 @@ cdef class QuasiNewton(Search):
             return 0
         for i in range(self.n):
             if not self.domain.granularity[i]:
-                h = share * max(self.scale[i], fabs(self.center[i]))
+                h = max(share * max(self.scale[i], fabs(self.center[i])), self.gap(i))
                 x = self.add_point()
                 x[i] += h
                 if x[i] > self.domain.upper[i] or (

@@ -5,9 +5,18 @@ from libc.math cimport fabs, pow, sqrt
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.constants cimport Constants
+from madscore.kernels.domain cimport spacing, unwrap
 from madscore.kernels.linalg cimport factor, product, set_diagonal
 from madscore.kernels.machine cimport unaliased, vectorized
-from madscore.kernels.run cimport EVALUATED, PENDING, constraints_of, excess_of, record_of
+from madscore.kernels.run cimport (
+    EVALUATED,
+    PENDING,
+    constraints_of,
+    excess_of,
+    has_levels_of,
+    read_ordered,
+    record_of,
+)
 from madscore.kernels.score cimport marks_failure
 from madscore.kernels.vectors cimport clip, copy, dot, norm, squared_distance, zero
 
@@ -43,7 +52,7 @@ cdef vectorized row_squares(
 @cython.final
 cdef class Region:
     def __cinit__(self, Run run, Constants constants):
-        cdef Py_ssize_t n = run.domain.n
+        cdef Py_ssize_t n = run.domain.n_ordered
         self.pool, self.run, self.n, self.m = Pool(), run, n, run.m
         # A few more than determine a quadratic, as long as a fit, which is cubic in them, is cheap.
         self.tuned = &constants.values
@@ -55,7 +64,7 @@ cdef class Region:
         self.models = Quadratics(n, 1 + run.m, self.max_size, constants)
         self.cuts = FailureCuts(n, CUTS_PER_VARIABLE * n, room, self.tuned.cut_position)
         self.failures = <Py_ssize_t*> self.pool.take(self.cuts.max_count, sizeof(Py_ssize_t))
-        self.center, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
+        self.center, self.work = self.pool.doubles(run.domain.n), self.pool.doubles(2 * n)
         self.shape, self.inverse = self.pool.doubles(n * n), self.pool.doubles(n * n)
         self.change, self.square = self.pool.doubles(2 * n * n), self.pool.doubles(n * n)
         self.result, self.distances = self.pool.doubles(n * n), self.pool.doubles(room)
@@ -84,6 +93,7 @@ cdef class Region:
         cdef Py_ssize_t i
         for i in range(self.n):
             self.work[self.n + i] = x[i] - self.center[i]
+        unwrap(self.run.domain, self.work + self.n)
         product(1, self.n, self.n, self.work + self.n, self.inverse, z)
 
     cdef void remove(self, Py_ssize_t k) noexcept nogil:
@@ -110,6 +120,8 @@ cdef class Region:
                 self.remove(k)
                 break
         subtract_from_rows(self.size, n, self.x, self.center, self.offsets)
+        for k in range(self.size if self.run.domain.n_periodic else 0):
+            unwrap(self.run.domain, self.offsets + k * n)
         product(self.size, n, n, self.offsets, self.inverse, self.z)
         row_squares(self.size, n, self.z, self.distances)
         if self.former_center >= 0:
@@ -134,7 +146,7 @@ cdef class Region:
         cdef Py_ssize_t k
         self.cuts.count = 0
         for k in range(min(self.n_failures, self.cuts.max_count)):
-            read_point(self.run.cache, self.failures[k], self.work)
+            read_ordered(self.run, self.failures[k], self.work)
             self.locate(self.work, self.offsets)
             if dot(self.n, self.offsets, self.offsets) < self.tuned.cut_range:
                 self.cuts.add(self.offsets, self.size, self.z)
@@ -145,7 +157,9 @@ cdef class Region:
         cdef double* z = self.z + slot * n
         if record_of(self.run, index).state == PENDING:
             return
-        read_point(self.run.cache, index, self.work)
+        if not has_levels_of(self.run, index, self.center):
+            return
+        read_ordered(self.run, index, self.work)
         self.locate(self.work, z)
         cdef double distance = dot(n, z, z)
         if not NEAREST < distance < FARTHEST:
@@ -206,7 +220,7 @@ cdef class Region:
         cdef double least
         for j in range(self.run.domain.n_granular):
             i = self.run.domain.granular[j]
-            least = self.tuned.grid_steps * self.run.domain.granularity[i]
+            least = self.tuned.grid_steps * spacing(self.run.domain, i, self.center[i])
             factors[i] = max(factors[i], least / self.shape[i * n + i])
         self.models.stretch(factors)
         for i in range(n):

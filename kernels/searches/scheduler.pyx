@@ -71,7 +71,11 @@ cdef class Scheduler:
         self.poll_served = self.tuned.poll_head_start * head_start_unit
         self.credited = -1
         self.next_survey = self.tuned.survey_after * (state.n + 1)
-        if restarts and self.turns.count and any([search.traits.anneals for search in searches]):
+        for search in searches:
+            if search.traits.changes_levels:
+                self.levels = search
+        may_anneal = self.levels is None and any([search.traits.anneals for search in searches])
+        if restarts and self.turns.count and may_anneal:
             self.survey = Survey(state)
 
     # Shares.
@@ -81,7 +85,8 @@ cdef class Scheduler:
         if self.plan != USUAL:
             return self.share_if_rugged(group)
         if group == self.groups + LOCAL:
-            if self.turns.phase == POLISHING:  # which pays less on a grid, or among failures
+            # Polishing pays less on a grid, or among failures.
+            if self.turns.phase == POLISHING or self.extensions:
                 share *= sqrt(boost) if self.run.domain.n_granular or self.turns.is_rough else boost
             return share
         if self.run.m and not self.turns.is_rough:
@@ -169,7 +174,18 @@ cdef class Scheduler:
                     member.activity = WAITING
 
     cdef int choose_lead(self) except -1 nogil:
-        if not self.turns.take_best_point() and self.restarts and self.random_points.far(1, 0):
+        """Once the best point is polished, its extended poll and fresh starts take turns."""
+        cdef Py_ssize_t neighbor = -1
+        if self.turns.take_best_point():
+            self.extensions = 0
+            return 0
+        cdef bint is_due = not self.restarts or self.extensions < self.tuned.extensions_per_start
+        if self.levels is not None and is_due:
+            neighbor = self.levels.claim_extension(self.state.barrier.best())
+        self.extensions = self.extensions + 1 if neighbor >= 0 else 0
+        if neighbor >= 0:
+            self.turns.take_neighbor(neighbor)
+        elif self.restarts and self.random_points.far(1, 0):
             self.turns.take_fresh_start(self.run.cache.count - 1)
             self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
         return 0

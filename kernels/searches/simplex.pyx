@@ -3,9 +3,8 @@
 cimport cython
 from libc.math cimport fabs
 
-from madscore.kernels.cache cimport read_point
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.run cimport score_of
+from madscore.kernels.run cimport has_levels_of, read_ordered, score_of
 from madscore.kernels.score cimport Score, is_better
 from madscore.kernels.search cimport LEAST_STEP, Search
 from madscore.kernels.vectors cimport add_scaled, copy, zero
@@ -49,8 +48,9 @@ cdef class Simplex(Search):
         cdef double up, down, step, moved, size = 0
         if 2 * self.domain.n_granular > n:  # it would only be rounded back
             return 0
+        anew |= not has_levels_of(self.run, index, self.center)
         if not anew and not self.stalled and self.round != BUILD:
-            read_point(self.run.cache, index, self.reflected)
+            read_ordered(self.run, index, self.reflected)
             moved = self.distance_to(self.reflected)
             for i in range(1, n + 1):
                 size = max(size, self.distance_to(self.vertex(i)))
@@ -62,7 +62,7 @@ cdef class Simplex(Search):
             self.order[i] = i
             copy(n, self.center, self.vertex(i))
         for i in range(n):
-            step = max(reach * self.scale[i], self.domain.granularity[i])
+            step = max(reach * self.scale[i], self.gap(i))
             up, down = self.domain.upper[i] - self.center[i], self.center[i] - self.domain.lower[i]
             self.vertex(i + 1)[i] += step if up >= min(step, down) else -step
         self.round, self.stalled, self.repeats = BUILD, False, 0

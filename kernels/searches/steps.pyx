@@ -7,7 +7,7 @@ from libc.math cimport fabs
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.iteration cimport IterationState, Step
-from madscore.kernels.domain cimport is_boxed
+from madscore.kernels.domain cimport is_boxed, spacing
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.poll cimport PollShape, poll_capacity, poll_directions, poll_workspace
 from madscore.kernels.rng cimport fill_strata
@@ -38,7 +38,9 @@ cdef class Poll(Step):
             self.shape.size = 1
 
     cdef int generate(self, IterationState state) except -1 nogil:
-        cdef Py_ssize_t n = state.n
+        cdef Py_ssize_t n = state.domain.n_ordered
+        if n == 0:
+            return 0
         cdef double* rows = state.trials.reserve(<Py_ssize_t> poll_capacity(&self.shape, n))
         state.commit_directions(
             poll_directions(&self.shape, n, state.mesh.ratio, &state.rng, self.work, rows)
@@ -81,7 +83,7 @@ cdef class Speculative(Step):
 cdef int latin_hypercube(IterationState state, Py_ssize_t count) except -1 nogil:
     """Reserve and fill `count` trials, one in each slice of each variable."""
     cdef double* points = state.trials.reserve(count)
-    cdef double lower, upper, reach, margin
+    cdef double lower, upper, reach
     cdef Py_ssize_t i, n = state.n
     for i in range(n):
         lower, upper = state.domain.lower[i], state.domain.upper[i]
@@ -89,8 +91,10 @@ cdef int latin_hypercube(IterationState state, Py_ssize_t count) except -1 nogil
             reach = max(10 * state.mesh.first_frame[i], fabs(state.center[i]))
             lower = max(lower, state.center[i] - reach)
             upper = min(upper, state.center[i] + reach)
-        margin = state.domain.granularity[i] / 2  # the end values of a grid get a full share
-        fill_strata(&state.rng, count, lower - margin, upper + margin, points + i, n)
+        # The end values of a grid get a full share.
+        lower -= spacing(state.domain, i, lower) / 2
+        upper += spacing(state.domain, i, upper) / 2
+        fill_strata(&state.rng, count, lower, upper, points + i, n)
     return 0
 
 

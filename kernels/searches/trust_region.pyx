@@ -3,14 +3,13 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from madscore.kernels.cache cimport read_point
 from madscore.kernels.constants cimport Tuned
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.linalg cimport apply
 from madscore.kernels.quadratic cimport Quadratics
 from madscore.kernels.region cimport Region
 from madscore.kernels.rng cimport fill_normal
-from madscore.kernels.run cimport record_of, score_of
+from madscore.kernels.run cimport has_levels_of, read_ordered, record_of, score_of
 from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search
 from madscore.kernels.subproblem cimport Subproblem
@@ -71,10 +70,10 @@ cdef class TrustRegion(Search):
             return 0
         if self.region is None:
             self.allocate()
-        if not (anew or self.stalled):
+        if not (anew or self.stalled) and has_levels_of(self.run, index, self.center):
             if self.m and self.merit(self.center_index) <= self.merit(index) < INFINITY:
                 return 0
-            read_point(self.run.cache, index, self.step)
+            read_ordered(self.run, index, self.step)
             self.region.locate(self.step, self.work)
             distance = norm(n, self.work)
         self.move_center(index)
@@ -83,7 +82,7 @@ cdef class TrustRegion(Search):
             self.region.move_to(index)
         else:
             for i in range(n):
-                self.work[i] = max(reach * self.scale[i], self.domain.granularity[i])
+                self.work[i] = max(reach * self.scale[i], self.gap(i))
             self.region.reset(index, self.work)
             zero(self.m, self.errors)
             zero(self.m, self.subproblem.multipliers)
@@ -138,9 +137,9 @@ cdef class TrustRegion(Search):
         self.subproblem.clear_bounds()
         for i in range(n):
             row = self.region.shape + i * n
-            if self.domain.upper[i] - x[i] < BOUND_RANGE * norm(n, row):
+            if self.domain.clip_upper[i] - x[i] < BOUND_RANGE * norm(n, row):
                 self.subproblem.add_bound(1, row, self.domain.upper[i] - x[i])
-            if x[i] - self.domain.lower[i] < BOUND_RANGE * norm(n, row):
+            if x[i] - self.domain.clip_lower[i] < BOUND_RANGE * norm(n, row):
                 self.subproblem.add_bound(-1, row, x[i] - self.domain.lower[i])
 
     cdef void find_step(self, double* x) noexcept nogil:
@@ -248,7 +247,7 @@ cdef class TrustRegion(Search):
         """Newton's step on the constraints alone, from the point `restored`."""
         cdef Py_ssize_t j, n = self.n
         cdef double* x = self.add_point()
-        read_point(self.run.cache, self.restored, x)
+        read_ordered(self.run, self.restored, x)
         self.add_bounds(x)
         for j in range(self.m):
             self.models.values[j + 1] = self.constraint(self.restored, j)

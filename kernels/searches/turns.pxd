@@ -59,6 +59,8 @@ cdef class Turns:
     cdef bint take_best_point(self) noexcept nogil
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
+    # The extended poll: all but the choices are optimized again from this neighbor.
+    cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil  # at once
     cdef void drop_barred_lead(self) noexcept nogil
 

@@ -4,10 +4,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
 from madscore.kernels.cache cimport read_point
+from madscore.kernels.domain cimport has_choices, has_same_levels, unwrap
 from madscore.kernels.run cimport record_of, score_of
 from madscore.kernels.score cimport is_better, marks_failure
 from madscore.kernels.search cimport Search
-from madscore.kernels.vectors cimport clip, scaled_distance
+from madscore.kernels.vectors cimport add_scaled, clip, scaled_distance, zero
 
 cdef double FEASIBILITY_GAIN = 1e200  # ranks any gain in the violation above any in f
 cdef double LEAST_RELIEF = 1e-6  # of the violation, to count as a gain
@@ -53,7 +54,13 @@ cdef class Turns:
         cdef Py_ssize_t n = self.state.n
         read_point(self.run.cache, a, x)
         read_point(self.run.cache, b, x + n)
-        return scaled_distance(n, x, x + n, self.state.mesh.first_frame)
+        cdef double moved = self.tuned.level_distance * (not has_same_levels(self.run.domain, x, x + n))
+        add_scaled(n, -1, x + n, x)
+        unwrap(self.run.domain, x)
+        zero(n, x + n)
+        return moved + scaled_distance(
+            self.run.domain.n_ordered, x, x + n, self.state.mesh.first_frame
+        )
 
     cdef bint is_barred(self, Py_ssize_t index) noexcept nogil:
         """Whether a point has failed, or is beyond an extreme barrier that the best is within."""
@@ -98,6 +105,13 @@ cdef class Turns:
         self.fresh_starts += 1
         self.set_lead(index, self.tuned.fresh_reach)
 
+    cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil:
+        cdef Py_ssize_t k
+        self.set_lead(index, self.tuned.extended_reach)
+        for k in range(self.count):
+            if self.members[k].traits.changes_levels:
+                self.members[k].activity = RESTING
+
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.count):
@@ -118,7 +132,7 @@ cdef class Turns:
             member = self.members + k
             member.start, member.rate, member.fruitless = -1, INFINITY, 0
             member.ended, member.activity = self.run.nfev, RESTING
-            if self.phase == POLISHING and self.is_useful(member):
+            if self.phase == POLISHING and self.is_useful(member) or member.traits.changes_levels:
                 member.activity = WAITING
         member = self.member_for_fresh_start() if self.phase == CHASING else NULL
         if member != NULL:
@@ -186,7 +200,9 @@ cdef class Turns:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
             return member.rounds >= self.tuned.rounds_per_turn
         cdef double groups = self.tuned.rough_turn if self.is_misled(member) else member.traits.turn
-        return member.spent >= groups * (self.state.n + 1)
+        if has_choices(self.run.domain) and not member.traits.changes_levels:
+            groups = min(groups, self.tuned.turn_among_choices)
+        return member.spent >= groups * (self.run.domain.n_ordered + 1)
 
     cdef void end_turn(self, Member* member, bint stalled) noexcept nogil:
         cdef double gain = self.gain(score_of(self.run, member.start), member.best)
@@ -198,7 +214,9 @@ cdef class Turns:
         cdef Py_ssize_t k
         member.ended, member.rate = self.run.nfev, gain / max(member.spent, 1)
         member.fruitless = 0 if gain else member.fruitless + 1
-        member.activity = RESTING if stalled or member.fruitless > patience else WAITING
+        # Levels that have failed say nothing of those that are untried.
+        cdef bint gives_up = member.fruitless > patience and not member.traits.changes_levels
+        member.activity = RESTING if stalled or gives_up else WAITING
         if self.phase == POLISHING and self.is_misled(member) and member.spent > self.state.n:
             self.is_rough = True
         if gain:
@@ -206,7 +224,7 @@ cdef class Turns:
                 self.tuned.reach_per_move * self.distance(member.start, self.lead), LEAST_REACH,
                 self.tuned.first_reach,
             )
-        if gain and member.activity == WAITING:
+        if gain and member.activity == WAITING and not member.traits.changes_levels:
             self.rate_the_untried(member)
         for k in range(self.count if leads else 0):
             other = self.members + k
@@ -219,12 +237,15 @@ cdef class Turns:
             self.run.claims_convergence = True
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
-        """While one search gains, the others can wait; but not one by ranks on a rough problem."""
+        """While one search gains, the others can wait; but not one by ranks on a rough problem,
+        nor the only one that changes the choices."""
         cdef Member* other
         cdef Py_ssize_t k
         for k in range(self.count):
             other = self.members + k
-            if other.rate == INFINITY and not (self.is_rough and other.traits.ranks_only):
+            if other.traits.changes_levels or self.is_rough and other.traits.ranks_only:
+                continue
+            if other.rate == INFINITY:
                 other.rate = self.tuned.untried_rate * finished.rate
 
     cdef Phase phase_after(self, double gain, bint leads) noexcept nogil:

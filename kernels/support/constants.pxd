@@ -42,6 +42,9 @@ cdef struct Tuned:
 
     double simplex_jump
 
+    double level_turn, turn_among_choices, level_distance, extended_reach
+    double extensions_per_start, level_reach, level_rate, level_margin
+
 
 @cython.final
 cdef class Constants:

@@ -86,7 +86,7 @@ def _checked(problem: Any, name: str) -> Problem:
     if not isinstance(problem, Problem) or not isinstance(problem.name, str):
         raise TypeError(f"{name} must give a Problem with a name, not {problem!r}")
     try:
-        space = read_space(problem.x0, problem.bounds, problem.integrality, None, None)
+        space = read_space(problem.x0, problem.bounds, problem.integrality, None, None, {})
         if len(space.starts) > 1:
             raise ValueError("x0 must be one point")
         if problem.optimum is not None:

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 from madscore._driver.minimize import minimize
 from madscore._evaluation.compiled import as_native
 from madscore._methods.base import Method
+from madscore._problem.labels import Labels
 from madscore._reporting.progress import Progress
 from madscore.kernels.run import Run
 from madscore.kernels.trace import Tracer
@@ -58,7 +59,7 @@ class Tracing(Progress):
         super().__init__(enabled=False, delay=0)
         self._shared, self._width = shared, width
 
-    def start(self, run: Run, total: int | None) -> None:
+    def start(self, run: Run, total: int | None, labels: Labels) -> None:
         run.share_memory(self._shared.spares)
         self.tracer = run.tracer = Tracer(self._width)
 

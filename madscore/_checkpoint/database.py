@@ -4,12 +4,15 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from madscore._checkpoint.rows import COLUMNS, Contents, decode
+from madscore._checkpoint.rows import COLUMNS, FEW, Contents, Decoder
 from madscore._utils.sqlite import Format, Writer
 
+FEATURES = {"maximize"}  # of those that a description may require
+CHUNK = 500  # rows, which then stay in the processor's cache
 ADDED_IN_2 = "repeat INTEGER, origin TEXT, began REAL, seconds REAL, worker INTEGER, note TEXT"
 CHECKPOINT = Format(
     "checkpoint",
@@ -26,9 +29,11 @@ CHECKPOINT = Format(
 )
 
 
-def create(writer: Writer, description: dict[str, Any]) -> None:
+def describing(description: dict[str, Any]) -> list[tuple[str, tuple[object, ...]]]:
+    """The statements that store it."""
     text = json.dumps(description)
-    writer.start(("INSERT INTO problem VALUES (?, ?)", (text, zlib.crc32(text.encode()))))
+    row = text, zlib.crc32(text.encode())
+    return [("DELETE FROM problem", ()), ("INSERT INTO problem VALUES (?, ?)", row)]
 
 
 def append(writer: Writer, rows: Iterable[tuple[Any, ...]]) -> None:
@@ -41,7 +46,7 @@ def load_description(path: Path, database: sqlite3.Connection) -> dict[str, Any]
     if not row or not row[0] or zlib.crc32(row[0]) != row[1]:
         raise CHECKPOINT.damaged(path, "a checksum is wrong")
     description: dict[str, Any] = json.loads(row[0])
-    if features := description.get("requires"):
+    if features := [name for name in description.get("requires", ()) if name not in FEATURES]:
         raise ValueError(
             f"the checkpoint {path} is of a run with {' and '.join(features)}, which this release "
             "of madscore lacks; upgrade it"
@@ -52,8 +57,13 @@ def load_description(path: Path, database: sqlite3.Connection) -> dict[str, Any]
 def load(path: Path, database: sqlite3.Connection) -> Contents:
     """All that the file holds, checked."""
     description = load_description(path, database)
-    rows = database.execute("SELECT * FROM evaluations ORDER BY rowid").fetchall()
+    query = "SELECT 1 FROM evaluations WHERE changed IS NOT NULL LIMIT 1"
+    has_changes = len(description["lower"]) >= FEW and database.execute(query).fetchall() != []
+    decoder = Decoder(description, has_changes)
     try:
-        return decode(description, rows)
+        with closing(database.execute("SELECT * FROM evaluations ORDER BY rowid")) as cursor:
+            while rows := cursor.fetchmany(CHUNK):
+                decoder.add(rows)
+        return decoder.contents()
     except (TypeError, ValueError, OverflowError) as error:
         raise CHECKPOINT.damaged(path, error) from None

@@ -1,6 +1,7 @@
 """Telling whether a checkpoint belongs to the problem at hand."""
 
 import logging
+import reprlib
 import zlib
 from pathlib import Path
 from typing import Any
@@ -9,20 +10,24 @@ import numpy as np
 
 from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.compiled import Jitted
+from madscore._problem.labels import Labels
 from madscore._problem.space import Space
+from madscore._problem.variables import ByName
 from madscore.kernels.native import LinearFunction
 
 NAMES = {"lower": "lower bound", "upper": "upper bound", "granularity": "granularity"}
 
 
-def describe(space: Space, blackbox: Blackbox, seed: int) -> dict[str, Any]:
-    fun = blackbox.fun
+def describe(space: Space, blackbox: Blackbox, seed: int, labels: Labels) -> dict[str, Any]:
+    fun: Any = blackbox.fun.fun if isinstance(blackbox.fun, ByName) else blackbox.fun
     name = getattr(fun, "__qualname__", type(fun).__qualname__)
     known = None  # what is certain to change the values, unlike a Python function's name
     if blackbox.is_command:
-        name, known = " ".join(fun._argv), " ".join(fun._layout.names)
+        name, known = " ".join(fun._argv), fun._layout.meaning
+        name += f", decks {fun._template.digest}" if fun._template else ""
     elif isinstance(fun, Jitted):
         name = known = fun.name
+    precisions = fun._precisions if blackbox.is_command else {}
     constraints = [
         digest(c.sides.lower_array, c.sides.upper_array, c.fun.owner)
         if isinstance(c.fun, LinearFunction)
@@ -35,8 +40,15 @@ def describe(space: Space, blackbox: Blackbox, seed: int) -> dict[str, Any]:
         "outputs": known,
         "fun": f"{name}, args {digest(*blackbox.args)}" if blackbox.args else name,
         "seed": seed,
-        "requires": [],
+        "precisions": {key: list(value) for key, value in precisions.items()},
+        "requires": ["maximize"] * labels.maximize,
+        **labels.as_json(),
     }
+
+
+def updated(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """What to store on resuming: the names and the tolerance may have changed."""
+    return old | {key: new[key] for key in ("variables", "output_names", "tolerance")}
 
 
 def digest(*values: object) -> str:
@@ -68,6 +80,16 @@ def require_same(path: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
 def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
     if len(old["lower"]) != len(new["lower"]):
         return f"it has {len(old['lower'])} variables, not {len(new['lower'])}"
+    if old.get("variables"):
+        if list(old["variables"]) != list(new["variables"]):
+            return f"its variables are {reprlib.repr(list(old['variables']))}"
+        for name, before in old["variables"].items():
+            if before != new["variables"][name]:
+                return f"its variable {name!r} is {str(before)[:500]}"
+    if old.get("maximize", False) != new["maximize"]:
+        return f"it has maximize={not new['maximize']}"
+    if old.get("precisions", {}) != new["precisions"]:
+        return "its placeholders have other formats"
     for key, name in NAMES.items():
         for i, (before, now) in enumerate(zip(old[key], new[key], strict=True)):
             if before != now:

@@ -9,6 +9,7 @@ import numpy as np
 from madscore._checkpoint import database
 from madscore._checkpoint.rows import Contents
 from madscore._evaluation.history import History
+from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
 from madscore._utils.sqlite import read
 
@@ -26,6 +27,10 @@ def stored_seed(path: Path) -> int | None:
 
 def read_checkpoint(path: str | os.PathLike[str]) -> History:
     """The evaluations in a checkpoint, like a result's `history`. The run may still be going."""
+    return read_stored(path)
+
+
+def read_stored(path: str | os.PathLike[str]) -> "StoredHistory":
     contents = read(database.CHECKPOINT, checkpoint_path(path), database.load)
     if contents is None:
         raise ValueError(f"the checkpoint {path} is empty")
@@ -34,15 +39,19 @@ def read_checkpoint(path: str | os.PathLike[str]) -> History:
 
 class StoredHistory(History):
     def __init__(self, contents: Contents) -> None:
-        self._points, self._order = (
-            contents.points,
-            np.argsort(contents.labels[:, 0], kind="stable"),
-        )
-        outputs, labels = contents.outputs[self._order], contents.labels[self._order]
-        self._length = len(outputs)
+        self._points, self._description = contents.points, contents.description
+        self._order = order = np.argsort(contents.labels[:, 0], kind="stable")
+        outputs, labels = contents.outputs[order], contents.labels[order]
+        self._length, self._labels = len(outputs), Labels.from_json(contents.description)
         self.f, self.c = outputs[:, 0].copy(), outputs[:, 1:].copy()
         self.iteration, self.batch = labels[:, 1].copy(), np.cumsum(labels[:, 2])
-        self.origin = np.array(contents.origins, object)[self._order]
+        self.origin = np.array(contents.origins, object)[order]
+        self._times, positions = contents.times[order], np.argsort(order).tolist()
+        self._notes = {positions[k]: note for k, note in contents.notes.items()}
+
+    @property
+    def _bounds(self) -> Floats:
+        return np.array([self._description["lower"], self._description["upper"]], float)
 
     @cached_property
     def x(self) -> Floats:

@@ -4,9 +4,9 @@ import json
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,29 +17,9 @@ from madscore.kernels.run import Role, Run
 
 DOUBLES, VARIABLES = np.dtype("<f8"), np.dtype("<u4")
 NUMBERS = struct.Struct("<4q3d")  # of a row, for its checksum
-NO_TIMES, UNKNOWN_TIMES = [None] * 3, [-1.0] * 3  # in the row; in its checksum
+NO_TIMES = None, None, None
 FEW = 16  # a point is written by its changes if at most one variable in so many has changed
-
-
-class Row(NamedTuple):
-    """A row of format 1 ends after `crc`."""
-
-    number: int
-    iteration: int
-    opens_batch: int
-    changed: bytes | None
-    x: bytes
-    outputs: bytes
-    crc: int
-    repeat: int | None = None
-    origin: str | None = None
-    began: float | None = None
-    seconds: float | None = None
-    worker: float | None = None
-    note: str | None = None
-
-
-COLUMNS = len(Row._fields)
+COLUMNS = 13  # as in docs/checkpoints.md; a row of format 1 ends after the checksum, the seventh
 
 
 @dataclass(frozen=True)
@@ -77,9 +57,10 @@ class Encoder:
         ):
             note = json.dumps(notes[label[0]]) if label[0] in notes else None
             times = NO_TIMES if math.isnan(times[0]) else times
-            crc = _crc_of_blobs(changed, x, outputs, self._crc)
-            self._crc = crc = _crc_of_rest(crc, (*label, 0), times, names[code], note)
-            yield *label, changed, x, outputs, crc, 0, names[code], *times, note
+            before = *label, changed, x, outputs
+            after: tuple[Any, ...] = 0, names[code], *times, note
+            self._crc = _checksum(self._crc, *before, *after)
+            yield *before, self._crc, *after
 
     def _shorten(self, points: Floats) -> Iterator[tuple[bytes | None, bytes]]:
         """The columns `changed` and `x`."""
@@ -100,58 +81,104 @@ def _as_blobs(rows: Floats) -> list[bytes]:
     return [data[k * size : (k + 1) * size] for k in range(len(rows))]
 
 
-def _crc_of_blobs(changed: bytes | None, x: bytes, outputs: bytes, previous: int) -> int:
-    return (
-        zlib.crc32(x + outputs) if changed is None else zlib.crc32(changed + x + outputs, previous)
-    )
+def _checksum(
+    previous: int,
+    number: int,
+    iteration: int,
+    opens_batch: int,
+    changed: bytes | None,
+    x: bytes,
+    outputs: bytes,
+    repeat: int | None,
+    origin: str | None,
+    began: float | None,
+    seconds: float | None,
+    worker: float | None,
+    note: str | None,
+) -> int:
+    data = x + outputs
+    if origin is not None:  # since format 2
+        if began is None:
+            began = seconds = worker = -1.0
+        data += NUMBERS.pack(number, iteration, opens_batch, repeat, began, seconds, worker)
+        data += (origin + note if note else origin).encode()
+    return zlib.crc32(data) if changed is None else zlib.crc32(changed + data, previous)
 
 
-def _crc_of_rest(crc: int, integers: Any, times: Any, origin: str, note: str | None) -> int:
-    numbers = NUMBERS.pack(*integers, *(UNKNOWN_TIMES if times[0] is None else times))
-    return zlib.crc32(numbers + f"{origin}{note or ''}".encode(), crc)
+class Decoder:
+    """Takes the rows in chunks, and works by columns, since there may be millions."""
 
+    def __init__(self, description: dict[str, Any], has_changes: bool) -> None:
+        n = len(description["lower"])
+        self._description, self._points = (
+            description,
+            (cache_by_changes if has_changes else Cache)(n),
+        )
+        self._crc = self._index = -1  # of the last row
+        self._labels = [np.empty((3, 0), np.int64)]
+        self._times = [np.empty((3, 0))]
+        self._outputs: list[bytes] = []
+        self._origins: list[str] = []
+        self._notes: dict[int, dict[str, Any]] = {}
 
-def _is_sound(row: Row, previous: int) -> bool:
-    crc = _crc_of_blobs(row.changed, row.x, row.outputs, previous)
-    if row.origin is None:  # written in format 1
-        return crc == row.crc
-    integers, times = (*row[:3], row.repeat), (row.began, row.seconds, row.worker)
-    try:
-        return _crc_of_rest(crc, integers, times, row.origin, row.note) == row.crc
-    except struct.error:
-        return False
-
-
-def decode(description: dict[str, Any], stored: list[tuple[Any, ...]]) -> Contents:
-    n, rows = len(description["lower"]), [Row(*columns) for columns in stored]
-    points = cache_by_changes(n) if any(row.changed is not None for row in rows) else Cache(n)
-    kept: list[Row] = []
-    index = previous = -1
-    for row in rows:
-        if not _is_sound(row, previous):
+    def add(self, rows: list[tuple[Any, ...]]) -> None:
+        columns = list(zip(*rows, strict=True))
+        columns += [(None,) * len(rows)] * (COLUMNS - len(columns))
+        crcs = columns.pop(6)
+        try:
+            is_sound = tuple(map(_checksum, (self._crc, *crcs), *columns)) == crcs
+        except (struct.error, AttributeError):
+            is_sound = False
+        if not is_sound:
             raise ValueError("a checksum is wrong")
-        values, previous = np.frombuffer(row.x, DOUBLES), row.crc
-        if row.changed is None:
-            index = int(points.add(values))
+        self._crc, first = crcs[-1], len(self._points)
+        indices = self._add_points(columns[3], columns[4])
+        if len(self._points) - first < len(rows):  # an interrupted commit may have been repeated
+            values, positions = np.unique(indices, return_index=True)
+            columns = [tuple(column[k] for k in positions[values >= first]) for column in columns]
+        *labels, _, _, outputs, _, origins, began, seconds, worker, notes = columns
+        self._labels.append(np.array(labels, np.int64))
+        self._times.append(np.array([began, seconds, worker], float))
+        self._outputs += outputs
+        names = {name: name or "unknown" for name in set(origins)}  # one string for each
+        self._origins += map(names.__getitem__, origins)
+        if any(notes):
+            self._notes |= {first + k: json.loads(note) for k, note in enumerate(notes) if note}
+
+    def _add_points(self, changes: Sequence[bytes | None], blobs: Sequence[bytes]) -> Integers:
+        if changes.count(None) == len(changes):
+            points = np.frombuffer(b"".join(blobs), DOUBLES).reshape(len(blobs), -1)
+            indices = np.asarray(self._points.add(points))
         else:
-            variables = np.frombuffer(row.changed, VARIABLES).tolist()
-            index = add_changes(points, index, variables, values.tolist())
-        if index == len(kept):  # an interrupted commit may have been repeated
-            kept.append(row)
-    return Contents(
-        description,
-        points,
-        _outputs(kept),
-        np.array([row[:3] for row in kept], np.int64).reshape(-1, 3),
-        [row.origin or "unknown" for row in kept],
-        np.array([(row.began, row.seconds, row.worker) for row in kept], float).reshape(-1, 3),
-        {k: json.loads(row.note) for k, row in enumerate(kept) if row.note},
-    )
+            indices = np.array(list(map(self._add_point, changes, blobs)))
+        self._index = int(indices[-1])
+        return indices
+
+    def _add_point(self, changed: bytes | None, blob: bytes) -> int:
+        values = np.frombuffer(blob, DOUBLES)
+        if changed is None:
+            self._index = int(self._points.add(values))
+        else:
+            variables = np.frombuffer(changed, VARIABLES).tolist()
+            self._index = add_changes(self._points, self._index, variables, values.tolist())
+        return self._index
+
+    def contents(self) -> Contents:
+        return Contents(
+            self._description,
+            self._points,
+            _as_rows(self._outputs),
+            np.hstack(self._labels).T,
+            self._origins,
+            np.hstack(self._times).T,
+            self._notes,
+        )
 
 
-def _outputs(rows: list[Row]) -> Floats:
+def _as_rows(blobs: list[bytes]) -> Floats:
     """A point that failed before any had succeeded has f alone."""
     size, nan = DOUBLES.itemsize, np.array(np.nan, DOUBLES).tobytes()
-    width = max((len(row.outputs) for row in rows), default=size) // size
-    padded = b"".join(row.outputs + nan * (width - len(row.outputs) // size) for row in rows)
-    return np.frombuffer(padded, DOUBLES).reshape(len(rows), width).astype(float)
+    longest = max(map(len, blobs), default=size)
+    if min(map(len, blobs), default=size) < longest:
+        blobs = [blob + nan * ((longest - len(blob)) // size) for blob in blobs]
+    return np.frombuffer(b"".join(blobs), DOUBLES).reshape(-1, longest // size).astype(float)

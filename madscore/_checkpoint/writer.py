@@ -3,17 +3,19 @@
 import contextlib
 import threading
 from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from madscore._checkpoint import database
-from madscore._checkpoint.identity import require_same
+from madscore._checkpoint.identity import require_same, updated
 from madscore._checkpoint.rows import Encoder
+from madscore._checkpoint.sitting import Limits, Sitting
 from madscore._utils.sqlite import Writer
 from madscore.kernels.replay import Replay
-from madscore.kernels.run import Run
+from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
 
 CHUNK = 256  # points expanded at once
@@ -21,20 +23,28 @@ SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to com
 
 
 @contextlib.contextmanager
-def checkpointing(path: Path, solver: Solver, description: dict[str, Any]) -> Iterator[None]:
+def checkpointing(
+    path: Path, solver: Solver, description: dict[str, Any], limits: Limits
+) -> Iterator[None]:
     """Resume from the checkpoint at `path`, and write each new evaluation to it."""
+    run, sitting = solver.run, Sitting.begin(limits)
     with Writer(database.CHECKPOINT, path) as writer:
         if stored := writer.read(database.load):
             require_same(path, stored.description, description)
+            description = updated(stored.description, description)
             unfinished = np.zeros(len(stored.points), bool)
-            solver.replay = Replay(
-                solver.run, stored.points, stored.outputs, unfinished, stored.origins, stored.notes
-            )
-            writer.start()
-        else:
-            database.create(writer, description)
-        with contextlib.closing(Saver(writer, solver.run)):
-            yield
+            notes = stored.origins, stored.notes, stored.times
+            solver.replay = Replay(run, stored.points, stored.outputs, unfinished, *notes)
+        writer.start(*database.describing(description | {"sitting": asdict(sitting)}))
+        try:
+            with contextlib.closing(Saver(writer, run)):
+                yield
+        finally:
+            status = Status.INTERRUPTED if run.status == Status.RUNNING else Status(run.status)
+            ended = description | {"sitting": asdict(replace(sitting, status=status.name))}
+            with contextlib.suppress(OSError), writer.transaction() as connection:  # a full disk
+                for statement in database.describing(ended):
+                    connection.execute(*statement)
 
 
 class Saver:
@@ -42,7 +52,7 @@ class Saver:
         self._writer, self._run = writer, run
         self._encoder = Encoder()
         self._lock, self._closing = threading.Lock(), threading.Event()
-        run.keep_times()
+        run.keep_times(however_cheap=True)
         self._sweeper = threading.Thread(target=self._sweep, name="madscore-saver", daemon=True)
         self._sweeper.start()
         run.on_store = self.commit

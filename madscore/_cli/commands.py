@@ -13,12 +13,16 @@ import madscore
 from madscore._cli.exits import BAD_INPUT, RUN_FAILED, ending_on_signals, exit_status
 from madscore._utils.text import printable
 
+HOMES = {"run": "problem", "check": "problem", "bench": "bench"}  # the others view a checkpoint
 EPILOG = """\
 examples:
   madscore check param.txt                  read the file, and evaluate the start once
   madscore run param.txt                    solve, as `nomad param.txt` would
   madscore run param.txt --workers 8 --checkpoint run.db
                                             in parallel; the same command resumes
+  madscore status run.db                    see how a run stands, even while it goes
+  madscore report run.db -o run.html        the same on one page, with plots
+  madscore export run.db -o history.csv     every evaluation, for a spreadsheet
   madscore plot run.db -o run.png           draw the convergence
   madscore bench results --methods default classic cobyqa --dimensions 2 5 10
                                             compare solvers; the same command resumes
@@ -48,6 +52,11 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--json", action="store_true", help="print only the result, as JSON")
     run.add_argument("--quiet", action="store_true", help="print only errors")
     command("check", "validate a parameter file and evaluate its start", "the parameter file")
+    command("status", "tell how a run stands, without disturbing it", "its checkpoint")
+    report = command("report", "write a page about a run", "its checkpoint")
+    report.add_argument("-o", "--output", type=Path, metavar="FILE", help="an .html file")
+    export = command("export", "write a run's evaluations as a table", "its checkpoint")
+    export.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .csv file, or -")
     plot = command("plot", "draw the convergence of a run", "its checkpoint")
     plot.add_argument("-o", "--output", type=Path, metavar="FILE", help="a .png, .pdf or .svg")
     plot.add_argument("--by", choices=["evaluation", "batch"], default="evaluation")
@@ -107,9 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.setLevel(logging.ERROR if getattr(arguments, "quiet", False) else logging.WARNING)
     logger.addHandler(handler)
     try:
-        home = import_module(
-            f"{__package__}.{'bench' if arguments.command == 'bench' else 'problem'}"
-        )
+        home = import_module(f"{__package__}.{HOMES.get(arguments.command, 'viewing')}")
         with ending_on_signals():
             return int(getattr(home, arguments.command)(arguments))
     except KeyboardInterrupt as interrupt:

@@ -12,10 +12,12 @@ from scipy.optimize import OptimizeResult
 
 import madscore as mc
 from madscore._cli.exits import INFEASIBLE, SOLVED, exit_status
+from madscore._driver.job import Job
 from madscore._evaluation.programs.executable import line_end_hints
 from madscore._evaluation.programs.process import Launch
 from madscore._problem.outcomes import Failure
 from madscore._reporting.progress import at_terminal
+from madscore._reporting.summary import as_text, point_sections
 from madscore._utils.text import decode, printable, write_number
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._report import WrongOutputs, failure_lines
@@ -69,7 +71,11 @@ def _summary(result: OptimizeResult) -> str:
     failed = f", of which {result['nfailed']} failed" if result["nfailed"] else ""
     lines = ["", result.message, f"evaluations: {result.nfev}{failed}"]
     lines += failure_lines(result["failures"])
-    if math.isfinite(result.fun):
+    labels = result["history"]._labels
+    if labels.variables:
+        best = result.x, result.fun, result["c"], result["feasible"]
+        lines.append(as_text(point_sections(labels, *best)))
+    elif math.isfinite(result.fun):
         kind = "best feasible" if result["feasible"] else "least infeasible"
         lines += [
             f"{kind} point:",
@@ -95,32 +101,29 @@ def check(arguments: Namespace) -> int:
     study = Study(parameters)
     program, layout, variables = study.program(), study.layout, study.variables
     study.report()  # which checks the output files
-    mc.Optimizer(**study.options)
+    space = Job(**study.options, program=program).space
+    program = program._on(space.names, space.variables)
+    program._warn_of_unused(space.names)
     launch = Launch(study.evaluation()["timeout"])
     parameters.warn()
-    start = variables.starts[0] if len(variables.starts) else study.cached[0].x
+    (start,) = space.domain.nearest(
+        variables.starts[0] if len(variables.starts) else study.cached[0].x
+    )
     print(f"{arguments.file} is valid: {len(start)} variables, {len(layout.extreme)} constraints.")
     print(f"start:       {_numbers(start)}", flush=True)
-    argv, finished, (outcome,) = program._run(0, start[None], launch)
+    argv, finished, (outcome,) = program._run([0], start[None], launch)
     print(f"command:     {printable(shlex.join(argv))}")
     print(f"exit status: {finished.status}\noutput:      {decode(finished.output)[:2000]!r}")
     if finished.errors:
         print(f"errors:      {decode(finished.errors)[-2000:]!r}")
+    if outcome.folder:
+        print(f"folder:      {printable(outcome.folder)}")
     if isinstance(outcome, Failure):
         print(f"The evaluation failed: {outcome.reason}.", *line_end_hints(argv), sep="\n")
         return INFEASIBLE
-    for name, word in zip(layout.written, outcome.written.split(), strict=True):
-        print(f"  {name:<9}{printable(word)}")
+    for name, word in zip(layout.titles or layout.written, outcome.written.split(), strict=True):
+        print(printable(f"  {name:<8} {word}"))
     f = write_number(float(outcome.outputs[0]))
     feasible = (outcome.outputs[1:] <= study.options["constraint_tol"]).all()
     print(f"The start is {'feasible' if feasible else 'infeasible'}, with f = {f}.")
-    return SOLVED
-
-
-def plot(arguments: Namespace) -> int:
-    output = arguments.output or arguments.file.with_suffix(".png")
-    if output.resolve() == arguments.file.resolve():
-        raise ValueError(f"the plot would overwrite {output}")
-    mc.plot(mc.read_checkpoint(arguments.file), output, by=arguments.by)
-    print(f"Wrote {output}.")
     return SOLVED

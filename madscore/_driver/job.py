@@ -5,23 +5,27 @@ import math
 import secrets
 import time
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from madscore._evaluation.compiled import by_name
 from madscore._evaluation.history import History
+from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method, Setting
 from madscore._methods.mads import Mads
 from madscore._methods.polls import Classic
 from madscore._methods.searches import LatinHypercube
 from madscore._problem.constraint import constraint_values
 from madscore._problem.kept import restrict
+from madscore._problem.labels import NO_NAMES, Labels
 from madscore._problem.outcomes import output_rows
 from madscore._problem.scipy_constraints import read_barrier, read_constraints
-from madscore._problem.space import read_space
+from madscore._problem.space import read_named_space, read_space
+from madscore._problem.variables import Variables, are_dicts
 from madscore._reporting.result import result_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
@@ -51,6 +55,8 @@ class Job:
         constraint_tol: float = 0.0,
         integrality: Any = None,
         granularity: Any = None,
+        variables: Any = None,
+        maximize: Any = False,
         known: Any = None,
         max_evals: int | None = None,
         max_iters: int | None = None,
@@ -59,13 +65,28 @@ class Job:
         callback: Callable[..., Any] | None = None,
         batch_size: int = 1,
         asynchronous: bool = False,
-        declared_extreme: Sequence[bool] = (),
+        program: Command | None = None,
     ) -> None:
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
-        known_x, known_y = (None, None) if known is None else _read_known(known)
-        self.space = space = read_space(x0, bounds, integrality, granularity, known_x)
-        self.constraints = read_constraints(constraints, space.n)
+        named = _read_variables(variables, bounds, integrality, granularity)
+        known_x, known_y = (None, None) if known is None else _read_known(known, named)
+        precisions = program._precisions if program else {}
+        if named:
+            space = read_named_space(x0, named, known_x, precisions)
+        else:
+            space = read_space(x0, bounds, integrality, granularity, known_x, precisions)
+        self.space, self.constraints = space, read_constraints(constraints, space.n)
+        if named:
+            self.constraints = tuple(
+                replace(c, fun=by_name(c.fun, named)) for c in self.constraints
+            )
+        self.labels = labels = Labels(
+            named,
+            program._layout.output_names if program else NO_NAMES,
+            _read_maximize(maximize),
+            check.number(constraint_tol, "constraint_tol", 0, 1e300),
+        )
         method = method._for(space)
         self.seed = read_seed(seed)
         self.batch_size = check.integer(batch_size, "batch_size", 1)
@@ -76,15 +97,17 @@ class Job:
         evals, iters = _limit(max_evals, "max_evals", 1), _limit(max_iters, "max_iters", 0)
         has_budget = min(evals, iters, seconds) < UNLIMITED
         some_point = known_x[0] if known_x is not None and len(known_x) else space.starts[0]
+        declared_extreme = program._layout.extreme if program else ()
         self.run = run = Run(
             space.domain,
             read_barrier(barrier, declared_extreme, self.constraints, some_point),
-            check.number(constraint_tol, "constraint_tol", 0, 1e300),
+            labels.tolerance,
             evals if has_budget else EVALS_PER_VARIABLE * space.n,
             iters,
-            -math.inf if target is None else check.number(target, "target"),
+            -labels.sign * math.inf if target is None else check.number(target, "target"),
             has_budget,
             method._changes_few_variables,
+            labels.maximize,
         )
         self.max_evals = evals if evals < UNLIMITED else None
         if callback is not None:
@@ -147,7 +170,7 @@ class Job:
         return late
 
     def result(self) -> OptimizeResult:
-        return result_of(self.run, self.solver.method.step_sizes())
+        return result_of(self.run, self.solver.method.step_sizes(), self.labels)
 
 
 def explore(fun: Callable[[Floats], Any], x0: Floats, *, max_evals: int, **options: Any) -> History:
@@ -177,11 +200,28 @@ def _limit(value: float | None, name: str, least: int) -> int:
     return min(check.integer(value, name, least, 10**400), UNLIMITED - 1)
 
 
-def _read_known(known: Any) -> tuple[Floats, Floats]:
+def _read_variables(variables: Any, *replaced: Any) -> Variables | None:
+    if variables is None:
+        return None
+    for name, value in zip(("bounds", "integrality", "granularity"), replaced, strict=True):
+        if value is not None:
+            raise ValueError(f"{name} cannot be given with variables, which take its place")
+    return variables if isinstance(variables, Variables) else Variables(variables)
+
+
+def _read_maximize(maximize: Any) -> bool:
+    is_one_per_objective = isinstance(maximize, list | tuple) and len(maximize) == 1
+    return check.flag(maximize[0] if is_one_per_objective else maximize, "maximize")
+
+
+def _read_known(known: Any, variables: Variables | None) -> tuple[Floats, Floats]:
     """The points, and their outputs as rows of f then c."""
     if not isinstance(known, tuple | list) or len(known) not in (2, 3):
         raise TypeError("known must be (X, f) or (X, f, c)")
-    points = np.atleast_2d(real_array(known[0], "known[0]", finite=True))
+    given = (
+        variables.as_rows(known[0], "known[0]") if variables and are_dicts(known[0]) else known[0]
+    )
+    points = np.atleast_2d(real_array(given, "known[0]", finite=True))
     if points.ndim != 2:
         raise ValueError(f"known[0] must have shape (k, n), not {points.shape}")
     points = points if points.size else points[:0]
@@ -203,7 +243,7 @@ def _listener(callback: Callable[..., Any], job: Job) -> Callable[[], None]:
             if wants_result:
                 callback(intermediate_result=owner.result())
             else:
-                callback(owner.run.best_point()[0])
+                callback(owner.labels.point(owner.run.best_point()[0]))
         except StopIteration:
             if owner.run.status == Status.RUNNING:
                 owner.run.status = Status.CALLBACK

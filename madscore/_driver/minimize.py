@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -12,17 +12,19 @@ from scipy.optimize import OptimizeResult
 
 from madscore._checkpoint.identity import describe
 from madscore._checkpoint.reader import checkpoint_path, stored_seed
+from madscore._checkpoint.sitting import Limits
 from madscore._checkpoint.writer import checkpointing
 from madscore._driver.job import Job
 from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.choice import open_evaluator, read_workers
+from madscore._evaluation.compiled import by_name
 from madscore._evaluation.dispatch import Dispatcher
 from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
+from madscore._problem.variables import Point, Variable
 from madscore._reporting.progress import Progress, choose_progress
 from madscore._utils import checks as check
-from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Status
 
@@ -32,7 +34,7 @@ EARLY_FAILURES = 3  # with no success yet, these are worth a warning
 
 def minimize(
     fun: Any,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Point | Sequence[Point] | None = None,
     args: Any = (),
     *,
     bounds: Any = None,
@@ -41,9 +43,11 @@ def minimize(
     constraint_tol: float = 0.0,
     integrality: ArrayLike | None = None,
     granularity: ArrayLike | None = None,
+    variables: Mapping[str, Variable] | None = None,
+    maximize: bool | Sequence[bool] = False,
     method: Method = Mads(),
     seed: int | np.random.Generator | None = 0,
-    known: tuple[ArrayLike, ...] | None = None,
+    known: tuple[Any, ...] | None = None,
     max_evals: int | None = None,
     max_iters: int | None = None,
     max_time: float | None = None,
@@ -53,7 +57,7 @@ def minimize(
     vectorized: bool = False,
     batch_size: int | None = None,
     asynchronous: bool = False,
-    duration: Callable[[Floats], float] | None = None,
+    duration: Callable[[Any], float] | None = None,
     timeout: float | None = None,
     on_error: Literal["raise", "skip"] = "raise",
     checkpoint: str | os.PathLike[str] | None = None,
@@ -83,6 +87,13 @@ def minimize(
         A point is feasible if `c <= constraint_tol`.
     integrality, granularity
         Per variable: whether it is an integer; the step of which it is a multiple, or 0.
+    variables
+        A dict from names to `Real`, `Integer` and `Choice`, in place of `bounds`, `integrality`
+        and `granularity`. A point is then a dict: for `fun`, constraints and callbacks, in `x0`,
+        which may leave variables out, and in the result. Compiled and vectorized functions get
+        numbers in this order, with a choice as its index.
+    maximize
+        Seek the greatest f.
     method
         The algorithm and its options.
     seed
@@ -92,7 +103,7 @@ def minimize(
     max_evals, max_iters, max_time
         The budget; `max_time` is in seconds. Without any, the run stops at convergence.
     target
-        Stop at a feasible point with `f <= target`.
+        Stop at a feasible point whose f is as good as this.
     callback
         `callback(x)` or `callback(intermediate_result)`, called after each iteration. It can stop
         the run by raising `StopIteration`.
@@ -115,7 +126,8 @@ def minimize(
     checkpoint
         A file that receives each evaluation. The same call then resumes where the run stopped.
     progress
-        Show a progress bar; by default only at a terminal, after a second.
+        Show a progress bar, or in a log a table of improvements. By default there is a bar at a
+        terminal, after a second.
 
     Returns
     -------
@@ -142,6 +154,8 @@ def minimize(
         constraint_tol=constraint_tol,
         integrality=integrality,
         granularity=granularity,
+        variables=variables,
+        maximize=maximize,
         method=method,
         seed=seed,
         known=known,
@@ -152,16 +166,21 @@ def minimize(
         callback=callback,
         batch_size=max(chosen_workers.count, 1) * per_worker if batch_size is None else batch_size,
         asynchronous=asynchronous,
-        declared_extreme=fun._layout.extreme if isinstance(fun, Command) else (),
+        program=fun if isinstance(fun, Command) else None,
     )
-    blackbox = Blackbox.checked(fun, args, job.constraints, vectorized, on_error, timeout)
+    blackbox = Blackbox.checked(
+        fun, args, job.constraints, vectorized, on_error, timeout, job.space
+    )
+    if duration is not None:
+        duration = by_name(duration, job.space.variables)
     try:
         with contextlib.ExitStack() as stack:
             if path:
-                description = describe(job.space, blackbox, job.seed)
-                stack.enter_context(checkpointing(path, job.solver, description))
+                description = describe(job.space, blackbox, job.seed, job.labels)
+                limits = Limits(job.max_evals, job.time_left())
+                stack.enter_context(checkpointing(path, job.solver, description, limits))
             bar = choose_progress(progress)
-            bar.start(job.run, job.max_evals)
+            bar.start(job.run, job.max_evals, job.labels)
             stack.callback(bar.close)
             evaluator = open_evaluator(
                 stack, job.run, blackbox, chosen_workers, asynchronous, duration

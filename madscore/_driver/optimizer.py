@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -16,6 +16,7 @@ from madscore._methods.base import Method
 from madscore._methods.mads import Mads
 from madscore._problem.constraint import constraint_values
 from madscore._problem.outcomes import is_success, output_rows
+from madscore._problem.variables import Choice, Point, Variable, are_dicts
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.cache import Cache
@@ -41,7 +42,7 @@ class Optimizer:
 
     def __init__(
         self,
-        x0: ArrayLike | None = None,
+        x0: ArrayLike | Point | Sequence[Point] | None = None,
         *,
         bounds: Any = None,
         constraints: Any = (),
@@ -49,9 +50,11 @@ class Optimizer:
         constraint_tol: float = 0.0,
         integrality: ArrayLike | None = None,
         granularity: ArrayLike | None = None,
+        variables: Mapping[str, Variable] | None = None,
+        maximize: bool | Sequence[bool] = False,
         method: Method = Mads(),
         seed: int | np.random.Generator | None = 0,
-        known: tuple[ArrayLike, ...] | None = None,
+        known: tuple[Any, ...] | None = None,
         max_evals: int | None = None,
         max_iters: int | None = None,
         max_time: float | None = None,
@@ -68,9 +71,14 @@ class Optimizer:
             "granularity": granularity,
             "known": known,
         }
+        if isinstance(variables, Mapping):
+            variables = dict(variables)
         self._start(
-            deepcopy(data)  # the caller may reuse these arrays before the optimizer is pickled
+            # The caller may reuse these arrays before the optimizer is pickled.
+            deepcopy(data, _as_they_are(variables))
             | {
+                "variables": variables,
+                "maximize": maximize,
                 "constraints": _lasting(constraints),
                 "constraint_tol": constraint_tol,
                 "method": method,
@@ -106,8 +114,8 @@ class Optimizer:
     def _unsent(self) -> list[int]:
         return [index for index in self._job.run.pending() if index not in self._out]
 
-    def ask(self, count: int | None = None) -> Floats:
-        """The points to evaluate next, a row each; none once the run is done.
+    def ask(self, count: int | None = None) -> Any:
+        """The points to evaluate next: rows, or dicts with `variables`. Empty once it is done.
 
         A synchronous run gives the points of its batch that have not been told, again if asked
         again, and at most `count`. An asynchronous one gives `count` new points, by default
@@ -123,14 +131,19 @@ class Optimizer:
                 job.solver.ask(count - len(self._unsent()))
                 chosen = self._unsent()[:count]
             self._out.update(chosen)
-            return job.run.points(chosen)
+            points, variables = job.run.points(chosen), job.space.variables
+        return list(map(variables.as_dict, points)) if variables and variables.by_name else points
 
-    def tell(self, X: ArrayLike, f: ArrayLike, c: ArrayLike | None = None) -> None:
+    def tell(
+        self, X: ArrayLike | Point | Sequence[Point], f: ArrayLike, c: ArrayLike | None = None
+    ) -> None:
         """Give f, and the constraints c <= 0, of any of the points asked for, in any order.
 
         NaN marks a failed point. If an argument is wrong, nothing is recorded.
         """
-        points = check.points(X, "X", self._job.space.n)
+        variables = self._job.space.variables
+        numbers = variables.as_rows(X, "X") if variables and are_dicts(X) else X
+        points = check.points(numbers, "X", self._job.space.n)
         outputs = output_rows(f, c, len(points), "f", "c")
         with self._stepping("tell"):
             self._record(points, outputs)
@@ -216,6 +229,12 @@ class Optimizer:
             job.solver.request_batch()
         run.on_iteration = listener
         job.deadline = time.monotonic() + state["time_left"]
+
+
+def _as_they_are(variables: Any) -> dict[int, Any]:
+    """For `deepcopy`: a copy of a choice's value might not be equal to it."""
+    declared = variables.values() if isinstance(variables, dict) else ()
+    return {id(item): item for v in declared if isinstance(v, Choice) for item in v.values}
 
 
 def _lasting(argument: Any) -> Any:

@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from madscore._evaluation.cleanup import ProcessCleanup
-from madscore._evaluation.compiled import as_native, is_foreign, is_thread_safe
+from madscore._evaluation.compiled import as_native, by_name, is_foreign, is_thread_safe
 from madscore._evaluation.programs.command import Command
 from madscore._evaluation.programs.process import Launch
 from madscore._problem.constraint import Constraint
@@ -22,6 +22,9 @@ from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.native import NativeFunction, Sides
+
+if TYPE_CHECKING:  # it would make each worker import SciPy
+    from madscore._problem.space import Space
 
 HOST = platform.node()
 
@@ -66,6 +69,7 @@ class Blackbox:
         vectorized: bool,
         on_error: str,
         timeout: float | None,
+        space: "Space | None" = None,
     ) -> Self:
         args = args if isinstance(args, tuple) else (args,)
         check.flag(vectorized, "vectorized")
@@ -77,6 +81,11 @@ class Blackbox:
         if is_foreign(fun):
             fun = as_native(fun, (), objective=True)
         check.function(fun, "fun")
+        if space and isinstance(fun, Command):
+            fun = fun._on(space.names, space.variables)
+            fun._warn_of_unused(space.names)
+        elif space and not vectorized:
+            fun = by_name(fun, space.variables)
         return cls(fun, args, constraints, vectorized, on_error == "skip", timeout)
 
     @property
@@ -125,7 +134,7 @@ class Blackbox:
     def _call_fun(self, unit: Unit) -> list[Any]:
         if self.is_command:
             launch = Launch(self.timeout, self.cleanup, self.neighbors)
-            return list(self.fun._evaluate(unit.indices[0], unit.points, launch))
+            return list(self.fun._evaluate(unit.indices, unit.points, launch))
         argument = unit.points if self.vectorized else unit.points[0]
         value = _call_user(self.fun, argument.copy(), *self.args)
         if isinstance(self.fun, NativeFunction):
@@ -141,8 +150,11 @@ class Blackbox:
     def _add_constraints(self, x: Floats, outcome: Outcome) -> Outcome:
         if isinstance(outcome, Reading):
             extended = self._add_constraints(x, outcome.outputs)
-            is_array = isinstance(extended, np.ndarray)
-            return Reading(np.asarray(extended), outcome.written) if is_array else extended
+            if isinstance(extended, Failure):
+                return replace(extended, folder=outcome.folder)
+            return (
+                replace(outcome, outputs=extended) if isinstance(extended, np.ndarray) else extended
+            )
         if not isinstance(outcome, np.ndarray):
             return outcome
         try:

@@ -84,6 +84,8 @@ def open_evaluator(
         cleanup = stack.enter_context(ProcessCleanup())
         blackbox = replace(blackbox, cleanup=cleanup, neighbors=neighbors)
     evaluator = _compiled_loop(run, blackbox, workers, asynchronous, duration)
+    if isinstance(evaluator, SerialEvaluator) or (evaluator is None and not blackbox.vectorized):
+        run.keep_times()
     if evaluator is None:
         open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.timed)
         evaluator = Dispatcher(run, blackbox, duration, open_pool)

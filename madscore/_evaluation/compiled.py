@@ -6,6 +6,7 @@ from importlib import import_module
 from types import FunctionType
 from typing import Any
 
+from madscore._problem.variables import ByName, Variables
 from madscore.kernels.arrays import real_array
 from madscore.kernels.native import NativeFunction
 
@@ -62,6 +63,12 @@ def _is_dispatcher(fun: object) -> bool:
 
 def is_compiled(fun: object) -> bool:
     return isinstance(fun, Jitted) or is_foreign(fun) or _is_dispatcher(fun)
+
+
+def by_name(fun: Any, variables: Variables | None) -> Any:
+    """A function of numbers, from one of the user's. A compiled one takes numbers as it is."""
+    takes_numbers = is_compiled(fun) or isinstance(fun, NativeFunction)
+    return ByName(fun, variables) if variables and variables.by_name and not takes_numbers else fun
 
 
 def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = False) -> bool:

@@ -1,11 +1,15 @@
 """The evaluations of a run, copied out of the solver only when they are asked for."""
 
+import os
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from madscore._problem.columns import merged, output_columns, variable_columns
+from madscore._problem.labels import Labels
+from madscore._problem.outcomes import NOT_FINITE, violations
 from madscore._utils.checks import Floats
 from madscore.kernels.run import PointState, Role, Run
 
@@ -17,10 +21,11 @@ class History:
 
     Known points are not part of it. Iterations count from 0, the starts, and batches from 1.
     A failed point's f is not finite. Its origin is the name of what proposed a point.
+    `x` has numbers, with a choice as its index; `to_pandas` has the names and the values.
     """
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, labels: Labels | None = None) -> None:
+        self._run, self._labels = run, labels or Labels(maximize=run.sign < 0)
         self._length = run.nfev
         # The run may go on; the history must not.
         self._claimed = len(run.cache)
@@ -33,13 +38,93 @@ class History:
         return f"<history of {len(self)} evaluations>"
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = ("x", "f", "c", "iteration", "batch", "origin", "_length")
-        return {name: getattr(self, name) for name in fields}
+        fields = ("x", "f", "c", "iteration", "batch", "origin", "_length", "_labels", "_notes")
+        state = {name: getattr(self, name) for name in fields}
+        return state | ({} if np.isnan(self._times).all() else {"_times": self._times})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "origin" not in state:  # pickled before origins were recorded
+        """What an earlier release did not record is unknown."""
+        vars(self).update({"_labels": Labels(), "_notes": {}} | state)
+        if "origin" not in state:
             self.origin = np.full(len(self), "unknown", object)
+        if "_times" not in state:
+            self._times = np.broadcast_to(np.nan, (len(self), 3))
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row per evaluation.
+
+        Its columns are the variables and the outputs by name; `feasible`, `iteration`, `batch`
+        and `origin`; `began`, `seconds` and `worker`, where the times were kept; the reason for a
+        `failure`; and the `folder`, if any are kept.
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        # The type is stated, or pandas would turn a choice's None into NaN.
+        columns = {k: pandas.Series(v, dtype=v.dtype) for k, v in self._columns().items()}
+        return pandas.DataFrame(columns).rename_axis("evaluation")
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        began, seconds, worker = self._times.T
+        ours: dict[str, NDArray[Any]] = {
+            "feasible": self._feasible,
+            "iteration": self.iteration,
+            "batch": self.batch,
+            "origin": self.origin,
+            "began": (1e6 * began).astype("datetime64[us]"),
+            "seconds": seconds,
+            "worker": worker,
+            "failure": self._failure,
+        }
+        if any("folder" in note for note in self._notes.values()):
+            ours["folder"] = self.folder
+        outputs = output_columns(self._labels, self.f, self.c, self._notes)
+        return merged(variable_columns(self._labels, self.x), outputs, ours)
+
+    @property
+    def folder(self) -> NDArray[np.object_]:
+        """Where each evaluation's folder is kept; None if it is not."""
+        folders = np.full(len(self), None)
+        for k, note in self._notes.items():
+            if "folder" in note and os.path.isdir(note["folder"]):
+                folders[k] = note["folder"]
+        return folders
+
+    @cached_property
+    def _feasible(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(self.f) & (self.c <= self._labels.tolerance).all(axis=1))
+
+    @cached_property
+    def _failure(self) -> NDArray[np.object_]:
+        reasons = np.full(len(self), None)
+        reasons[~np.isfinite(self.f)] = NOT_FINITE  # nothing else fails without a note
+        for k, note in self._notes.items():
+            reasons[k] = note.get("failure", reasons[k])
+        return reasons
+
+    @cached_property
+    def _violation(self) -> Floats:
+        return violations(np.column_stack([self.f, self.c]), self._labels.tolerance)
+
+    @cached_property
+    def _best(self) -> int | None:
+        """By the solver's rule; None if no evaluation has succeeded."""
+        if not np.isfinite(self.f).any():
+            return None
+        least = np.flatnonzero(self._violation == np.nanmin(self._violation))
+        return int(least[np.argmin(self._labels.sign * self.f[least])])
+
+    @cached_property
+    def _times(self) -> Floats:
+        return self._run.times(self._indices)
+
+    @cached_property
+    def _notes(self) -> dict[int, dict[str, Any]]:
+        """By position in the history."""
+        notes = dict(self._run.notes)
+        positions = np.flatnonzero(np.isin(self._indices, list(notes)))
+        return {int(k): notes[self._indices[k]] for k in positions}
 
     def _latest(self, count: int) -> "History":
         """The last so many points that have outputs, known ones too; at a cost that is flat."""

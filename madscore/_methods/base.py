@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,14 @@ class Setting:
     explore: Callable[..., History]
 
 
+def refuse_choices(what: str, space: Space) -> NoReturn:
+    name = space.names[space.domain.free_variables[-1]]
+    raise ValueError(
+        f"{what} cannot be used with the Choice {name!r}, since it needs an order among the "
+        "values; the default method can"
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     restarts: bool = True
@@ -53,6 +61,8 @@ class Method:
 
     def _for(self, space: Space) -> "Method":
         """The method to run on this space."""
+        if space.has_choices:
+            refuse_choices(f"{type(self).__name__}()", space)
         return self
 
     def _successor(self, setting: Setting) -> "tuple[Method, int] | None":

@@ -1,6 +1,7 @@
 """`Descent`."""
 
 import functools
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -76,28 +77,31 @@ class Descent(Method):
             )
         by_differences = self.direction == "newton" and self.hessian is None
         require_memory(48.0 * len(free) ** (3 if by_differences else 2), "this Descent")
-        origin = setting.origin
+        domain, sign = space.domain, setting.run.sign
+        lower, upper = np.where(
+            np.abs(domain.box) < sys.float_info.max, domain.box, [[-np.inf], [np.inf]]
+        )
+        if self.hessian and any(encoding.is_log for encoding in space.encodings.values()):
+            raise ValueError("Descent cannot use hessian on a variable with log")
 
         def restricted(name: str, order: int) -> Callable[[Floats], Floats] | None:
             @functools.lru_cache(1)  # Wolfe's search has asked already at the point that it accepts
             def derivative(x: bytes) -> Floats:
-                full = origin.copy()
-                full[free] = np.frombuffer(x)
+                full = domain.full_point(np.frombuffer(x))
                 value = real_array(getattr(self, name)(full), f"the {name}")
                 if value.shape != (space.n,) * order:
                     raise ValueError(
                         f"the {name} must have shape {(space.n,) * order}, not {value.shape}"
                     )
-                return value[np.ix_(*[free] * order)]
+                return sign * value[np.ix_(*[free] * order)] * domain.unit_sizes(np.frombuffer(x))
 
             return None if getattr(self, name) is None else lambda x: derivative(x.tobytes())
 
         def walk(x: Floats, outputs: Floats, scale: Floats) -> Evaluating[None]:
             derivatives = restricted("gradient", 1), restricted("hessian", 2)
             least = np.broadcast_to(self.min_frame_size or 0.0, space.n)[free] / scale
-            merit = Merit(
-                space.lower[free], space.upper[free], scale, len(outputs) - 1, *derivatives
-            )
+            least /= domain.unit_sizes(x)
+            merit = Merit(lower, upper, scale, len(outputs) - 1, *derivatives)
             return LineDescent(merit, self.direction, self.line_search, least)(x)
 
         return Coroutine(state, walk)

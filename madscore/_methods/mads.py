@@ -9,7 +9,7 @@ import numpy as np
 from madscore._evaluation.history import History
 from madscore._methods import searches as search
 from madscore._methods import surrogate
-from madscore._methods.base import FRAME_SIZES, Method, Setting
+from madscore._methods.base import FRAME_SIZES, Method, Setting, refuse_choices
 from madscore._methods.descent import Descent
 from madscore._methods.polls import Classic, Poll
 from madscore._methods.psd import PsdMads
@@ -98,7 +98,15 @@ class Mads(Method):
             check.number(self.tau, "tau", 0.001, 0.999)
 
     def _for(self, space: Space) -> Method:
-        if space.domain.n <= DECOMPOSE_ABOVE:
+        if space.has_choices:
+            if self.order is not None:
+                refuse_choices("the order of a poll by a surrogate", space)
+            for item in self.searches:
+                if isinstance(item, Surrogate | search.CrossEntropy):
+                    refuse_choices(f"search.{type(item).__name__}()", space)
+                if isinstance(item, Descent):
+                    item._for(space)
+        if space.domain.n <= DECOMPOSE_ABOVE or space.has_choices:
             return self
         sizes = {name: getattr(self, name) for name in FRAME_SIZES}
         usual = Mads(**sizes)
@@ -123,7 +131,7 @@ class Mads(Method):
         state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
         searches: list[Search] = []
         steps: list[Step] = []
-        for item in self._searches_for(setting.space):
+        for item in _among_choices(self._searches_for(setting.space), setting.space):
             kernel: Search | Step
             if isinstance(item, Adaptive):
                 searches.append(kernel := item._search(state, setting))
@@ -169,6 +177,19 @@ class TunedMads(Mads):
         return Constants(dict(self.constants))
 
 
+def _among_choices(searches: Sequence[Any], space: Space) -> Sequence[Any]:
+    """The poll's part among the levels is a search. If all are choices, few others can run."""
+    if not space.has_choices:
+        return searches
+    if not space.domain.n_ordered:
+        searches = [
+            item
+            for item in searches
+            if isinstance(item, search.Covariance) or not isinstance(item, AdaptiveSearch)
+        ]
+    return [search.Levels(), *searches]
+
+
 def _name_of(search: object) -> str:
     return str(getattr(search, "__name__", type(search).__name__))
 
@@ -190,7 +211,7 @@ def _state_maker(setting: Setting, stream: int) -> Callable[[IterationState], St
 
 def _build_order(model: Any, setting: Setting) -> Callable[[IterationState, Floats], Floats]:
     state_of = _state_maker(setting, 0)
-    return lambda state, points: surrogate.rank(model, state_of(state), points)
+    return lambda state, points: surrogate.rank(model, state_of(state), setting, points)
 
 
 def _build_step(

@@ -13,6 +13,7 @@ from madscore.kernels import (
     axes,
     covariance,
     cross_entropy,
+    levels,
     neighbors,
     quasi_newton,
     simplex,
@@ -208,3 +209,11 @@ class Neighbors(AdaptiveSearch):
 
     def _suits(self, space: Space) -> bool:
         return space.domain.has_grid and super()._suits(space)
+
+
+@dataclass(frozen=True)
+class Levels(AdaptiveSearch):
+    """The poll over the levels of the choices, which `Mads` adds wherever there are any."""
+
+    _kernel = levels.Levels
+    _bytes_per_pair = 0

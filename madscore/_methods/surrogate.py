@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from madscore._evaluation.cleanup import ProcessCleanup
+from madscore._evaluation.compiled import by_name
+from madscore._evaluation.history import History
 from madscore._evaluation.programs.command import Command
 from madscore._evaluation.programs.process import Launch
 from madscore._methods.base import Setting
 from madscore._methods.state import State
 from madscore._problem.outcomes import Reading, best_first, is_success
+from madscore._problem.space import Space
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
 from madscore.kernels.evaluator import flatten_outputs
@@ -45,13 +48,24 @@ def _in_frames(points: Floats, state: State) -> Floats:
     return (points - state.x)[:, free] / state.frame_size[free]
 
 
-def predictor(model: Any, state: State) -> Callable[[Floats], Floats] | None:
-    """A function from points to rows of f and c; None while there is nothing to fit."""
-    history = state.history._latest(MAX_RECENT)
+def predictor(
+    model: Any, state: State, history: History, setting: Setting
+) -> Callable[[Floats], Floats] | None:
+    """A function from points to rows of c after f, which is to be minimized; None while there is
+    nothing to fit."""
+    predict = _in_own_sign(model, state, history, setting.space)
+    signs = np.append(setting.run.sign, np.ones(history.c.shape[1]))
+    return predict and (lambda points: signs * predict(points))
+
+
+def _in_own_sign(
+    model: Any, state: State, history: History, space: Space
+) -> Callable[[Floats], Floats] | None:
     width = 1 + history.c.shape[1]
     if isinstance(model, Command):
-        return lambda points: _run(model, points, width)
+        return lambda points: _run(model._on(space.names, space.variables), points, width)
     if is_fixed(model):
+        model = by_name(model, space.variables)
         return lambda points: np.array([_evaluate(model, x, width) for x in points])
     valid = np.flatnonzero(np.isfinite(history.f))
     z = _in_frames(history.x[valid], state)
@@ -75,7 +89,7 @@ def _run(program: Command, points: Floats, width: int) -> Floats:
     rows = np.full((len(points), width), np.nan)
     with ProcessCleanup() as cleanup:  # one for all, since it is a process
         for x, row in zip(points, rows, strict=True):
-            (outcome,) = program._evaluate(0, x[None], Launch(cleanup=cleanup))
+            (outcome,) = program._evaluate([0], x[None], Launch(cleanup=cleanup))
             if isinstance(outcome, Reading):
                 row[:] = _checked(outcome.outputs, 1, width)[0]
     return rows
@@ -96,9 +110,9 @@ def _checked(values: Any, count: int, width: int) -> Floats:
     return outputs.reshape(count, width)
 
 
-def rank(model: Any, state: State, points: Floats) -> Floats:
+def rank(model: Any, state: State, setting: Setting, points: Floats) -> Floats:
     """The place of each point, by the surrogate's violation and then its f."""
-    predict = predictor(model, state)
+    predict = predictor(model, state, state.history._latest(MAX_RECENT), setting)
     if predict is None:
         return np.zeros(len(points))
     outputs = np.clip(np.nan_to_num(predict(points), nan=1e150), -1e150, 1e150)
@@ -114,17 +128,19 @@ class SurrogateSearch:
         self.model, self.count, self.evals, self.setting = model, count, evals, setting
         self.filters = filters
         self.fixed = is_fixed(model)
+        self._plain_steps = setting.space.granularity.copy()
+        self._plain_steps[list(setting.space.encodings)] = 0  # `block` rounds these
         self.kept: tuple[Floats, Floats] | None = None
 
     def __call__(self, state: State) -> Floats | None:
-        predict = predictor(self.model, state)
+        recent = state.history._latest(MAX_RECENT)
+        predict = predictor(self.model, state, recent, self.setting)
         if predict is None:
             return None
         points, outputs = self._explore(predict, state)
         valid = is_success(outputs)
         points, outputs = points[valid], np.clip(outputs[valid], -1e150, 1e150)
-        evaluated = state.history._latest(MAX_RECENT).x
-        filters = Filters(_in_frames(points, state), outputs, _in_frames(evaluated, state))
+        filters = Filters(_in_frames(points, state), outputs, _in_frames(recent.x, state))
         picked: list[int] = []
         misses, turns = 0, itertools.cycle(self.filters)
         while len(picked) < self.count and misses < len(self.filters):
@@ -139,17 +155,18 @@ class SurrogateSearch:
         """Sample the surrogate and minimize it; return all its points and their outputs."""
         reach = np.inf if self.fixed else REACH * state.frame_size
         bounds = np.maximum(state.lower, state.x - reach), np.minimum(state.upper, state.x + reach)
+        domain = self.setting.space.domain
         known = self.kept and (self.kept[0], self.kept[1][:, 0], self.kept[1][:, 1:])
 
         def block(points: Floats) -> tuple[Floats, Floats]:
-            outputs = predict(points)
+            outputs = predict(domain.nearest(points) if domain.is_encoded else points)
             return outputs[:, 0], outputs[:, 1:]
 
         history = self.setting.explore(
             block,
             state.x,
             bounds=np.transpose(bounds),
-            granularity=self.setting.space.granularity,
+            granularity=self._plain_steps,
             seed=state.rng,
             known=known,
             max_evals=self.evals,

@@ -22,10 +22,11 @@ class Reading:
 
     outputs: Floats
     written: str  # all the values, the ignored ones too
+    folder: str = ""  # of the evaluation, if it is kept
 
     @property
     def note(self) -> dict[str, Any]:
-        return {"written": self.written}
+        return {"written": self.written} | ({"folder": self.folder} if self.folder else {})
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,12 @@ class Failure:
     reason: str  # a short phrase, by which failures are counted
     detail: str = ""
     written: str = ""
+    folder: str = ""
 
     @property
     def note(self) -> dict[str, Any]:
         texts = {"failure": self.reason, "detail": self.detail, "written": self.written}
-        return {key: text for key, text in texts.items() if text}
+        return {key: text for key, text in (texts | {"folder": self.folder}).items() if text}
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure | None":

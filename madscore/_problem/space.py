@@ -1,46 +1,76 @@
 """The variables of a problem: bounds, grids and starts."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
+from madscore._problem.encoding import LOG_DIGITS, Encoding, Precision, encode
+from madscore._problem.labels import plain_names
+from madscore._problem.variables import Real, Variable, Variables, bounds_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import first_empty_range, first_outside, real_array
 from madscore.kernels.domain import Domain
 
 MAX_VARIABLES = 1_000_000
+GRID_ROUNDING = 1e-9  # steps by which a known point may miss its grid
 
 
 @dataclass(slots=True)
 class Space:
+    """In the user's order and units, with a choice as its index."""
+
     lower: Floats
     upper: Floats
     granularity: Floats
+    encodings: dict[int, Encoding]
     domain: Domain
     starts: Floats  # (k, n), admissible; k is 0 if the run starts from known points
+    variables: Variables | None
 
     @property
     def n(self) -> int:
         return len(self.lower)
 
+    @property
+    def names(self) -> list[str]:
+        return self.variables.names if self.variables else plain_names(self.n)
+
+    @property
+    def has_choices(self) -> bool:
+        return self.domain.n_ordered < self.domain.n
+
     def admit(self, points: Floats) -> tuple[Floats, Any]:
         """The nearest admissible points, and which of them differ by a rounding error at most."""
         nearest = self.domain.nearest(points)
-        return nearest, (np.abs(nearest - points) <= 1e-9 * self.granularity).all(axis=1)
+        errors, allowed = np.abs(nearest - points), GRID_ROUNDING * self.granularity + 0 * points
+        for j, encoding in self.encodings.items():
+            if encoding.is_log:
+                allowed[:, j] += 10.0 ** (1 - LOG_DIGITS) * np.abs(points[:, j])
+            if encoding.period:
+                errors[points[:, j] == self.upper[j], j] -= encoding.period
+        return nearest, (errors <= allowed).all(axis=1)
 
 
 def read_space(
-    x0: Any, bounds: Any, integrality: Any, granularity: Any, known: Floats | None
+    x0: Any,
+    bounds: Any,
+    integrality: Any,
+    granularity: Any,
+    known: Floats | None,
+    precisions: Mapping[str, Precision],
 ) -> Space:
     """`known` holds the known points, which can stand in for x0."""
     starts = None if x0 is None else _read_starts(x0)
     sized = known if starts is None else starts
     lower, upper = read_bounds(bounds, None if sized is None else sized.shape[1])
     steps = _read_granularity(integrality, granularity, len(lower))
-    domain = Domain(lower, upper, steps)
+    encodings = _round_plain(lower, upper, steps, precisions) if precisions else {}
+    domain = Domain(lower, upper, steps, encodings)
     if starts is not None:
         if (position := first_outside(starts, lower, upper)) >= 0:
             k, i = divmod(position, len(lower))
@@ -55,10 +85,80 @@ def read_space(
     else:
         i = int(np.argmin(np.isfinite(lower) & np.isfinite(upper)))
         raise ValueError(f"x0 is needed, since bounds[{i}] is not finite")
-    return Space(lower, upper, steps, domain, domain.nearest(starts))
+    return Space(lower, upper, steps, encodings, domain, domain.nearest(starts), None)
+
+
+def read_named_space(
+    x0: Any, variables: Variables, known: Floats | None, precisions: Mapping[str, Precision]
+) -> Space:
+    lower, upper = np.array(list(map(bounds_of, variables.declared.values()))).T.copy()
+    steps, encodings = _encode_all(variables.declared, precisions)
+    domain = Domain(lower, upper, steps, encodings)
+    is_boxed = np.isfinite(lower) & np.isfinite(upper)
+    if x0 is None and known is not None and len(known) and not is_boxed.all():
+        return Space(lower, upper, steps, encodings, domain, known[:0], variables)
+    starts = variables.as_rows({} if x0 is None else x0, "x0", partial=True)
+    if not len(starts):
+        raise ValueError("x0 must not be an empty list")
+    for j, name in enumerate(variables.names):
+        is_given = ~np.isnan(starts[:, j])
+        for value in starts[is_given, j]:
+            if not lower[j] <= value <= upper[j]:
+                raise ValueError(
+                    f"x0[{name!r}] must be within its bounds ({lower[j]}, {upper[j]}), not {value}"
+                )
+        if not (is_given.all() or is_boxed[j]):
+            raise ValueError(f"x0[{name!r}] is needed, since the variable lacks a bound")
+        starts[~is_given, j] = _middle(float(lower[j]), float(upper[j]), encodings.get(j))
+    return Space(lower, upper, steps, encodings, domain, domain.nearest(starts), variables)
+
+
+def _middle(lower: float, upper: float, encoding: Encoding | None) -> float:
+    if encoding and encoding.levels:
+        return lower + encoding.levels[0]
+    if encoding and encoding.is_log:
+        return math.sqrt(lower) * math.sqrt(upper)
+    return lower / 2 + upper / 2
+
+
+def _encode_all(
+    declared: Mapping[str, Variable], precisions: Mapping[str, Precision]
+) -> tuple[Floats, dict[int, Encoding]]:
+    steps, encodings = np.zeros(len(declared)), {}
+    for j, (name, variable) in enumerate(declared.items()):
+        try:
+            steps[j], encoding = encode(variable, precisions.get(name, Precision()))
+        except ValueError as error:
+            raise ValueError(f"the variable {name!r} cannot be used: {error}") from None
+        if encoding:
+            encodings[j] = encoding
+    return steps, encodings
+
+
+def on_grids(lower: Floats, upper: Floats, steps: Floats) -> Floats:
+    """The bounds, moved inward to multiples of the steps."""
+    box = np.array([lower, upper])
+    return np.where(np.isfinite(box), Domain(lower, upper, steps, {}).nearest(box), box)
+
+
+def _round_plain(
+    lower: Floats, upper: Floats, steps: Floats, precisions: Mapping[str, Precision]
+) -> dict[int, Encoding]:
+    """For variables without names. `steps` gains the grids that the precisions make."""
+    low, high = on_grids(lower, upper, steps)
+    declared = {
+        name: Real(low[j], high[j], step=steps[j] or None)
+        for j, name in enumerate(plain_names(len(lower)))
+    }
+    is_real = steps == 0
+    new_steps, encodings = _encode_all(declared, precisions)
+    steps[is_real] = new_steps[is_real]
+    return {j: encoding for j, encoding in encodings.items() if is_real[j]}
 
 
 def _read_starts(x0: Any) -> Floats:
+    if isinstance(x0, Mapping):
+        raise TypeError("x0 may be a dict only with variables")
     starts = real_array(x0, "x0", finite=True)
     if starts.ndim > 2 or starts.size == 0:
         raise ValueError(f"x0 must have shape (n,) or (k, n), and not be empty: {starts.shape}")
@@ -100,7 +200,7 @@ def _sides(bounds: Any) -> tuple[list[Any], list[Any]]:
 def _read_granularity(integrality: Any, granularity: Any, n: int) -> Floats:
     steps = np.zeros(n)
     if granularity is not None:
-        steps = check.per_variable(check.sizes(granularity, "granularity"), "granularity", n)
+        steps += check.per_variable(check.sizes(granularity, "granularity"), "granularity", n)
     if integrality is not None:
         flags = check.per_variable(integrality, "integrality", n)
         check.require((flags == 0) | (flags == 1), flags, "integrality", "True or False")

@@ -1,12 +1,20 @@
-"""The progress bar."""
+"""The progress of a run: a bar at a terminal, and a table of improvements in a log."""
 
+import math
 import sys
 import time
 from typing import Any, TextIO
 
-from madscore.kernels.run import Run
+import numpy as np
+
+from madscore._problem.labels import Labels
+from madscore._problem.outcomes import violations
+from madscore._utils.text import one_line
+from madscore.kernels.run import PointState, Role, Run
 
 PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
+COLUMN = 16  # characters
+FIRST_ROWS, ROW_PERIOD = 50, 1.0  # after so many, a table gains a row in so many seconds at most
 
 
 class Progress:
@@ -16,8 +24,8 @@ class Progress:
         self._enabled, self._delay = enabled, delay
         self._bar: Any = None
 
-    def start(self, run: Run, total: int | None) -> None:
-        self._run, self._total, self._began = run, total, time.time()
+    def start(self, run: Run, total: int | None, labels: Labels) -> None:
+        self._run, self._total, self._labels, self._began = run, total, labels, time.time()
 
     def update(self) -> None:
         if not self._enabled or time.time() < self._began + self._delay:
@@ -28,7 +36,7 @@ class Progress:
             self._bar = tqdm(total=self._total, unit=" evals", dynamic_ncols=True, miniters=0)
             self._bar.start_t = self._bar.last_print_t = self._began
         _, f, c = self._run.best_point()
-        text = f"f = {f:.8g}"
+        text = f"{one_line(self._labels.outputs.objective, COLUMN)} = {f:.8g}"
         if self._run.best >= 0 and not self._run.feasible:
             text += f", violation = {c.max():.3g}"
         self._bar.set_postfix_str(text, refresh=False)
@@ -47,10 +55,66 @@ class Progress:
             self._bar.close()
 
 
+class Table(Progress):
+    """A row for each new best point, to standard error."""
+
+    def __init__(self) -> None:
+        super().__init__(False, 0.0)
+        self._seen = self._evaluations = self._rows = 0
+        self._best, self._next_row, self._held = (math.inf, math.inf), 0.0, ""
+
+    def start(self, run: Run, total: int | None, labels: Labels) -> None:
+        super().start(run, total, labels)
+        objective = one_line(labels.outputs.objective, COLUMN)
+        self._write(
+            f"{'evaluation':>10} {'seconds':>9} {objective:>{COLUMN}} {'violation':>10}  origin"
+        )
+
+    def _write(self, line: str) -> None:
+        print(line, file=sys.stderr, flush=True)
+
+    def update(self) -> None:
+        self._read_until(min(self._run.pending(), default=len(self._run.cache)))
+        if self._held and time.time() >= self._next_row:
+            self._write_held()
+
+    def _write_held(self) -> None:
+        self._write(self._held)
+        self._held, self._rows, self._next_row = "", self._rows + 1, time.time() + ROW_PERIOD
+
+    def _read_until(self, end: int) -> None:
+        run, indices = self._run, np.arange(self._seen, end)
+        records, outputs = run.table(indices), run.outputs(indices)
+        has_returned = np.isin(records.state, [PointState.EVALUATED, PointState.FAILED])
+        numbers = self._evaluations + np.cumsum(has_returned & (records.role != Role.KNOWN))
+        self._seen, self._evaluations = max(end, self._seen), numbers.max(initial=self._evaluations)
+        h, f = violations(outputs, run.tolerance), run.sign * outputs[:, 0]
+        for k in np.flatnonzero((h < self._best[0]) | (h == self._best[0]) & (f < self._best[1])):
+            if (h[k], f[k]) < self._best:
+                self._best, violation = (h[k], f[k]), outputs[k, 1:].max(initial=0)
+                origin = (
+                    "known" if records.role[k] == Role.KNOWN else run.origins[records.origin[k]]
+                )
+                self._held = (
+                    f"{numbers[k]:>10} {time.time() - self._began:>9.1f} "
+                    f"{outputs[k, 0]:>{COLUMN}.9g} {violation:>10.3g}  {one_line(origin, COLUMN)}"
+                )
+                if self._rows < FIRST_ROWS:
+                    self._write_held()
+
+    def close(self) -> None:
+        self._read_until(len(self._run.cache))
+        if self._held:
+            self._write_held()
+        self._write(f"{self._run.nfev:>10} {time.time() - self._began:>9.1f}  in all")
+
+
 def choose_progress(wanted: bool | Progress | None) -> Progress:
     if isinstance(wanted, Progress):
         return wanted
-    return Progress(at_terminal(), PATIENCE) if wanted is None else Progress(wanted, 0.0)
+    if wanted is None:
+        return Progress(at_terminal(), PATIENCE)
+    return Table() if wanted and not at_terminal() else Progress(wanted, 0.0)
 
 
 def at_terminal(stream: TextIO | None = None) -> bool:

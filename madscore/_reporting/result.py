@@ -1,12 +1,15 @@
 """The result of a run."""
 
 import math
-from collections import Counter, UserDict
+from collections import Counter
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from madscore._evaluation.history import History
+from madscore._problem.labels import Labels
 from madscore._problem.outcomes import NOT_FINITE
+from madscore._reporting.summary import Section, as_html, as_text, failure_section, point_sections
 from madscore._utils.checks import Floats
 from madscore.kernels.run import Run, Status
 
@@ -29,7 +32,39 @@ SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
 LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 
 
-def result_of(run: Run, frame_size: Floats) -> OptimizeResult:
+class Result(OptimizeResult):
+    """It prints as a summary."""
+
+    def _sections(self) -> list[Section]:
+        counts: list[tuple[str, ...]] = [
+            ("success", str(self["success"])),
+            ("evaluations", f"{self['nfev']:,}"),
+            ("iterations", f"{self['nit']:,}"),
+        ]
+        best = self["x"], self["fun"], self["c"], self["feasible"]
+        return [
+            Section(self["message"].partition("\n")[0], counts),
+            *point_sections(self["history"]._labels, *best),
+            failure_section(self["failures"]),
+        ]
+
+    def __repr__(self) -> str:
+        try:
+            return as_text(self._sections())
+        except KeyError:  # the user has taken a field out
+            return dict.__repr__(self)
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return as_html(self._sections())
+        except KeyError:
+            return None
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+
+def result_of(run: Run, frame_size: Floats, labels: Labels) -> OptimizeResult:
     x, f, c = run.best_point()
     status, message = run.status, MESSAGES[run.status]
     restarted = status in LIMITS and run.has_converged
@@ -40,9 +75,9 @@ def result_of(run: Run, frame_size: Floats) -> OptimizeResult:
         message += f" The first: {run.failure}" if run.failure else ""
     elif not run.feasible:
         message += " No feasible point was found."
-    result = OptimizeResult()
+    result = Result()
     result.update(
-        x=x,
+        x=labels.point(x),
         fun=f,
         c=c,
         maxcv=math.nan if run.best < 0 else max([0.0, *c.tolist()]),
@@ -54,9 +89,9 @@ def result_of(run: Run, frame_size: Floats) -> OptimizeResult:
         nit=run.nit,
         frame_size=frame_size,
         nfailed=run.nfailed,
-        failures=UserDict(_failures(run)),  # SciPy cannot print a result with an empty dict
+        failures=_failures(run),
         nbatches=run.nbatches,
-        history=History(run),
+        history=History(run, labels),
     )
     return result
 

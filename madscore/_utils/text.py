@@ -4,11 +4,17 @@ import codecs
 import re
 
 _MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 ]
+_ZEROS: dict[tuple[bool, ...], str] = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True): "utf-16-le",
+    (True, False): "utf-16-be",
+}
 # Fortran writes the exponent with D or Q, and drops the letter when it has three digits.
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dq]([+-]?\d+)|([+-]\d{3}))", re.I | re.A)
 _NOT_FINITE = re.compile(r"[+-]?(nan\(\w*\)|1\.#\w+)", re.I | re.A)  # from Microsoft's C library
@@ -17,13 +23,19 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud
 _FORMULA = ("=", "+", "-", "@")
 
 
-def decode(data: bytes) -> str:
-    """UTF-16 or UTF-32 if it is marked, or UTF-16 by its zeros; else UTF-8; else Windows-1252."""
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zeros of its first character."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+            return encoding
+    zeros = tuple(byte == 0 for byte in data[:4])
+    return _ZEROS.get(zeros) or _ZEROS.get(zeros[:2])
+
+
+def decode(data: bytes) -> str:
+    """UTF-16 or UTF-32; else UTF-8; else Windows-1252."""
+    if encoding := wide_encoding(data):
+        return data.decode(encoding, "replace").removeprefix("\ufeff")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -60,3 +72,9 @@ def printable(text: str) -> str:
 def as_cell(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
     return "'" + text if text.lstrip().startswith(_FORMULA) or text[:1] in ("\t", "\r") else text
+
+
+def one_line(text: str, most: int) -> str:
+    """Printable, and no longer than this."""
+    line = printable(text).replace("\n", "\\n").replace("\t", "\\t")
+    return line if len(line) <= most else line[: most - 3] + "..."

@@ -120,4 +120,13 @@ TUNED: dict[str, float] = {
     "neighbor_budget": 150,  # groups, from which the reals are optimized again after a step
     # Nelder and Mead's search.
     "simplex_jump": 3,  # sizes of the simplex within which it takes in another search's point
+    # Choices.
+    "level_turn": 0.3,  # evaluations per level
+    "turn_among_choices": 3,  # of the other local searches, in groups of the other variables
+    "level_reach": 0.3,  # first frames that the other variables may move without a new poll
+    "level_distance": 1,  # first frames that a change of level counts for
+    "extended_reach": 1,  # of the first steps after a change of level
+    "extensions_per_start": 4,  # neighbors of the extended poll between two fresh starts
+    "level_rate": 0.4,  # of a population's probabilities, with as many parents as levels
+    "level_margin": 0.3,  # choices of a point that it draws blindly
 }

@@ -17,4 +17,5 @@ class Replay:
         unfinished: NDArray[np.bool_],
         origins: list[str],
         notes: dict[int, dict[str, Any]],
+        times: Floats | None = None,
     ) -> None: ...

@@ -1,6 +1,5 @@
 """NOMAD's text cache."""
 
-import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from madscore._evaluation.programs.outputs import ROLES, Layout
 from madscore._problem.outcomes import NOT_FINITE, Failure
 from madscore._utils.checks import Floats
+from madscore._utils.files import replacing
 from madscore._utils.text import write_number
 from madscore.nomad._syntax import MAX_DATA_BYTES, Line, read_text, split_lines
 
@@ -64,21 +64,8 @@ def write_cache(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
         # The words of an ignored output may be any text, but here a parenthesis would end them.
         outputs = " ".join(["(", *(word.translate(_BRACKETS) for word in entry.words), ")"])
         lines.append(f"( {x} ) BB_EVAL_{status} {outputs} SURROGATE_EVAL_NOT_STARTED ( )")
-    replace_file(path, "\n".join(lines) + "\n")
-
-
-def replace_file(path: Path, text: str) -> None:
-    """Never leaves half a file."""
-    target = path.resolve()
-    draft = target.with_name(f"{target.name}.{os.getpid()}.part")
-    try:
-        with open(draft, "w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())  # a network file system tells of a full disk only now
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write("\n".join(lines) + "\n")
 
 
 def as_known(entries: list[Entry], layout: Layout) -> tuple[Floats, Floats, Floats] | None:

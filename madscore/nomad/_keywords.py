@@ -27,7 +27,10 @@ HONORED = {
     *_family("DISPLAY_", "DEGREE STATS ALL_EVAL INFEASIBLE UNSUCCESSFUL"),
     *_family("PSD_MADS_", "OPTIMIZATION NB_VAR_IN_SUBPROBLEM SUBPROBLEM_MAX_BB_EVAL ORIGINAL"),
     *_family("COOP_MADS_", "OPTIMIZATION NB_PROBLEM"),
+    *_family("", "CAT_GROUP CATMADS_OPTIMIZATION CATADS_OPTIMIZATION PERIODIC_VARIABLE"),
+    *_family("BB_INPUT_INCLUDE_", "SEED TAG"),
     # Our own.
+    *_family("", "VARIABLE_NAMES LOG_VARIABLE CAT_VALUES MAXIMIZE BB_TEMPLATE BB_KEEP BB_OUTPUT"),
     *_family("", "POLL_INTENSIFICATION ENRICHED_SCALE PSD_MADS_SELECTION RESTARTS BB_TIMEOUT"),
 }
 
@@ -36,6 +39,7 @@ REPEATABLE = {
     *_family(
         "", "INITIAL_FRAME_SIZE INITIAL_MESH_SIZE MIN_FRAME_SIZE MIN_MESH_SIZE DIRECTION_TYPE"
     ),
+    *_family("", "CAT_GROUP PERIODIC_VARIABLE LOG_VARIABLE CAT_VALUES BB_OUTPUT"),
     "QUAD_MODEL_SEARCH",  # NOMAD 3 takes a MODEL_SEARCH for each kind of model
 }
 
@@ -58,12 +62,10 @@ REFUSED = {
         "DMULTIMADS_OPTIMIZATION",
         *_family("MULTI_", "F_BOUNDS FORMULATION NB_MADS_RUNS OVERALL_BB_EVAL USE_DELTA_CRIT"),
     ],
-    "categorical variables": ["CAT_GROUP", "NEIGHBORS_EXE"],
-    "periodic variables": ["PERIODIC_VARIABLE"],
+    "neighbors from a program": ["NEIGHBORS_EXE"],
     "avoiding discontinuities": ["DISCO_MADS_OPTIMIZATION"],
     "constraints through IBEX": ["USE_IBEX"],
     "robust optimization": ["ROBUST_MADS"],
-    "seeds or tags in the input file": ["BB_INPUT_INCLUDE_SEED", "BB_INPUT_INCLUDE_TAG"],
     "this stopping rule": ["STOP_IF_PHASE_ONE_SOLUTION", "STAT_SUM_TARGET", "L_CURVE_TARGET"],
 }
 
@@ -88,7 +90,7 @@ TUNING = {
 TUNING_FAMILIES = tuple(
     _family("", "NM_ QP_ QUAD_MODEL_ MODEL_ SGTELIB_ VNS_ VNSMART_ SPECULATIVE_SEARCH_ RANDOM_")
     + _family("", "PSD_MADS_ SSD_MADS_ COOP_MADS_ DISCO_MADS_ DMULTIMADS_ HOT_RESTART_")
-    + _family("", "OPPORTUNISTIC_ EXTENDED_POLL_ TREND_MATRIX")
+    + _family("", "OPPORTUNISTIC_ EXTENDED_POLL_ CATMADS_ CATADS_ TREND_MATRIX")
 )
 
 
@@ -96,9 +98,7 @@ def is_honored(line: Line) -> bool:
     """False if the keyword only tunes. Raises an error if it is refused or unknown."""
     for feature, keywords in REFUSED.items():
         if line.keyword in keywords:
-            if line.text.upper() in ("N", "NO", "FALSE") or (
-                line.text == "0" and "VARIABLE" not in line.keyword and "GROUP" not in line.keyword
-            ):
+            if line.text.upper() in ("N", "NO", "FALSE", "0"):
                 return False
             raise line.error(f"asks for {feature}, which madscore does not support")
     if line.keyword in HONORED or line.keyword in TUNING:

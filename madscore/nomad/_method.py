@@ -24,6 +24,9 @@ def read_method(parameters: Parameters, variables: Variables, surrogate: Any) ->
     if parameters.boolean("PSD_MADS_OPTIMIZATION"):
         return _psd(parameters, common)
     order = _order(parameters, surrogate)
+    if variables.categorical and order == "quadratic":  # NOMAD's default, which only tunes
+        order = None
+        parameters.ignored.append("EVAL_QUEUE_SORT")
     method = Mads(
         poll=_poll(parameters),
         searches=_searches(parameters, variables, surrogate),

@@ -118,7 +118,7 @@ def _summary(result: OptimizeResult, study: Study, report: Report) -> dict[str, 
 
 def _run_flag(result: OptimizeResult, study: Study) -> int:
     status = Status(result.status)
-    if status == Status.TARGET and study.options["target"] == math.inf:
+    if status == Status.TARGET and study.options["target"] in (math.inf, -math.inf):
         return -6
     if status in (Status.MAX_EVALS, Status.MAX_ITERS, Status.OUT_OF_MEMORY):
         return 0 if result["feasible"] else -2

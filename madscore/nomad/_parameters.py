@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from madscore._utils.checks import Floats
 from madscore._utils.text import printable
@@ -121,6 +122,15 @@ class Parameters:
                 given = given * np.where(relative, ranges[where], 1)
             values[where] = given
         return values
+
+    def marked(self, keyword: str, n: int) -> NDArray[np.bool_]:
+        """Which variables the lines list, by indices and ranges."""
+        marks = np.zeros(n, bool)
+        for line in self.all(keyword):
+            for token in line.tokens:
+                if token not in "()":
+                    marks[line.span(token, n)] = True
+        return marks
 
     def data_file(self, line: Line) -> Path | None:
         """The file that a line names, unless it holds a vector."""

@@ -1,8 +1,9 @@
-"""BB_EXE and BB_OUTPUT_TYPE."""
+"""BB_EXE, its template, and its outputs."""
 
 import os
 import re
 import shutil
+from pathlib import Path
 from typing import Any
 
 from madscore._evaluation.programs.command import Command
@@ -14,8 +15,13 @@ MAX_WORDS = 200
 SHELL_SYNTAX = re.compile(r"[<>|;&`$*]|^~")  # NOMAD hands its command to a shell
 
 
-def read_outputs(parameters: Parameters) -> list[str]:
+def read_outputs(parameters: Parameters) -> list[str] | dict[str, Any]:
+    """As `Command` takes them."""
     line = parameters.get("BB_OUTPUT_TYPE")
+    if named := parameters.all("BB_OUTPUT"):
+        if line:
+            raise line.error("cannot stand beside BB_OUTPUT, which takes its place")
+        return _read_named_outputs(named)
     if line is None:
         return ["OBJ"]
     names = [token.upper() for token in line.tokens if token not in "()"]
@@ -31,7 +37,23 @@ def read_outputs(parameters: Parameters) -> list[str]:
     return names
 
 
-def read_program(parameters: Parameters, keyword: str, layout: Layout) -> Command:
+def _read_named_outputs(lines: list[Line]) -> dict[str, Any]:
+    outputs: dict[str, Any] = {}
+    for line in lines:
+        if len(line.words) % 2 or line.words[0] in outputs:
+            raise line.error("takes a new name, a type, and pairs such as FILE out.txt or MAX 250")
+        name, kind, *rest = line.words
+        outputs[name] = {"kind": kind}
+        for key, word in zip(map(str.lower, rest[::2]), rest[1::2], strict=True):
+            outputs[name][key] = line.number(word) if key in ("min", "max") else word
+    try:
+        Layout(outputs)
+    except (TypeError, ValueError) as error:
+        raise lines[0].error(f"is wrong: {error}") from None
+    return outputs
+
+
+def read_program(parameters: Parameters, keyword: str, outputs: Any, seed: int) -> Command:
     line, scratch = parameters.require(keyword), parameters.get("TMP_DIR")
     if scratch and not os.path.isdir(scratch.text):
         raise scratch.error(f"names the folder {scratch.text[:200]!r}, which was not found")
@@ -40,14 +62,22 @@ def read_program(parameters: Parameters, keyword: str, layout: Layout) -> Comman
         "read_from": "stdout" if parameters.boolean("BB_REDIRECTION", True) else "file",
         "scratch": scratch and scratch.text,
     }
-    argv = _argv(line, parameters)
+    if template := parameters.path("BB_TEMPLATE"):
+        options["template"] = template
+    if keep := parameters.get("BB_KEEP"):
+        options["keep"] = keep.single().lower()
+    argv = _argv(line, parameters, template)
     try:
-        return Command(argv, layout.written, **options)
+        command = Command(argv, outputs, **options)
     except (OSError, TypeError, ValueError) as error:
         raise line.error(f"cannot be run: {error}") from None
+    if command._writes_file:  # or the two keywords have no effect, and a warning says so
+        starts = {"BB_INPUT_INCLUDE_SEED": str(seed), "BB_INPUT_INCLUDE_TAG": "{id}"}
+        command._line_start = [word for key, word in starts.items() if parameters.boolean(key)]
+    return command
 
 
-def _argv(line: Line, parameters: Parameters) -> list[str]:
+def _argv(line: Line, parameters: Parameters, template: Path | None) -> list[str]:
     """A word is a file, unless it starts with $. The longest run of words that names one is one."""
     words = line.text.split()
     argv: list[str] = []
@@ -57,7 +87,8 @@ def _argv(line: Line, parameters: Parameters) -> list[str]:
         length, word = 1, words[0].removeprefix("$")
         for count in range(len(words), 0, -1):
             name = " ".join(words[:count]).removeprefix("$").strip("\"'")
-            if (count > 1 or words[0][0] != "$") and (path := find_file(name, parameters.folder)):
+            path = (template and find_file(name, template)) or find_file(name, parameters.folder)
+            if path and (count > 1 or words[0][0] != "$"):
                 length, word = count, os.path.abspath(path)
                 break
         else:

@@ -10,13 +10,15 @@ from typing import Any, TextIO
 import numpy as np
 
 from madscore._evaluation.programs.outputs import Layout
+from madscore._problem.labels import Labels
 from madscore._problem.outcomes import violations
 from madscore._reporting.progress import Progress, at_terminal
 from madscore._utils.checks import Floats
+from madscore._utils.files import replacing
 from madscore._utils.signals import interrupts_deferred
 from madscore._utils.text import printable, write_number
 from madscore.kernels.run import PointState, Role, Run
-from madscore.nomad._cache import Entry, replace_file
+from madscore.nomad._cache import Entry
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._stats import format_stats, split_tokens
 
@@ -78,8 +80,8 @@ class Report(Progress):
         pairs = zip(self._layout.written, words, strict=False)
         return not any(name == "CNT_EVAL" and word.strip("0.") == "" for name, word in pairs)
 
-    def start(self, run: Run, total: int | None) -> None:
-        super().start(run, total)
+    def start(self, run: Run, total: int | None, labels: Labels) -> None:
+        super().start(run, total, labels)
         run.on_note = self._hear
         for keyword in self.paths.keys() - {"SOLUTION_FILE"}:
             self._files[keyword] = self._stack.enter_context(
@@ -116,7 +118,8 @@ class Report(Progress):
         for file in self._files.values():
             file.flush()
         if self._best != before and self._best[0] == 0 and "SOLUTION_FILE" in self.paths:
-            replace_file(self.paths["SOLUTION_FILE"], self._solution)
+            with replacing(self.paths["SOLUTION_FILE"]) as solution:
+                solution.write(self._solution)
 
     def _report(
         self, x: Floats, outputs: Floats, iteration: int, role: int, note: dict[str, Any]
@@ -124,7 +127,7 @@ class Report(Progress):
         valid = math.isfinite(outputs[0])
         words = note.get("written", "").split() or (self._layout.restore(outputs) if valid else [])
         (h,) = violations(outputs[None], self._run.tolerance).tolist()
-        score = (h, float(outputs[0])) if valid else (math.inf, math.inf)
+        score = (h, self._run.sign * float(outputs[0])) if valid else (math.inf, math.inf)
         line = " ".join([*map(write_number, x.tolist()), *words]) + "\n"
         improved = score < self._best
         if improved:
@@ -159,7 +162,7 @@ class Report(Progress):
             "TIME": int(time.time() - self._began),
             "SOL": x.tolist(),
             "BBO": words,
-            "OBJ": score[1],
+            "OBJ": self._run.sign * score[1] if score[1] < math.inf else math.inf,
             "CONS_H": score[0],
             "SUCCESS_TYPE": "Full success" if improved else "Failure",
         }

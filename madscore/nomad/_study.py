@@ -16,6 +16,7 @@ from madscore._reporting.result import MESSAGES
 from madscore.kernels.run import Status
 from madscore.nomad._cache import as_known, read_cache, write_cache
 from madscore.nomad._method import read_method
+from madscore.nomad._names import read_named
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._program import read_outputs, read_program
 from madscore.nomad._report import Report
@@ -43,7 +44,8 @@ class Study:
             given = Variables(
                 np.full(n, -np.inf), np.full(n, np.inf), np.zeros(n), np.empty((0, n))
             )
-        self.parameters, self.layout = parameters, Layout(read_outputs(parameters))
+        self.parameters, self._outputs = parameters, read_outputs(parameters)
+        self.layout = Layout(self._outputs)
         self.seed = _read_seed(parameters, usual_seed)
         self.seed = self.seed if seed is None else read_seed(seed)
         if draw:
@@ -54,19 +56,25 @@ class Study:
         self.cached = (
             read_cache(path, len(given.lower), self.layout) if path and os.path.exists(path) else []
         )
+        self.sign = -1 if parameters.boolean("MAXIMIZE") else 1
         known = as_known(self.cached, self.layout)
-        best = known and known[0][best_first(np.column_stack(known[1:]))[0]]
+        best = known and known[0][best_first(np.column_stack([self.sign * known[1], known[2]]))[0]]
         self.variables = variables = read_variables(parameters, given, self.seed, best)
         if needs_start and not (len(variables.starts) or known):
             raise ValueError(f"{parameters.source}: X0 is missing")
         if surrogate is None and parameters.get("SURROGATE_EXE"):
-            surrogate = read_program(parameters, "SURROGATE_EXE", self.layout)
+            surrogate = read_program(parameters, "SURROGATE_EXE", self._outputs, self.seed)
         self.block_size = parameters.count("BB_MAX_BLOCK_SIZE", 1, 10**6) or 1
         self._patience = parameters.limit("MAX_CONSECUTIVE_FAILED_ITERATIONS")
-        self.options: dict[str, Any] = {
-            "x0": variables.starts if len(variables.starts) else None,
+        named = read_named(parameters, variables)
+        plain = {
             "bounds": Bounds(variables.lower, variables.upper),
             "granularity": variables.granularity,
+        }
+        self.options: dict[str, Any] = {
+            "x0": variables.starts if len(variables.starts) else None,
+            **({"variables": named} if named else plain),
+            "maximize": self.sign < 0,
             "barrier": ["extreme" if flag else "progressive" for flag in self.layout.extreme],
             "method": read_method(parameters, variables, surrogate),
             "seed": self.seed,
@@ -83,9 +91,8 @@ class Study:
         budget = min((limit for limit in budgets if limit), default=None)
         if budget and parameters.boolean("USE_CACHE_FILE_FOR_RERUN"):
             budget = max(budget - len(self.cached), 1)
-        target = (
-            math.inf if parameters.boolean("STOP_IF_FEASIBLE") else parameters.number("F_TARGET")
-        )
+        stops_if_feasible = parameters.boolean("STOP_IF_FEASIBLE")
+        target = self.sign * math.inf if stops_if_feasible else parameters.number("F_TARGET")
         # h is a sum of squares, and stays under H_MIN if each constraint keeps to its share.
         share = min(parameters.number("H_MIN", 0) or 0, 1e300) / max(len(self.layout.extreme), 1)
         return {
@@ -102,9 +109,8 @@ class Study:
 
     def program(self) -> Any:
         only_surrogate = self.parameters.boolean("EVAL_SURROGATE_OPTIMIZATION")
-        return read_program(
-            self.parameters, "SURROGATE_EXE" if only_surrogate else "BB_EXE", self.layout
-        )
+        keyword = "SURROGATE_EXE" if only_surrogate else "BB_EXE"
+        return read_program(self.parameters, keyword, self._outputs, self.seed)
 
     def evaluation(self) -> dict[str, Any]:
         """How the program is run, as arguments of `minimize`."""

@@ -58,7 +58,7 @@ def observe(
     new = [Entry(x, _words(evals[k], k, study.layout)) for k, x in enumerate(rows)]
     entries = list({entry.x.tobytes(): entry for entry in [*study.cached, *new]}.values())
     write_cache(Path(udpatedCacheFileName), entries, study.layout)
-    before, after = _best(study.cached, study.layout), _best(entries, study.layout)
+    before, after = _best(study.cached, study), _best(entries, study)
     sizes = first_frame_sizes(study.parameters, study.variables)
     if study.cached and new:
         sizes = _next_notch(sizes, up=after < before)
@@ -77,10 +77,11 @@ def _words(values: Any, k: int, layout: Layout) -> list[str]:
     return words if isinstance(layout.convert(words), Reading) else []
 
 
-def _best(entries: list[Entry], layout: Layout) -> tuple[float, float]:
+def _best(entries: list[Entry], study: Study) -> tuple[float, float]:
     """The least h, then f."""
-    _, f, c = as_known(entries, layout) or ((), (), ())
-    scores = [(violation(row), value) for value, row in zip(f, c, strict=True) if value == value]
+    _, f, c = as_known(entries, study.layout) or ((), (), ())
+    pairs = zip(f, c, strict=True)
+    scores = [(violation(row), study.sign * value) for value, row in pairs if value == value]
     return min(scores, default=(math.inf, math.inf))
 
 

@@ -1,5 +1,6 @@
 """The variables of a NOMAD problem: bounds, types, fixed values and starts."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,7 @@ class Variables:
     upper: Floats
     granularity: Floats
     starts: Floats  # (k, n); k may be 0
+    categorical: Collection[int] = ()
 
 
 def read_dimension(parameters: Parameters) -> int:
@@ -51,12 +53,13 @@ def read_variables(
     granularity = np.nan_to_num(parameters.vector("GRANULARITY", n), posinf=-1)
     if (granularity < 0).any():
         raise parameters.require("GRANULARITY").error("must be finite, and 0 or more")
+    categorical = parameters.marked("CAT_GROUP", n)
     for line in parameters.all("BB_INPUT_TYPE"):
         where, words = line.entries(n)
         kinds = np.array([INPUT_TYPES.get(word.upper(), "?") for word in words])
-        if not np.isin(kinds, ["R", "I", "B"]).all():
-            lacking = ", since madscore has no categorical variables" if "C" in kinds else ""
-            raise line.error(f"takes R, I and B{lacking}")
+        if "?" in kinds:
+            raise line.error("takes R, I, B and C")
+        categorical[where] |= kinds == "C"
         granularity[where] = np.where(
             kinds == "R", granularity[where], np.maximum(granularity[where], 1)
         )
@@ -64,6 +67,7 @@ def read_variables(
             np.where(kinds == "B", 0, lower[where]),
             np.where(kinds == "B", 1, upper[where]),
         )
+    granularity[categorical] = 1
     if (lower > upper).any():
         i = (lower > upper).argmax()
         raise ValueError(f"{parameters.source}: variable {i} has LOWER_BOUND above UPPER_BOUND")
@@ -87,7 +91,7 @@ def read_variables(
         starts = np.clip(
             lower + (upper - lower) * qmc.LatinHypercube(n, seed=seed).random(count), lower, upper
         )
-    return Variables(lower, upper, granularity, starts)
+    return Variables(lower, upper, granularity, starts, np.flatnonzero(categorical).tolist())
 
 
 def _read_starts(parameters: Parameters, lower: Floats, upper: Floats) -> Floats:

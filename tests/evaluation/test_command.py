@@ -154,7 +154,7 @@ def test_a_child_that_keeps_the_pipe_open_does_not_hold_up_the_run():
 def test_a_flood_of_output_is_capped():
     flood = "import sys; print(3); sys.stdout.write('log line\\n' * 1_000_000)"
     command = mc.Command([sys.executable, "-c", flood])
-    assert len(command._run(0, np.zeros((1, 1)), Launch())[1].output) <= 2**22
+    assert len(command._run([0], np.zeros((1, 1)), Launch())[1].output) <= 2**22
     assert command([0])[0] == 3
 
 

@@ -1,11 +1,16 @@
 """Reading f and the constraints from what a program wrote."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import starmap
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from madscore._evaluation.programs.sources import Source, read_source
 from madscore._problem.constraint import EQUALITY_TOL
+from madscore._problem.labels import OutputNames
 from madscore._problem.outcomes import NOT_FINITE, Failure, Reading
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
@@ -22,30 +27,73 @@ ROLES = {
     **dict.fromkeys(["-", "NOTHING", "EXTRA_O", "BBO_UNDEFINED", "CNT_EVAL"], "-"),
     **dict.fromkeys(["STAT_AVG", "STAT_SUM"], "-"),
 }
+OPTIONS = ("kind", "file", "label", "regex", "min", "max")
 
 
 class Layout:
     """The meaning of each value that a program writes for a point."""
 
+    # These stand in where an earlier release pickled a layout.
+    titles: Sequence[str] = ()  # the user's names, if any
+    sources: Mapping[int, Source] = MappingProxyType({})  # of the values that are not in a row
+
     def __init__(self, outputs: Any) -> None:
-        if isinstance(outputs, str):
+        options: list[Mapping[str, Any]] = []
+        if isinstance(outputs, Mapping):
+            self.titles, options = list(outputs), list(starmap(_read_options, outputs.items()))
+            outputs = [entry["kind"] for entry in options]
+        elif isinstance(outputs, str):
             outputs = outputs.split()
         elif not isinstance(outputs, list | tuple):
             outputs = ["OBJ"] + ["PB"] * (check.integer(outputs, "outputs", 1, MAX_VALUES) - 1)
-        for k, name in enumerate(outputs):
-            check.choice(name.upper() if isinstance(name, str) else name, f"outputs[{k}]", ROLES)
+        places = [f"outputs[{key!r}]" for key in self.titles or range(len(outputs))]
+        for place, name in zip(places, outputs, strict=True):
+            check.choice(name.upper() if isinstance(name, str) else name, place, ROLES)
         self.written = [name.upper() for name in outputs]
         self.names = [ROLES[name] for name in self.written]
         if self.names.count("OBJ") != 1:
             raise ValueError(f"outputs must have one OBJ, not {self.names.count('OBJ')}")
-        # Each of our outputs is sign * value - slack: f, then the constraints, two per equality.
+        found = enumerate(map(read_source, options, places))
+        self.sources = {k: source for k, source in found if source}
+        # Each of our outputs is sign * value - slack: f, then the constraints.
         self._columns = [(self.names.index("OBJ"), 1, 0.0)]
         for k, name in enumerate(self.names):
-            if name == "EQPB":
-                self._columns += [(k, -1, EQUALITY_TOL), (k, 1, EQUALITY_TOL)]
-            elif name in ("PB", "EB"):
-                self._columns.append((k, 1, 0.0))
+            limits = _limits(name, options[k] if options else {}, places[k])
+            self._columns += [(k, sign, slack) for sign, slack in limits]
         self.extreme = [self.names[k] == "EB" for k, _, _ in self._columns[1:]]
+
+    @property
+    def meaning(self) -> str:
+        """All that decides what a stored value means."""
+        limits = [column for column in self._columns[1:] if self.names[column[0]] != "EQPB"]
+        is_usual = all(column[1:] == (1, 0.0) for column in limits)
+        return " ".join(self.names) + ("" if is_usual else f" within {limits}")
+
+    @property
+    def output_names(self) -> OutputNames:
+        if not self.titles:
+            ignored = {f"output{k}": k for k, name in enumerate(self.names) if name == "-"}
+            return OutputNames(written=ignored, count=len(self.names))
+        conditions = [
+            f"{self.titles[k]} {'<=' if sign > 0 else '>='} {sign * slack + 0.0:g}"
+            for k, sign, slack in self._columns[1:]
+        ]
+        objective = self.titles[self._columns[0][0]]
+        written = {title: k for k, title in enumerate(self.titles) if title != objective}
+        return OutputNames(objective, conditions, written, len(self.names))
+
+    def gather(self, text_of: Callable[[str | None], str]) -> Reading | Failure:
+        """One point's outputs, given the text of each file, and of the usual output for None."""
+        count = len(self.names) - len(self.sources)
+        try:
+            words = text_of(None).split() if count else []
+            if len(words) != count:
+                return Failure(f"the output has {len(words)} values, not {count}")
+            for k, source in self.sources.items():
+                words.insert(k, source.find(text_of(source.file)))
+        except ValueError as error:
+            return Failure(str(error))
+        return self.convert(words)
 
     def split(self, text: str, count: int) -> list[list[str]]:
         """The words of up to `count` points.
@@ -96,3 +144,31 @@ class Layout:
         if not (math.isfinite(f) and all(value < math.inf for value in c)):
             return Failure(NOT_FINITE, written=written)
         return Reading(np.array([f, *c]), written)
+
+
+def _read_options(title: object, given: Any) -> Mapping[str, Any]:
+    if not isinstance(title, str) or not title:
+        raise TypeError(f"the names in outputs must be strings, not {title!r}")
+    if not isinstance(given, Mapping):
+        return {"kind": given}
+    for key in given:
+        check.choice(key, f"a key of outputs[{title!r}]", OPTIONS)
+    if "kind" in given or "min" in given or "max" in given:
+        return {"kind": "PB", **given}
+    raise ValueError(f"outputs[{title!r}] needs a 'kind', such as 'OBJ'; or a 'min' or a 'max'")
+
+
+def _limits(role: str, options: Mapping[str, Any], place: str) -> list[tuple[int, float]]:
+    """The sign and the slack of each constraint that this output makes."""
+    given = {
+        sign: sign * check.number(options[key], f"{place}[{key!r}]", -1e300, 1e300)
+        for key, sign in (("min", -1), ("max", 1))
+        if options.get(key) is not None
+    }
+    if given and role not in ("PB", "EB"):
+        raise ValueError(f"{place} may have a min or a max only if its kind is PB or EB")
+    if len(given) == 2 and sum(given.values()) <= 0:
+        raise ValueError(f"{place} must have its min below its max")
+    if role == "EQPB":
+        return [(-1, EQUALITY_TOL), (1, EQUALITY_TOL)]
+    return list(given.items()) or [(1, 0.0)] * (role in ("PB", "EB"))

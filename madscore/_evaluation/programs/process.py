@@ -1,5 +1,6 @@
 """Running one program to its end, and leaving nothing of it behind."""
 
+import errno
 import math
 import os
 import select
@@ -7,12 +8,14 @@ import subprocess
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from madscore._evaluation.cleanup import ProcessCleanup, await_own_end, describe_exit
 
 MAX_OUTPUT = 1 << 22  # bytes kept from the start of the output
 MAX_ERRORS = 1 << 13  # and from the end of standard error
 PATIENCE = 0.05  # seconds between looks at a program whose children keep its pipes open
+BUSY_ATTEMPTS = 40
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def run_program(
     kept = {out: bytearray(), err: bytearray()}
     try:
         try:
-            child = subprocess.Popen(
+            child = _start(
                 argv,
                 stdin=cleanup.devnull,
                 stdout=child_out if capture else cleanup.devnull,
@@ -71,6 +74,19 @@ def run_program(
     if not in_time:
         problem = f"the program passed the timeout of {timeout:g} s"
     return Finished(status, bytes(kept[out]), bytes(kept[err]), problem)
+
+
+def _start(argv: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    """A program that was just copied is busy for as long as another thread's child, between its
+    fork and its exec, still holds the file open."""
+    for _ in range(BUSY_ATTEMPTS):
+        try:
+            return subprocess.Popen(argv, **options)
+        except OSError as error:
+            if error.errno != errno.ETXTBSY:
+                raise
+        time.sleep(PATIENCE)
+    return subprocess.Popen(argv, **options)
 
 
 def _drain(
@@ -106,3 +122,12 @@ def _wait(child: subprocess.Popen[bytes], deadline: float) -> bool:
     except subprocess.TimeoutExpired:
         return False
     return True
+
+
+def write_file(path: str, data: bytes) -> None:
+    """All of it, or an error that names the file."""
+    try:
+        with open(path, "wb") as file:
+            file.write(data)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None

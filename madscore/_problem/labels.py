@@ -1,0 +1,113 @@
+"""What tables and plots need to know of a problem, beyond its numbers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from madscore._problem.variables import (
+    Choice,
+    Integer,
+    Real,
+    Variable,
+    Variables,
+    bounds_of,
+    lasting_name,
+)
+from madscore._utils.checks import Floats
+
+
+@dataclass(frozen=True)
+class OutputNames:
+    objective: str = "f"
+    constraints: Sequence[str] = ()  # of the first so many
+    written: Mapping[str, int] = field(default_factory=dict)  # places among a program's values
+    count: int = 0  # of those values
+
+
+NO_NAMES = OutputNames()
+
+
+@dataclass(slots=True)
+class Labels:
+    variables: Variables | None = None
+    outputs: OutputNames = field(default_factory=OutputNames)
+    maximize: bool = False
+    tolerance: float = 0.0
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.maximize else 1
+
+    def point(self, x: Floats) -> Any:
+        """As the user gets it."""
+        return self.variables.as_dict(x) if self.variables and self.variables.by_name else x
+
+    def variable_names(self, n: int) -> list[str]:
+        return self.variables.names if self.variables else plain_names(n)
+
+    def constraint_names(self, m: int) -> list[str]:
+        named = self.outputs.constraints[:m]
+        return [*named, *(f"c{j}" for j in range(len(named), m))]
+
+    def as_json(self) -> dict[str, Any]:
+        declared = self.variables.declared if self.variables else {}
+        return {
+            "variables": {name: _describe(variable) for name, variable in declared.items()},
+            "output_names": asdict(self.outputs),
+            "maximize": self.maximize,
+            "tolerance": self.tolerance,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """An earlier release stored none of these."""
+        declared = {name: _restore(entry) for name, entry in stored.get("variables", {}).items()}
+        return cls(
+            Variables(declared) if declared else None,
+            OutputNames(**stored.get("output_names", {})),
+            stored.get("maximize", False),
+            stored.get("tolerance", 0.0),
+        )
+
+
+def plain_names(n: int) -> list[str]:
+    return [f"x{j}" for j in range(n)]
+
+
+def _describe(variable: Variable) -> dict[str, Any]:
+    if isinstance(variable, Choice):
+        return {"kind": "Choice", "values": storable(variable.values), "first": variable._first}
+    lower, upper = (bound if math.isfinite(bound) else None for bound in bounds_of(variable))
+    return {
+        "kind": "Integer" if isinstance(variable, Integer) else "Real",
+        "lower": lower,
+        "upper": upper,
+        "step": variable.step and float(variable.step),
+        "log": bool(variable.log),
+        "periodic": isinstance(variable, Real) and bool(variable.periodic),
+    }
+
+
+def storable(values: Sequence[Any]) -> list[Any]:
+    """As JSON can hold them, all different: other objects by their names."""
+    result: dict[tuple[bool, Any], Any] = {}
+    for k, given in enumerate(values):
+        value = given.item() if isinstance(given, np.generic) else given
+        if not (value is None or type(value) in (str, int, float, bool)) or value != value:
+            value = lasting_name(value)
+        while (type(value) is bool, value) in result:
+            value = f"{value} #{k}"
+        result[type(value) is bool, value] = value
+    return list(result.values())
+
+
+def _restore(entry: Mapping[str, Any]) -> Variable:
+    if entry["kind"] == "Choice":
+        return Choice(entry["values"])._numbered_from(entry["first"])
+    options = {"log": entry["log"], "step": entry["step"]}
+    if entry["kind"] == "Integer":
+        return Integer(entry["lower"], entry["upper"], **options)
+    return Real(entry["lower"], entry["upper"], periodic=entry["periodic"], **options)

@@ -1,0 +1,3 @@
+from madscore.kernels.search import Search
+
+class Levels(Search): ...
