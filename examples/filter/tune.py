@@ -19,6 +19,8 @@ outputs = {  # in dB
     "edge": {"label": "edge", "min": -1},
     "peak": {"label": "peak", "max": 1},
 }
-spice = mc.Command(["ngspice", "-b", "filter.cir"], outputs, template=Path(__file__).parent / "deck")
+spice = mc.Command(
+    ["ngspice", "-b", "filter.cir"], outputs, template=Path(__file__).parent / "deck"
+)
 result = mc.minimize(spice, variables=variables, workers=2, max_evals=400, checkpoint="filter.db")
 print(result)

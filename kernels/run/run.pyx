@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.machine cimport coarse_clock
+from madscore.kernels.machine cimport clock, coarse_clock
 from madscore.kernels.memory cimport empty_rows, reserve_rows
 from madscore.kernels.score cimport is_better
 from madscore.kernels.vectors cimport clip, copy
@@ -27,6 +27,7 @@ Records = namedtuple("Records", ["f", "iteration", "state", "role", "origin"])
 MEMORY_SHARE = 0.8  # that the points may fill
 BOOKKEEPING = 48  # bytes per point, in its record and the cache's table
 cdef double NOTICE_PERIOD = 0.002, NOTICE_BURST = 1  # seconds
+cdef double MOST_CHARGE = 0.01  # seconds, so that a stalled disk delays no later notice
 MAX_ORIGINS = 256  # a record has one byte for it
 MAX_DETAILS = 1000  # failures of one reason that keep their details; millions would fill memory
 
@@ -127,12 +128,15 @@ cdef class Run:
 
     cdef void notify(self) noexcept with gil:
         # A leaky bucket: 500 notices at once, or in a second. Only cheap evaluations exceed that.
+        cdef double began = clock()
         self.next_notice = max(self.next_notice, coarse_clock() - NOTICE_BURST) + NOTICE_PERIOD
         try:
             if (on_store := self.on_store) is not None:
                 on_store()
         except BaseException as error:
             self.abort(error)
+        # Or notices that take longer than the period would earn one another.
+        self.next_notice += min(clock() - began, MOST_CHARGE)
 
     cdef int tally(self, Py_ssize_t index) except -1 nogil:
         cdef Record* record = record_of(self, index)

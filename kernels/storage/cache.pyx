@@ -216,6 +216,17 @@ def cache_by_changes(Py_ssize_t n):
     return cache
 
 
+def read_points(Cache cache, indices):
+    """Only these, since all may not fit in memory if they are stored by their changes."""
+    cdef cnp.ndarray result = new_matrix(len(indices), cache.n)
+    cdef Py_ssize_t k, index
+    for k, index in enumerate(indices):
+        if not 0 <= index < cache.count:
+            raise IndexError(f"no point has the index {index}")
+        read_point(cache, index, data(result) + k * cache.n)
+    return result
+
+
 def add_changes(Cache cache, Py_ssize_t parent, variables, values):
     """`insert_changed` for Python. The variables must be distinct."""
     cdef Pool pool = Pool()

@@ -12,7 +12,7 @@ from madscore._checkpoint.rows import COLUMNS, FEW, Contents, Decoder
 from madscore._utils.sqlite import Format, Writer
 
 FEATURES = {"maximize"}  # of those that a description may require
-CHUNK = 500  # rows, which then stay in the processor's cache
+CHUNK = 500  # rows that are read at once
 ADDED_IN_2 = "repeat INTEGER, origin TEXT, began REAL, seconds REAL, worker INTEGER, note TEXT"
 CHECKPOINT = Format(
     "checkpoint",
@@ -25,6 +25,7 @@ CHECKPOINT = Format(
             " crc INTEGER NOT NULL)",
         ),
         tuple(f"ALTER TABLE evaluations ADD {column}" for column in ADDED_IN_2.split(", ")),
+        (),  # rows may be blocks
     ),
 )
 
@@ -65,5 +66,5 @@ def load(path: Path, database: sqlite3.Connection) -> Contents:
             while rows := cursor.fetchmany(CHUNK):
                 decoder.add(rows)
         return decoder.contents()
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, LookupError) as error:
         raise CHECKPOINT.damaged(path, error) from None

@@ -3,6 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from madscore._evaluation.history import History
 from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
 from madscore._utils.sqlite import read
+from madscore.kernels.cache import read_points
 
 
 def checkpoint_path(path: object) -> Path:
@@ -45,9 +47,9 @@ class StoredHistory(History):
         self._length, self._labels = len(outputs), Labels.from_json(contents.description)
         self.f, self.c = outputs[:, 0].copy(), outputs[:, 1:].copy()
         self.iteration, self.batch = labels[:, 1].copy(), np.cumsum(labels[:, 2])
-        self.origin = np.array(contents.origins, object)[order]
-        self._times, positions = contents.times[order], np.argsort(order).tolist()
-        self._notes = {positions[k]: note for k, note in contents.notes.items()}
+        self.origin = contents.origins[order]
+        self._times, positions = contents.times[order], np.argsort(order, kind="stable")
+        self._notes = {int(positions[k]): note for k, note in contents.notes.items()}
 
     @property
     def _bounds(self) -> Floats:
@@ -55,4 +57,7 @@ class StoredHistory(History):
 
     @cached_property
     def x(self) -> Floats:
-        return self._points.points[self._order]
+        return self._x_at(slice(None))
+
+    def _x_at(self, positions: Any) -> Floats:
+        return read_points(self._points, self._order[positions].tolist())

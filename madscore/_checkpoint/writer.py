@@ -18,7 +18,7 @@ from madscore.kernels.replay import Replay
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
 
-CHUNK = 256  # points expanded at once
+CHUNK = 2**17  # coordinates that are expanded at once
 SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to commit one by one
 
 
@@ -67,8 +67,9 @@ class Saver:
                 self._encoder = encoder
 
     def _rows(self, indices: list[int], encoder: Encoder) -> Iterator[tuple[Any, ...]]:
-        for first in range(0, len(indices), CHUNK):
-            yield from encoder.encode(self._run, indices[first : first + CHUNK])
+        size = 1 + CHUNK // (self._run.domain.n_full + max(self._run.m, 0))
+        for first in range(0, len(indices), size):
+            yield from encoder.encode(self._run, indices[first : first + size])
 
     def _sweep(self) -> None:
         try:

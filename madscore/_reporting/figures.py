@@ -9,8 +9,9 @@ import numpy as np
 from madscore._checkpoint.reader import StoredHistory
 from madscore._problem.variables import Choice, Real, Variable
 from madscore._reporting.plot import (
+    MARKS,
+    choose_marks,
     draw_convergence,
-    draw_values,
     new_figure,
     plain,
     thinned,
@@ -35,7 +36,7 @@ class Figures:
 
     def __init__(self, history: StoredHistory) -> None:
         self.history, self.labels = history, history._labels
-        self.names = self.labels.variable_names(history.x.shape[1])
+        self.names = self.labels.variable_names(history._bounds.shape[1])
         self.valid = np.isfinite(history.f)
 
     def _variable(self, j: int) -> Variable:
@@ -50,12 +51,11 @@ class Figures:
         if not len(sample):
             return np.zeros((n, 1))
         outputs = np.column_stack([history.f[sample], history.c[sample, : MAX_HEAT_COLUMNS - 1]])
-        x = _shares_below(history.x[sample])
+        points = history._x_at(sample)
+        x = _shares_below(points)
         for j in range(n):  # each level is a range of its own
             x[:, j] = (
-                history.x[sample, j]
-                if isinstance(self._variable(j), Choice)
-                else x[:, j] // (1 / RANGES)
+                points[:, j] if isinstance(self._variable(j), Choice) else x[:, j] // (1 / RANGES)
             )
         x -= x.min(axis=0)
         count = int(x.max()) + 1
@@ -83,15 +83,15 @@ class Figures:
         columns = min(len(chosen), PANELS_PER_ROW)
         rows = math.ceil(len(chosen) / columns)
         height = 2.5 * rows
-        figure = new_figure((WIDTH, height), on_screen=False)
-        figure.set_layout_engine(None)
+        figure = new_figure((WIDTH, height), on_screen=False, layout=None)
         margins = {"left": 0.09, "right": 0.98, "bottom": 0.75 / height, "top": 1 - 0.2 / height}
         grid = figure.add_gridspec(rows, columns, hspace=0.55, wspace=0.12, **margins)
         panels = []
         for k, j in enumerate(chosen):
             ax = figure.add_subplot(grid[divmod(k, columns)], **options)
-            ax.tick_params(labelleft=k % columns == 0, labelsize=8)
-            ax.set(xlabel=plain(self.names[j]), ylabel=ylabel * (k % columns == 0))
+            ax.tick_params(labelsize=8)
+            ax.yaxis.set_visible(k % columns == 0)
+            ax.set(xlabel=plain(self.names[j]), ylabel=ylabel)
             self._scale_for(ax, self._variable(j))
             ax.minorticks_off()
             panels.append((j, ax))
@@ -113,9 +113,13 @@ class Figures:
         if history._best is None or not self.chosen(1):
             return None
         figure, panels = self._panels(plain(self.labels.outputs.objective), **value_scale(history))
+        for kind, chosen in choose_marks(history, MAX_PANEL_MARKS).items():
+            x = history._x_at(chosen)
+            for j, ax in panels:
+                ax.scatter(x[:, j], history.f[chosen], **MARKS[kind])
+        (best,) = history._x_at([history._best])
         for j, ax in panels:
-            draw_values(ax, history, history.x[:, j], MAX_PANEL_MARKS)
-            ax.plot(history.x[history._best, j], history.f[history._best], "k*", markersize=11)
+            ax.plot(best[j], history.f[history._best], "k*", markersize=11)
         return figure
 
     def heat_map(self) -> Any:
@@ -146,8 +150,9 @@ class Figures:
         kinds = [(self.valid, "o", "lightgray"), (~self.valid, "X", "tab:red")]
         for chosen, marker, color in kinds:
             marks = thinned(np.flatnonzero(chosen), MAX_PANEL_MARKS)
+            x = self.history._x_at(marks)
             for j, ax in panels:
-                ax.scatter(self.history.x[marks, j], marks + 1, 14, color, marker=marker, lw=0)
+                ax.scatter(x[:, j], marks + 1, 14, color, marker=marker, lw=0)
         return figure
 
     def timeline(self) -> Any:

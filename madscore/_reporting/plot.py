@@ -44,7 +44,8 @@ def plot(
 def draw_convergence(ax: Any, history: History, by: str, most_marks: int = MAX_MARKS) -> None:
     f, feasible, sign = history.f, history._feasible, history._labels.sign
     t = history.batch if by == "batch" else np.arange(1, len(history) + 1)
-    draw_values(ax, history, t, most_marks)
+    for kind, chosen in choose_marks(history, most_marks).items():
+        ax.scatter(t[chosen], f[chosen], label=kind, **MARKS[kind])
     if feasible.any():
         best = np.minimum.accumulate(sign * f[feasible])
         steps = np.flatnonzero(np.diff(best, prepend=np.inf))
@@ -59,15 +60,13 @@ def draw_convergence(ax: Any, history: History, by: str, most_marks: int = MAX_M
     ax.set_ylabel(plain(history._labels.outputs.objective))
 
 
-def draw_values(ax: Any, history: History, positions: Any, most_marks: int) -> None:
-    """f against these, with feasible and infeasible points apart."""
-    feasible = history._feasible
-    for kind, chosen in [
-        ("infeasible", np.isfinite(history.f) & ~feasible),
-        ("feasible", feasible),
-    ]:
-        if len(shown := thinned(np.flatnonzero(chosen), most_marks)):
-            ax.scatter(positions[shown], history.f[shown], label=kind, **MARKS[kind])
+def choose_marks(history: History, most: int) -> dict[str, Any]:
+    """Some of the infeasible points, and of the feasible."""
+    infeasible = np.isfinite(history.f) & ~history._feasible
+    kinds = {"infeasible": infeasible, "feasible": history._feasible}
+    return {
+        kind: thinned(np.flatnonzero(is_so), most) for kind, is_so in kinds.items() if is_so.any()
+    }
 
 
 def thinned(indices: Any, most: int) -> Any:
@@ -96,13 +95,15 @@ def value_scale(history: History) -> dict[str, Any]:
     return {"ylim": (low - margin, high + margin)} if margin else {}
 
 
-def new_figure(inches: tuple[float, float], on_screen: bool) -> Any:
+def new_figure(
+    inches: tuple[float, float], on_screen: bool, layout: str | None = "constrained"
+) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("plots need Matplotlib: pip install matplotlib") from None
     if not on_screen:
-        return Figure(figsize=inches, layout="constrained")
+        return Figure(figsize=inches, layout=layout)
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=inches, layout="constrained")
+    return pyplot.figure(figsize=inches, layout=layout)

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,9 @@ def _best_point(history: StoredHistory) -> list[Section]:
     if (k := history._best) is None:
         return []
     c, labels = history.c[k], history._labels
-    point, _ = point_sections(labels, history.x[k], float(history.f[k]), c, history._feasible[k])
+    point, _ = point_sections(
+        labels, history._x_at([k])[0], float(history.f[k]), c, history._feasible[k]
+    )
     if folder := history._notes.get(k, {}).get("folder"):
         point.rows.append(("folder", folder))
     usual = np.median(np.abs(history.c[np.isfinite(history.f)]), axis=0)
@@ -121,9 +124,10 @@ def _gains(history: StoredHistory) -> Section:
         np.minimum.accumulate(history._labels.sign * history.f[feasible])
     )
     rows = []
-    for origin in dict.fromkeys(history.origin.tolist()):
-        own = gains[history.origin == origin]
-        cells = f"{len(own):,}", f"{np.count_nonzero(own):,}", f"{own.sum() + 0.0:.4g}"
+    improving = np.flatnonzero(gains)
+    for origin, count in Counter(history.origin.tolist()).items():
+        own = gains[improving[history.origin[improving] == origin]]
+        cells = f"{count:,}", f"{len(own):,}", f"{own.sum():.4g}"
         rows.append((-own.sum(), (origin, *cells)))
     header = (
         "origin",

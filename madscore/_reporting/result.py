@@ -9,25 +9,11 @@ from scipy.optimize import OptimizeResult
 from madscore._evaluation.history import History
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import NOT_FINITE
+from madscore._reporting.messages import MESSAGES
 from madscore._reporting.summary import Section, as_html, as_text, failure_section, point_sections
 from madscore._utils.checks import Floats
 from madscore.kernels.run import Run, Status
 
-MESSAGES = {
-    Status.CONVERGED: "The mesh has converged.",
-    Status.TARGET: "The target has been reached.",
-    Status.EXHAUSTED: "Every point of the domain has been evaluated.",
-    Status.MAX_EVALS: "The budget of evaluations is spent.",
-    Status.MAX_ITERS: "The limit on iterations has been reached.",
-    Status.MAX_TIME: "The time limit has been reached.",
-    Status.CALLBACK: "The callback raised StopIteration.",
-    Status.DIVERGED: "The iterates grow without bound.",
-    Status.ALL_FAILED: "No start could be found.",
-    Status.OUT_OF_MEMORY: "The evaluated points fill the machine's memory.",
-    Status.INTERRUPTED: "The run was interrupted.",
-    Status.RUNNING: "The run is in progress.",
-    Status.STALLED: "The method keeps stopping where a step along one variable still leads down.",
-}
 SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
 LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from madscore._checkpoint.reader import StoredHistory
 from madscore._checkpoint.sitting import Sitting
-from madscore._reporting.result import MESSAGES
+from madscore._reporting.messages import MESSAGES
 from madscore._reporting.summary import Section, failure_section, point_sections
 from madscore._utils.checks import Floats
 from madscore.kernels.run import Status
@@ -20,7 +20,7 @@ UNITS = [(86400, "day"), (3600, "hour"), (60, "minute"), (1, "second")]
 def status_sections(history: StoredHistory) -> list[Section]:
     sections = [progress_section(history)]
     if (k := history._best) is not None:
-        best = history.x[k], float(history.f[k]), history.c[k], bool(history._feasible[k])
+        best = history._x_at([k])[0], float(history.f[k]), history.c[k], bool(history._feasible[k])
         sections += point_sections(history._labels, *best)
     return [*sections, failure_section(count_failures(history))]
 

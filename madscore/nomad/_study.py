@@ -12,7 +12,7 @@ from madscore._driver.job import read_seed
 from madscore._driver.minimize import minimize
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.outcomes import best_first
-from madscore._reporting.result import MESSAGES
+from madscore._reporting.messages import MESSAGES
 from madscore.kernels.run import Status
 from madscore.nomad._cache import as_known, read_cache, write_cache
 from madscore.nomad._method import read_method

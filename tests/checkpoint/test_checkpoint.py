@@ -281,3 +281,12 @@ def test_a_file_that_needs_a_later_feature_is_refused(path, monkeypatch):
         )
         mc.minimize(sphere, checkpoint=path, **OPTIONS)
     assert_refused(path, ValueError, "a run with x, which this release of madscore lacks")
+
+
+def test_format_3_opens():
+    """It has names, maximize, and blocks of points that are stored by their changes."""
+    table = mc.read_checkpoint(DATA / "checkpoint-v3.db").to_pandas()
+    counts = table.filter(regex=r"^k\d+$")
+    f = -counts.sum(axis=1) - table["rate"] - table["alloy"].astype(bool)
+    assert len(table) == 900 and table["f"].equals(f.where(counts["k0"] != 5))
+    assert table["failure"].value_counts().to_dict() == {"fun raised ValueError": 16}

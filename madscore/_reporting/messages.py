@@ -1,0 +1,19 @@
+"""Why a run has ended, in words. Reading a checkpoint needs these, and not SciPy."""
+
+from madscore.kernels.run import Status
+
+MESSAGES = {
+    Status.CONVERGED: "The mesh has converged.",
+    Status.TARGET: "The target has been reached.",
+    Status.EXHAUSTED: "Every point of the domain has been evaluated.",
+    Status.MAX_EVALS: "The budget of evaluations is spent.",
+    Status.MAX_ITERS: "The limit on iterations has been reached.",
+    Status.MAX_TIME: "The time limit has been reached.",
+    Status.CALLBACK: "The callback raised StopIteration.",
+    Status.DIVERGED: "The iterates grow without bound.",
+    Status.ALL_FAILED: "No start could be found.",
+    Status.OUT_OF_MEMORY: "The evaluated points fill the machine's memory.",
+    Status.INTERRUPTED: "The run was interrupted.",
+    Status.RUNNING: "The run is in progress.",
+    Status.STALLED: "The method keeps stopping where a step along one variable still leads down.",
+}
