@@ -26,6 +26,7 @@ LEAST_BLOCK = 16  # evaluations
 # The columns of a block's table, before the outputs.
 LABELS, TIMES, ORIGIN, CHANGES, OUTPUTS = slice(0, 3), slice(3, 6), 6, 7, 8
 WHOLE = -1  # in place of a number of changes
+NO_VARIABLES, OPENS_BATCH = np.empty(0, VARIABLES), int(Role.OPENS_BATCH)
 
 
 class Row(NamedTuple):
@@ -93,10 +94,15 @@ class Encoder:
         chosen = np.array(indices)
         records = run.table(chosen)
         changes, variables, values = self._shorten(run.points(chosen))
-        labels = chosen, records.iteration, records.role == int(Role.OPENS_BATCH)
-        table = np.column_stack(
-            [*labels, run.times(chosen), records.origin, changes, run.outputs(chosen)]
+        outputs = run.outputs(chosen)
+        table = np.empty((len(chosen), OUTPUTS + outputs.shape[1]))
+        table[:, 0], table[:, 1], table[:, 2] = (
+            chosen,
+            records.iteration,
+            records.role == OPENS_BATCH,
         )
+        table[:, TIMES], table[:, ORIGIN] = run.times(chosen), records.origin
+        table[:, CHANGES], table[:, OUTPUTS:] = changes, outputs
         notes = {k: run.notes[index] for k, index in enumerate(indices) if index in run.notes}
         block = Block(table, variables, values, list(run.origins), notes)
         rows = (
@@ -108,9 +114,9 @@ class Encoder:
 
     def _shorten(self, points: Floats) -> tuple[Any, Any, Floats]:
         """For each point, how many variables it changes; then which, and their values."""
-        count, n = points.shape
+        n = points.shape[1]
         if n < FEW:
-            return np.full(count, WHOLE), np.empty(0, VARIABLES), points.ravel()
+            return WHOLE, NO_VARIABLES, points.ravel()
         differs = points != np.vstack(
             [np.full(n, np.nan) if self._last is None else self._last, points[:-1]]
         )

@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from madscore._evaluation.cleanup import ProcessCleanup
-from madscore._evaluation.compiled import as_native, by_name, is_foreign, is_thread_safe
-from madscore._evaluation.programs.command import Command
+from madscore._evaluation.compiled import as_native, by_name, is_command, is_foreign, is_thread_safe
 from madscore._evaluation.programs.process import Launch
 from madscore._problem.constraint import Constraint
 from madscore._problem.outcomes import Failure, Outcome, Outcomes, Raised, Reading, output_rows
@@ -76,12 +75,12 @@ class Blackbox:
         check.choice(on_error, "on_error", ("raise", "skip"))
         if timeout is not None:
             timeout = check.positive(timeout, "timeout") if timeout != np.inf else None
-        if (is_foreign(fun) or isinstance(fun, Command)) and (args or vectorized):
+        if (is_foreign(fun) or is_command(fun)) and (args or vectorized):
             raise ValueError(f"args and vectorized do not apply to a {type(fun).__name__}")
         if is_foreign(fun):
             fun = as_native(fun, (), objective=True)
         check.function(fun, "fun")
-        if space and isinstance(fun, Command):
+        if space and is_command(fun):
             fun = fun._on(space.names, space.variables)
             fun._warn_of_unused(space.names)
         elif space and not vectorized:
@@ -90,7 +89,7 @@ class Blackbox:
 
     @property
     def is_command(self) -> bool:
-        return isinstance(self.fun, Command)
+        return is_command(self.fun)
 
     def unit_size(self, count: int, workers: int) -> int:
         """How many of `count` points go into one call, so that every worker has some."""

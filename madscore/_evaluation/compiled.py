@@ -48,10 +48,12 @@ def _is_instance(value: object, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
+def is_command(fun: object) -> bool:
+    return _is_instance(fun, "madscore._evaluation.programs.command", "Command")
+
+
 def is_foreign(fun: object) -> bool:
     """Whether `fun` has the C signature, and so cannot be called from Python as it is."""
-    if isinstance(fun, FunctionType):
-        return False
     return _is_instance(fun, "scipy", "LowLevelCallable") or _is_instance(
         fun, "numba.core.ccallback", "CFunc"
     )

@@ -207,7 +207,9 @@ def test_bad_options_are_named(make, name):
 def test_a_result_can_be_pickled_and_printed():
     result = mc.minimize(lambda x: (sphere(x), x), [1.0, 2.0], max_evals=30)
     assert_same_run(result, pickle.loads(pickle.dumps(result)))
-    assert "<history of 30 evaluations>" in repr(result)
+    assert (
+        "evaluations  30" in repr(result) and repr(result.history) == "<history of 30 evaluations>"
+    )
 
 
 def test_a_run_is_freed_without_the_garbage_collector():
@@ -224,9 +226,10 @@ def test_a_run_is_freed_without_the_garbage_collector():
         gc.enable()
 
 
-def test_the_progress_bar_shows_only_if_wanted(capsys):
+def test_the_progress_bar_shows_only_if_wanted(capsys, monkeypatch):
     mc.minimize(sphere, [1.0], max_evals=25)
     assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     mc.minimize(lambda x: (2.5, 4.0), [1.0], max_evals=25, progress=True)
     last = capsys.readouterr().err.split("\r")[-1]
     assert "25/25" in last
