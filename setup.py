@@ -30,11 +30,11 @@ FLAGS += ["-w"]  # the C is generated, and its warnings are noise
 LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
     subproblem separable sensitivity kmeans filters trust_region region quasi_newton covariance
-    kriging
+    kriging front
 """
 LEVEL_2 = """
     cache run barrier evaluator native solver iteration search steps mads evolution psd subspace
-    variable_models failure_cuts encoding levels
+    variable_models failure_cuts encoding levels observer subrun archive variation pareto cliffs
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"

@@ -18,7 +18,10 @@ def test_choices_beside_tpe(benchmark, report, repeats):
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     rng, n = np.random.default_rng(0), 5 * repeats
-    choices = {f"c{k}": rng.permutation(np.linspace(-4, 4, 2 << k % 4)).tolist() for k in range(n - repeats)}
+    choices = {
+        f"c{k}": rng.permutation(np.linspace(-4, 4, 2 << k % 4)).tolist()
+        for k in range(n - repeats)
+    }
     reals, evals = [f"x{k}" for k in range(repeats)], 50 * (n + 1)
     variables = {k: mc.Choice(v) for k, v in choices.items()} | dict.fromkeys(reals, mc.Real(-5, 5))
     problem = mc.problems.bbob(9, n, 1)
@@ -50,6 +53,8 @@ def test_the_report_of_a_million_evaluations(benchmark, report, tmp_path):
     path = tmp_path / "run.db"
     mc.minimize(rugged, bounds=[(-5, 5)] * 10, max_evals=10**6, batch_size=16, checkpoint=path)
     command = [sys.executable, "-m", "madscore", "report", path]
-    (times,) = take_turns(benchmark, 3, lambda: seconds(lambda: subprocess.run(command, check=True)))
+    (times,) = take_turns(
+        benchmark, 3, lambda: seconds(lambda: subprocess.run(command, check=True))
+    )
     report("Seconds for `madscore report`, 10⁶ evaluations, n = 10", np.median(times), "<=", 10)
     report("Its size in MB", path.with_suffix(".html").stat().st_size / 1e6, "<=", 5)

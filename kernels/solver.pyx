@@ -5,14 +5,13 @@ from cpython.exc cimport PyErr_CheckSignals
 
 from madscore.kernels.evaluator cimport Evaluator
 from madscore.kernels.machine cimport coarse_clock
-from madscore.kernels.memory cimport Pool
 from madscore.kernels.method cimport Method
+from madscore.kernels.observer cimport Observer
 from madscore.kernels.replay cimport Replay
 from madscore.kernels.run cimport (
     MAX_EVALS,
     OPENS_BATCH,
     OUT_OF_MEMORY,
-    PENDING,
     RUNNING,
     Run,
     budget_left,
@@ -22,7 +21,6 @@ from madscore.kernels.run cimport (
 
 @cython.final
 cdef class Solver:
-    cdef Pool pool
     cdef readonly Run run
     cdef readonly Method method
     cdef public Replay replay
@@ -30,36 +28,11 @@ cdef class Solver:
     cdef Py_ssize_t succession
     cdef Py_ssize_t batch_size
     cdef bint asynchronous
-    # The method has observed the points below `observed`, except for those in `late`.
-    cdef Py_ssize_t observed, n_late, max_late
-    cdef Py_ssize_t* late
+    cdef Observer observer
 
     def __cinit__(self, Run run, Method method, Py_ssize_t batch_size, bint asynchronous):
-        self.pool, self.run, self.method = Pool(), run, method
+        self.run, self.method, self.observer = run, method, Observer(run, method)
         self.batch_size, self.asynchronous = batch_size, asynchronous
-
-    cdef int report_results(self) except -1 nogil:
-        cdef Py_ssize_t k, count = self.n_late
-        self.n_late = 0
-        for k in range(count):
-            self.report(self.late[k])
-        if self.run.npending == 0:
-            self.method.observe(self.observed, self.run.cache.count)
-            self.observed = self.run.cache.count
-        while self.observed < self.run.cache.count:
-            self.observed += 1
-            self.report(self.observed - 1)
-        return 0
-
-    cdef inline int report(self, Py_ssize_t index) except -1 nogil:
-        if record_of(self.run, index).state != PENDING:
-            return self.method.observe(index, index + 1)
-        self.late = <Py_ssize_t*> self.pool.extend(
-            self.late, self.n_late, &self.max_late, sizeof(Py_ssize_t)
-        )
-        self.late[self.n_late] = index
-        self.n_late += 1
-        return 0
 
     cdef int request(self, Py_ssize_t width) except -1 nogil:
         """Have the method claim a batch, unless the run must wait or stop."""
@@ -70,7 +43,7 @@ cdef class Solver:
         if self.successor is not None and self.run.nfev >= self.succession and self.run.m == 0:
             with gil:
                 self.replace_method(self.successor(), self.batch_size)
-        self.report_results()
+        self.observer.catch_up()
         if self.run.status == RUNNING:
             if room > 0 and width > 0:
                 self.method.propose(min(width, room), room)
@@ -115,7 +88,7 @@ cdef class Solver:
     def replace_method(self, Method method not None, Py_ssize_t batch_size):
         """Go on with another method, which is told of all the points so far."""
         self.method, self.batch_size, self.successor = method, batch_size, None
-        self.observed = self.n_late = 0
+        self.observer = Observer(self.run, method)
         self.run.claims_convergence = self.run.has_converged = False  # it must confirm its own
 
     def plan_successor(self, build, Py_ssize_t evals):

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from madscore._driver.optimizer import Optimizer
     from madscore._driver.scipy import scipy_method
     from madscore._evaluation.programs.command import Command
+    from madscore._methods.cliffs import Cliffs
     from madscore._methods.descent import Descent
     from madscore._methods.evolution import Evolution
     from madscore._methods.islands import Islands
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Choice",
+    "Cliffs",
     "Command",
     "Descent",
     "Evolution",
@@ -68,6 +70,7 @@ __all__ = [
 # Names are imported on first use: a worker process starts five times faster without SciPy.
 _HOMES = {
     "Choice": "_problem.variables",
+    "Cliffs": "_methods.cliffs",
     "Command": "_evaluation.programs.command",
     "Descent": "_methods.descent",
     "Evolution": "_methods.evolution",

@@ -15,5 +15,5 @@ cdef class Evaluator:
     cdef int work(self, double deadline) except -1 nogil
 
 
-cdef object outputs_of(object value)
+cdef object outputs_of(object value, Py_ssize_t objectives)
 cdef dict note_of(object error)  # for an exception that fails its point only; None if it may not

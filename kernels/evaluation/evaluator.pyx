@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
-from libc.math cimport NAN
+from libc.math cimport NAN, isfinite
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.machine cimport coarse_clock, wall_clock
@@ -13,6 +13,8 @@ from madscore.kernels.vectors cimport copy
 
 import errno
 import reprlib
+
+import numpy as np
 
 cnp.import_array()
 
@@ -42,31 +44,41 @@ cdef class Evaluator:
         """Release the workers."""
 
 
-cdef object outputs_of(object value):
-    """f and the constraints in one vector, from the `f` or `(f, c)` that a function returned."""
-    cdef cnp.ndarray c = None, outputs, single
+cdef bint is_pair(object value, Py_ssize_t objectives) except -1:
+    """Whether this is `(f, c)`, and not two objectives."""
+    if not (isinstance(value, (tuple, list)) and len(value) == 2):
+        return False
+    return objectives == 1 or not isinstance(value[0], float) and np.ndim(value[0]) > 0
+
+
+cdef object outputs_of(object value, Py_ssize_t objectives):
+    """The objectives and the constraints in one vector, from a function's `f` or `(f, c)`."""
+    cdef cnp.ndarray c = None, outputs, values
     f = value
-    if isinstance(value, (tuple, list)) and len(value) == 2:
+    if is_pair(value, objectives):
         f = value[0]
         if value[1] is not None:
             c = as_doubles(value[1], "the constraints c that fun returns")
-    if not isinstance(f, float):
-        single = as_doubles(f, "the value f that fun returns")
-        if cnp.PyArray_SIZE(single) != 1:
-            raise ValueError(
-                f"fun must return a number f or a pair (f, c), not {reprlib.repr(value)}"
-            )
-        f = data(single)[0]
     cdef Py_ssize_t m = 0 if c is None else cnp.PyArray_SIZE(c)
-    outputs = new_vector(1 + m)
-    data(outputs)[0] = f
+    outputs = new_vector(objectives + m)
     if m:
-        copy(m, data(c), data(outputs) + 1)
+        copy(m, data(c), data(outputs) + objectives)
+    if objectives == 1 and isinstance(f, float):
+        data(outputs)[0] = f
+        return outputs
+    values = as_doubles(f, "the value f that fun returns")
+    if cnp.PyArray_SIZE(values) == objectives:
+        copy(objectives, data(values), data(outputs))
+    elif cnp.PyArray_SIZE(values) == 1 and not isfinite(data(values)[0]):  # one NaN fails a point
+        outputs.fill(NAN)
+    else:
+        wanted = "a number f" if objectives == 1 else f"{objectives} values f"
+        raise ValueError(f"fun must return {wanted} or a pair (f, c), not {reprlib.repr(value)}")
     return outputs
 
 
-def flatten_outputs(value):
-    return outputs_of(value)
+def flatten_outputs(value, Py_ssize_t objectives=1):
+    return outputs_of(value, objectives)
 
 
 cdef dict note_of(object error):
@@ -128,5 +140,5 @@ cdef class SerialEvaluator(Evaluator):
             if not record_plain(self.run, record_of(self.run, index), f):
                 self.run.record(index, &f, 1)
             return 0
-        outputs = outputs_of(value)
+        outputs = outputs_of(value, self.run.objectives)
         return self.run.record(index, data(outputs), cnp.PyArray_SIZE(outputs))

@@ -58,6 +58,7 @@ ctypedef int (*Function)(int n, double* x, double* out, void* data) noexcept nog
 cdef enum:
     RAISED = -0x7FFFFFFF  # an exception waits for this thread in the function's `errors`
     ABORTED = RAISED + 1  # the point is stored, and the run is to end
+    MISCOUNTED = 0x7FFFFFFF  # the function gave another number of objectives
 
 cdef double FORK_TIME = 4e-6  # seconds of work below which a batch is faster on one thread
 cdef double MOVE_TIME = 3e-7  # what it costs a point to be read and recorded on another core
@@ -87,7 +88,7 @@ cdef int raise_if_set() except -1:
 
 
 PARK_ERROR = <uintptr_t> &park_error
-RAISED_CODE = RAISED
+RAISED_CODE, MISCOUNTED_CODE = RAISED, MISCOUNTED
 OUTPUT_LIMIT = MAX_OUTPUTS
 
 
@@ -122,6 +123,10 @@ cdef class NativeFunction:
         return count
 
     cdef void reject(self, int count) noexcept with gil:
+        if count == MISCOUNTED:
+            error = ValueError("fun must return as many values f as there are objectives")
+            self.errors[PyThread_get_thread_ident()] = error
+            return
         self.errors[PyThread_get_thread_ident()] = RuntimeError(
             f"the compiled function returned {count}: it must return how many values it wrote, "
             f"from 1 to {MAX_OUTPUTS}, or a negative number for a failed point"

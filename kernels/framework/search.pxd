@@ -48,6 +48,7 @@ cdef class Search:
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
     cdef double deadline  # the run's evaluations by which to end; the scheduler may set it
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
+    cdef bint is_noisy  # a point that is known is evaluated again
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone
 
     cdef double* points  # of this round; after `release`, as they were evaluated

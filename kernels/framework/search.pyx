@@ -77,7 +77,10 @@ cdef class Search:
         self.run.origin = self.origin
         while self.released < self.count and self.run.cache.count - first < limit:
             self.snap(self.point(self.released))
-            self.indices[self.released] = self.run.claim_point(self.point(self.released))
+            if self.is_noisy:
+                self.indices[self.released] = self.run.claim_anew(self.point(self.released))
+            else:
+                self.indices[self.released] = self.run.claim_point(self.point(self.released))
             self.released += 1
         return self.run.cache.count - first
 

@@ -172,6 +172,14 @@ cdef class Mesh:
                 domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
             )
 
+    def shrink_first_frames(self, double share):
+        cdef Py_ssize_t i
+        self.is_sized = True
+        for i in range(self.domain.n_ordered):
+            if not self.domain.granularity[i]:
+                self.rescale(i, share * self.first_frame[i])
+                self.is_given[i] = True
+
     cdef void take_first_frame(self, Py_ssize_t i) noexcept nogil:
         self.set_level(i, self.first_level[i])
         self.first_frame[i] = self.frame_size[i]

@@ -7,7 +7,7 @@ from libc.stdint cimport uint64_t
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.cache cimport lookup, read_point
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.run cimport PENDING, RUNNING, budget_left, read_full, record_of, timing_of
+from madscore.kernels.run cimport PENDING, RUNNING, budget_left, read_full, record_of, repeat_of, timing_of
 from madscore.kernels.vectors cimport copy
 
 cnp.import_array()
@@ -22,6 +22,8 @@ cdef Py_ssize_t entry_of(Replay replay, Py_ssize_t index) noexcept nogil:
     """Where the record has this point of the run, or -1."""
     cdef uint64_t hash
     read_full(replay.run, index, replay.x)
+    if replay.run.noisy:
+        replay.x[replay.points.n - 1] = repeat_of(replay.run, index).number
     hash_points(1, replay.points.n, replay.x, &hash)
     return lookup(replay.points, replay.x, hash)
 
@@ -31,10 +33,10 @@ cdef class Replay:
     def __cinit__(
         self, Run run, Cache points not None, outputs, unfinished, origins, dict notes, times=None
     ):
-        """Full points; and of each, f and the constraints, whether it has no result yet, and the
+        """The points, as `Run.keys` gives them; and of each, f and the constraints, whether it has no result yet, and the
         name of its origin. `notes` has those of some, by position, and `times` a Timing each."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
-        if points.n != run.domain.n_full or not points.count == len(y) == len(unfinished):
+        if points.n != run.domain.n_full + run.noisy or not points.count == len(y) == len(unfinished):
             raise ValueError("the record does not match the problem")
         self.pool, self.run, self.points, self.left = Pool(), run, points, points.count
         self.x, self.width = self.pool.doubles(2 * points.n), y.shape[1]
@@ -69,6 +71,9 @@ cdef class Replay:
         self.left -= 1
         return 0
 
+    cdef Py_ssize_t claim(self, const double* x) except -1 nogil:
+        return self.run.claim_anew(x) if self.run.noisy else self.run.claim_point(x)
+
     cdef int serve(self, Py_ssize_t first) except -1 nogil:
         cdef Py_ssize_t index, entry, last = self.run.cache.count
         for index in range(first, last):
@@ -82,7 +87,7 @@ cdef class Replay:
                 read_point(self.points, entry, self.x)
                 self.run.domain.reduce(self.x, self.x + self.points.n)
                 self.run.origin = self.origins[entry]
-                self.use(entry, self.run.claim_point(self.x + self.points.n))
+                self.use(entry, self.claim(self.x + self.points.n))
         # The budget that this batch counted on may have been spent in the earlier run.
         for index in range(last - 1, first - 1, -1):
             if budget_left(self.run) < 0 and record_of(self.run, index).state == PENDING:

@@ -59,6 +59,10 @@ cdef struct Timing:  # NaN where it is not known
     double began, seconds  # since 1970; from then on
     double worker
 
+cdef struct Repeat:
+    uint32_t number  # of evaluations of this point that were claimed before
+    uint32_t others  # in a point's first record: how many there have been since
+
 cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
     double extreme, progressive
 
@@ -70,10 +74,15 @@ cdef class Run:
     cdef readonly Cache cache
     cdef Rows records, constraints
     cdef Rows timings  # empty unless `timed`
+    cdef Rows repeats  # empty unless `noisy`
+    cdef readonly bint noisy
+    cdef public bint must_close  # time is short, so a noisy run is to make its last estimate
     cdef readonly bint timed
     cdef bint needs_times  # of all points, however cheap
     cdef double* scratch  # a full point
 
+    # Objectives after the first are stored as the first constraints, which no point violates.
+    cdef readonly Py_ssize_t objectives
     cdef readonly Py_ssize_t m  # constraints; -1 until an evaluation succeeds
     cdef readonly double tolerance
     cdef object choose_barriers  # m -> which constraints are extreme
@@ -85,6 +94,7 @@ cdef class Run:
     cdef readonly bint has_budget
     # -1 if the user maximizes. Records hold sign * f, and what goes in or out has the user's sign.
     cdef readonly double sign
+    cdef double* signs  # of all objectives
     cdef double target
     cdef public object on_iteration  # None, or called after each iteration
     cdef public object on_store  # None, or called from any thread soon after outputs are stored
@@ -111,6 +121,9 @@ cdef class Run:
 
     cdef int grow(self) except -1 nogil
     cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil  # see `claim`
+    # In a noisy run: a new record, though this point is known; or whether it is or not.
+    cdef Py_ssize_t claim_again(self, Py_ssize_t index) except -1 nogil
+    cdef Py_ssize_t claim_anew(self, const double* x) except -1 nogil
 
     # Outputs are f then the constraints; a count of 0 means that the evaluation failed.
     cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
@@ -132,6 +145,13 @@ cdef inline Record* record_of(Run run, Py_ssize_t index) noexcept nogil:
 
 cdef inline double* constraints_of(Run run, Py_ssize_t index) noexcept nogil:
     return <double*> row_at(&run.constraints, index)
+
+cdef inline double objective_of(Run run, Py_ssize_t index, Py_ssize_t i) noexcept nogil:
+    """Less is better."""
+    return run.signs[i] * constraints_of(run, index)[i - 1] if i else record_of(run, index).f
+
+cdef inline Repeat* repeat_of(Run run, Py_ssize_t index) noexcept nogil:
+    return <Repeat*> row_at(&run.repeats, index)
 
 cdef inline Timing* timing_of(Run run, Py_ssize_t index) noexcept nogil:
     return <Timing*> row_at(&run.timings, index)

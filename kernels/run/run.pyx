@@ -8,6 +8,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
+from madscore.kernels.cache cimport append_copy
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport clock, coarse_clock
 from madscore.kernels.memory cimport empty_rows, reserve_rows
@@ -48,29 +49,40 @@ cdef Py_ssize_t points_that_fit(Cache cache, Py_ssize_t m):
 cdef class Run:
     def __cinit__(
         self, Domain domain, choose_barriers, double tolerance, max_evals, max_iters, double target,
-        bint has_budget, bint by_changes, bint maximize,
+        bint has_budget, bint by_changes, tuple maximize,
+        bint noisy=False,
     ):
         self.pool, self.domain = Pool(), domain
         self.cache = cache_by_changes(domain.n) if by_changes else Cache(domain.n)
         self.records = empty_rows(sizeof(Record))
+        self.noisy, self.repeats = noisy, empty_rows(sizeof(Repeat))
         self.scratch = self.pool.doubles(domain.n_full)
         self.m, self.tolerance, self.choose_barriers = -1, tolerance, choose_barriers
         self.max_evals = min(max_evals, PY_SSIZE_T_MAX)
         self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
         self.max_points = points_that_fit(self.cache, 0)
         self.cache.expected = self.max_evals if has_budget else 0
-        self.sign = -1 if maximize else 1
+        self.objectives, self.signs = len(maximize), self.pool.doubles(len(maximize))
+        for i, flag in enumerate(maximize):
+            self.signs[i] = -1 if flag else 1
+        self.sign = self.signs[0]
         self.target, self.has_budget, self.status = self.sign * target, has_budget, RUNNING
         self.best, self.best_score = -1, Score(INFINITY, INFINITY)
         self.origins, self.notes, self.failures = ["start", "restart", "fill", "poll"], {}, {}
 
     cdef int grow(self) except -1 nogil:
-        cdef Py_ssize_t index, wanted = self.capacity + 1, timed = self.timings.capacity
+        cdef Py_ssize_t index, counted, wanted = self.capacity + 1, timed = self.timings.capacity
         reserve_rows(&self.records, wanted, self.pool)
         self.capacity = self.records.capacity
         if self.m > 0:
             reserve_rows(&self.constraints, wanted, self.pool)
             self.capacity = min(self.capacity, self.constraints.capacity)
+        if self.noisy:
+            counted = self.repeats.capacity
+            reserve_rows(&self.repeats, wanted, self.pool)
+            self.capacity = min(self.capacity, self.repeats.capacity)
+            for index in range(counted, self.repeats.capacity):
+                repeat_of(self, index)[0] = Repeat(0, 0)
         if self.timed:
             reserve_rows(&self.timings, wanted, self.pool)
             self.capacity = min(self.capacity, self.timings.capacity)
@@ -83,15 +95,31 @@ cdef class Run:
         hash_points(1, self.domain.n, x, &hash)
         return claim(self, x, hash)
 
+    cdef Py_ssize_t claim_again(self, Py_ssize_t index) except -1 nogil:
+        read_point(self.cache, index, self.scratch)
+        return self.claim_anew(self.scratch)
+
+    cdef Py_ssize_t claim_anew(self, const double* x) except -1 nogil:
+        cdef Py_ssize_t new = self.cache.count, first = self.claim_point(x)
+        if first != new:
+            repeat_of(self, first).others += 1
+            repeat_of(self, new).number = repeat_of(self, first).others
+            append_copy(self.cache, x)
+            self.npending += 1
+        return new
+
     cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil:
         cdef Py_ssize_t index, j
+        cdef Py_ssize_t others = self.objectives - 1
+        if m < others:
+            raise ValueError(f"an evaluation gave {m + 1} values for {self.objectives} objectives")
         if self.m >= 0:
             raise ValueError(
-                f"an evaluation gave {m} constraint values, but earlier or known points have "
-                f"{self.m}"
+                f"an evaluation gave {m - others} constraint values, but earlier or known points "
+                f"have {self.m - others}"
             )
         self.extreme, self.least = <uint8_t*> self.pool.take(m, 1), self.pool.doubles(m)
-        for j, is_extreme in enumerate(self.choose_barriers(m)):
+        for j, is_extreme in enumerate(self.choose_barriers(m - others), others):
             self.extreme[j] = is_extreme
         if m:
             self.constraints = empty_rows(m * sizeof(double))
@@ -108,7 +136,7 @@ cdef class Run:
         cdef bint valid = count > 0 and isfinite(outputs[0])
         cdef Py_ssize_t j
         for j in range(1, count):  # a constraint of -inf is met
-            valid &= outputs[j] < INFINITY
+            valid &= outputs[j] < INFINITY and (j >= self.objectives or outputs[j] > -INFINITY)
         if valid and count != self.m + 1:
             self.set_constraint_count(count - 1)
         for j in range(self.m):
@@ -183,7 +211,7 @@ cdef class Run:
         cdef Violation total = Violation(0, 0)
         cdef double excess
         cdef Py_ssize_t j
-        for j in range(self.m):
+        for j in range(self.objectives - 1, self.m):
             excess = constraints_of(self, index)[j] - self.tolerance
             if excess > 0:
                 excess = clip(excess * excess, DBL_MIN, DBL_MAX / self.m)
@@ -254,7 +282,7 @@ cdef class Run:
         cdef Py_ssize_t k, index, width = y.shape[1]
         for k in range(len(x)):
             self.domain.reduce(data(x) + k * self.domain.n_full, self.scratch)
-            index = self.claim_point(self.scratch)
+            index = self.claim_anew(self.scratch) if self.noisy else self.claim_point(self.scratch)
             if record_of(self, index).state == PENDING:
                 record_of(self, index).role, record_of(self, index).saved = KNOWN, True
                 self.record(index, data(y) + k * width, width)
@@ -294,7 +322,7 @@ cdef class Run:
     def outputs(self, indices, bint for_models=False):
         """f and the constraints, a row for each point; NaN for one that has not been recorded."""
         cdef cnp.ndarray chosen = checked(self, indices)
-        cdef Py_ssize_t j, k, index, m = max(self.m, 0)
+        cdef Py_ssize_t j, k, index, m = max(self.m, self.objectives - 1)
         cdef cnp.ndarray result = new_matrix(len(chosen), 1 + m)
         cdef double* row
         for k in range(len(chosen)):
@@ -344,6 +372,16 @@ cdef class Run:
             read_full(self, index_at(chosen, k), data(result) + k * self.domain.n_full)
         return result
 
+    def keys(self, indices):
+        """What tells one evaluation from all others: the point and, under noise, its repeat."""
+        points = self.points(indices)
+        return np.column_stack([points, self.repeat_numbers(indices)]) if self.noisy else points
+
+    def repeat_numbers(self, indices):
+        if not self.noisy:
+            return 0
+        return np.array([repeat_of(self, index).number for index in checked(self, indices)], float)
+
     def table(self, indices):
         """The records of these points, as an array for each field."""
         cdef cnp.ndarray chosen = checked(self, indices)
@@ -360,8 +398,10 @@ cdef class Run:
         return Records(f, iteration, codes[0], codes[1], codes[2])
 
     def best_point(self):
-        """x, f and c of the best point; if there is none, the first point with NaN."""
-        cdef cnp.ndarray x = new_vector(self.domain.n_full), c = new_vector(max(self.m, 0))
+        """x, the first objective and the other outputs of the best point; if there is none, the
+        first point with NaN."""
+        cdef cnp.ndarray x = new_vector(self.domain.n_full)
+        cdef cnp.ndarray c = new_vector(max(self.m, self.objectives - 1))
         x.fill(NAN)
         c.fill(NAN)
         if self.cache.count:

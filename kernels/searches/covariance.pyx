@@ -5,8 +5,6 @@ from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 
 from madscore.kernels.domain cimport has_choices, short_way
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.kriging cimport Kriging
-from madscore.kernels.level_odds cimport LevelOdds
 from madscore.kernels.linalg cimport columns, factor, multiply, product, set_diagonal, solve_lower
 from madscore.kernels.rng cimport fill_normal, normal_length, uniform
 from madscore.kernels.run cimport score_of
@@ -24,36 +22,9 @@ cdef enum:
     LEAST_SCREENED = 2
     NARROW_BATCH = 8  # up to this width, a generation need not be a whole number of batches
 
-cdef struct Rates:
-    double mass  # the number of parents, in effect
-    double sigma, path, rank_one, rank_mu
-
 
 @cython.final
 cdef class Covariance(Search):
-    # Points are mean + sigma * scale * y, where y has the covariance u'u.
-    cdef double* mean
-    cdef double* covariance
-    cdef double* u
-    cdef double* path
-    cdef double* sigma_path
-    cdef double* work
-    cdef double sigma
-    cdef Py_ssize_t runs, population, generation, last_progress
-    cdef Py_ssize_t began  # the run's evaluations
-    cdef Score best
-
-    cdef LevelOdds odds  # None without choices
-    cdef Kriging model  # None until it is needed
-    cdef Py_ssize_t screened  # if not 0, so many of a generation are evaluated; a model ranks all
-
-    cdef Py_ssize_t size, room  # of this generation
-    cdef double* candidates
-    cdef double* y
-    cdef double* weights
-    cdef double* weighted
-    cdef Ranked* order
-
     def __cinit__(self, IterationState state):
         cdef Py_ssize_t n = self.n
         self.scale = state.mesh.wide_frame
@@ -64,6 +35,7 @@ cdef class Covariance(Search):
         self.covariance, self.u = self.pool.doubles(n * n), self.pool.doubles(n * n)
         self.mean, self.work = self.pool.doubles(n), self.pool.doubles(2 * n)
         self.path, self.sigma_path = self.pool.doubles(n), self.pool.doubles(n)
+        self.growth = 1
         self.odds = LevelOdds(state) if has_choices(self.domain) else None
 
     cdef inline bint has_deadline(self) noexcept nogil:
@@ -78,6 +50,8 @@ cdef class Covariance(Search):
         cdef double generations = self.tuned.generations_per_variable * self.state.n
         cdef double affordable = (end - self.began) / (generations + self.tuned.generations)
         self.screened = 0
+        if self.is_noisy:
+            return self.choose_for_noise(usual)
         if self.has_deadline() and affordable < usual:
             self.screened = max(<Py_ssize_t> affordable, <Py_ssize_t> LEAST_SCREENED)
             most = affordable = self.screened * self.tuned.candidates_per_point
@@ -86,6 +60,34 @@ cdef class Covariance(Search):
                     self.model = Kriging(self.run, self.state.constants)
         self.population = <Py_ssize_t> max(min(affordable, most), usual)
         return 0
+
+    cdef int choose_for_noise(self, double usual) except -1 with gil:
+        """A model, which smooths the noise, ranks the points where one can."""
+        cdef double size = usual * self.tuned.noisy_population * pow(self.tuned.yb, self.runs % DOUBLINGS)
+        self.population, self.growth = <Py_ssize_t> size, 1
+        if self.run.m == 0 and self.odds is None and self.n <= self.tuned.noisy_model_variables:
+            self.screened = max(self.population, <Py_ssize_t> LEAST_SCREENED)
+            self.population = <Py_ssize_t> (self.screened * self.tuned.noisy_candidates)
+            self.model = self.model or Kriging(self.run, self.state.constants)
+        self.population = max(self.population, <Py_ssize_t> usual)
+        return 0
+
+    cdef void grow(self, double factor) noexcept nogil:
+        """A model fits too few points to be of use to a large population."""
+        self.growth = min(self.growth * factor, self.tuned.most_growth)
+
+    cdef void widen_to(self, double spread) noexcept nogil:
+        if 0 < self.spread < spread <= self.tuned.first_sigma:
+            self.sigma, self.spread = self.sigma * spread / self.spread, spread
+
+    cdef void likeliest_levels(self, double* x) noexcept nogil:
+        if self.odds is not None:
+            self.odds.take_likeliest(x)
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        if i >= self.n:
+            return 1
+        return self.sigma * self.scale[i] * sqrt(self.covariance[i * self.n + i])
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         """The first run begins at this point, and the others anywhere."""
@@ -136,7 +138,7 @@ cdef class Covariance(Search):
         return 0
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
-        cdef Py_ssize_t k, n = self.n, count = self.population
+        cdef Py_ssize_t k, n = self.n, count = <Py_ssize_t> (self.population * self.growth)
         if 2 * width > count or width > NARROW_BATCH:  # whole batches
             count = max(width * (count // width), width, <Py_ssize_t> LEAST_POPULATION)
         self.draw_candidates(count)
@@ -149,7 +151,7 @@ cdef class Covariance(Search):
         for k in range(count):
             self.snap(self.candidates + k * n)
         self.rank_by_model()
-        for k in range(min(max(self.screened, width), count)):
+        for k in range(min(max(<Py_ssize_t> (self.screened * self.growth), width), count)):
             copy(n, self.candidates + self.order[k].index * n, self.add_point())
         return 0
 
@@ -260,6 +262,7 @@ cdef class Covariance(Search):
         self.rank()
         cdef bint is_spent = self.is_spent()
         if self.screened:
+            self.model.noise = self.noise * self.tuned.yc
             self.model.fit(self.mean, self.sigma, self.scale, self.u)
             self.rank_by_model()
         else:
@@ -271,7 +274,7 @@ cdef class Covariance(Search):
                 self.odds.vote(self.point(k), max(self.weights[k], 0.0))
             self.odds.update(c.mass)
         self.stalled = self.n > 0 and not self.adapt(c) or is_spent
-        if self.has_deadline() and not self.stalled:
+        if not self.stalled and self.n:
             self.anneal()
         return 0
 
@@ -307,9 +310,10 @@ cdef class Covariance(Search):
         cdef double shrink = pow(self.tuned.final_spread, pow(progress, ANNEALING_DELAY))
         for i in range(n):
             log_volume += log(self.u[i * n + i])
-        self.sigma = min(self.sigma, self.tuned.first_sigma * shrink / exp(log_volume / n))
+        if self.has_deadline() and not self.is_noisy:
+            self.sigma = min(self.sigma, self.tuned.first_sigma * shrink / exp(log_volume / n))
+            self.stalled = progress >= 1
         self.spread = self.sigma * exp(log_volume / n)
-        self.stalled = progress >= 1
 
     cdef bint is_spent(self) noexcept nogil:
         cdef Score first = self.score(self.order[0].index)
@@ -329,4 +333,4 @@ cdef class Covariance(Search):
             self.tuned.hopeless_spread * lag, F_ROUNDING * fabs(first.f)
         )
         cdef bint is_idle = self.generation - self.last_progress > patience
-        return is_flat or is_idle or self.n > 0 and not LEAST_STEP < spread < MOST_SPREAD
+        return (is_flat or is_idle) and not self.is_noisy or self.n > 0 and not LEAST_STEP < spread < MOST_SPREAD

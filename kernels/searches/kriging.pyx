@@ -65,6 +65,7 @@ cdef class Kriging:
         if feasible:
             median = self.ranks[feasible // 2].key
             spread = median - self.ranks[0].key or self.ranks[feasible - 1].key - median
+        self.nugget = self.tuned.kriging_noise + (min(self.noise / spread, 10.0) ** 2 if spread else 0)
         for k in range(feasible):
             y = (self.ranks[k].key - median) / spread if spread else 0
             self.weights[self.ranks[k].index] = log1p(y) if y > 0 else y
@@ -92,7 +93,7 @@ cdef class Kriging:
         self.set_targets()
         for k in range(self.count):
             self.covariances(self.z + k * n, k, self.system + k * self.count)
-            self.system[k * self.count + k] += self.tuned.kriging_noise
+            self.system[k * self.count + k] += self.nugget
         if not factor(self.count, self.count, self.system):
             self.count = 0
         solve_lower(self.count, self.count, self.system, self.weights)

@@ -17,5 +17,6 @@ cdef class LevelOdds:
 
     cdef void reset(self) noexcept nogil
     cdef void draw(self, double* x) noexcept nogil  # the levels of this point
+    cdef void take_likeliest(self, double* x) noexcept nogil
     cdef void vote(self, const double* x, double weight) noexcept nogil  # the weights sum to 1
     cdef void update(self, double mass) noexcept nogil  # from the votes of so many parents

@@ -6,6 +6,7 @@ from libc.math cimport sqrt
 
 from madscore.kernels.domain cimport count_levels, level_number
 from madscore.kernels.rng cimport uniform
+from madscore.kernels.vectors cimport largest
 
 cdef double MOST_RATE = 0.5
 
@@ -33,6 +34,11 @@ cdef class LevelOdds:
                 level += 1
                 rest -= chances[level]
             x[i] = level
+
+    cdef void take_likeliest(self, double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.domain.n_ordered, self.domain.n):
+            x[i] = largest(count_levels(self.domain, i), self.chances + level_number(self.domain, i, 0))
 
     cdef void vote(self, const double* x, double weight) noexcept nogil:
         cdef Py_ssize_t i

@@ -119,6 +119,8 @@ cdef inline Py_ssize_t store_unseen(
         copy(n, points + order[k].index * n, rows + k * n)
     return count
 
+cdef Py_ssize_t append_copy(Cache cache, const double* x) except -1 nogil  # which no lookup finds
+
 cdef inline void read_point(Cache cache, Py_ssize_t index, double* out) noexcept nogil:
     if cache.deltas is None:
         copy(cache.n, <double*> row_at(&cache.rows, index), out)

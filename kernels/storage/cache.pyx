@@ -21,7 +21,7 @@ from madscore.kernels.arrays cimport (
     row_length,
 )
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.machine cimport fetch_add
+from madscore.kernels.machine cimport fence, fetch_add
 from madscore.kernels.memory cimport empty_rows, reserve_rows
 from madscore.kernels.vectors cimport equal
 
@@ -83,7 +83,7 @@ cdef class Cache:
 
     cdef int resize_table(self, int bits) except -1 nogil:
         cdef Table old = self.table
-        cdef uint64_t mask = (1ULL << bits) - 1, slot, i, j
+        cdef uint64_t mask = (1ULL << bits) - 1, slot, i, j, used
         cdef uint64_t* slots = <uint64_t*> self.pool.take_bulk(mask + 1, sizeof(uint64_t))
         memset(slots, 0, (mask + 1) * sizeof(uint64_t))
         if old.slots != NULL:
@@ -93,7 +93,8 @@ cdef class Cache:
                 slot = old.slots[i]
                 old.slots[j] = slot
                 j += slot != 0
-            for i in range(<uint64_t> self.count):
+            used = j
+            for i in range(used):
                 j = old.slots[i] >> (64 - bits)
                 while slots[j]:
                     j = (j + 1) & mask
@@ -207,6 +208,20 @@ cdef Py_ssize_t insert_changed(
         occupy(slot, tag, cache.count)
         cache.count += 1
     return index_in(slot[0])
+
+
+cdef Py_ssize_t append_copy(Cache cache, const double* x) except -1 nogil:
+    cdef uint64_t hash
+    if cache.count == cache.limit:
+        cache.grow()
+    if cache.deltas is None:
+        copy(cache.n, x, <double*> row_at(&cache.rows, cache.count))
+    else:
+        hash_points(1, cache.n, x, &hash)
+        cache.deltas.append(x, hash)
+    fence()
+    cache.count += 1
+    return cache.count - 1
 
 
 def cache_by_changes(Py_ssize_t n):

@@ -45,6 +45,14 @@ cdef struct Tuned:
     double level_turn, turn_among_choices, level_distance, extended_reach
     double extensions_per_start, level_reach, level_rate, level_margin
 
+    double front_softness, descent_patience, descent_gain, descent_groups, descent_frame, end_chance
+    double global_share, global_floor, opening_share, source_floor, source_memory
+    double source_memory_share, front_frame, extreme_chance, gap_draws, long_step_chance
+    double noise_window, visible_gain, noise_check_period, least_signal, population_growth
+    double most_growth, noise_patience, refining_share, racing_share, least_run, noisy_population
+    double noisy_candidates, noisy_model_variables
+    double xa, xb, xc, xd, xe, ya, yb, yc, yd, ye, yf, yg, yh
+
 
 @cython.final
 cdef class Constants:

@@ -10,7 +10,6 @@ from typing import Any, Literal, TypeAlias
 from madscore._driver.minimize import minimize
 from madscore._evaluation.compiled import as_native
 from madscore._methods.base import Method
-from madscore._problem.labels import Labels
 from madscore._reporting.progress import Progress
 from madscore.kernels.run import Run
 from madscore.kernels.trace import Tracer
@@ -59,7 +58,7 @@ class Tracing(Progress):
         super().__init__(enabled=False, delay=0)
         self._shared, self._width = shared, width
 
-    def start(self, run: Run, total: int | None, labels: Labels) -> None:
+    def start(self, run: Run, *others: Any) -> None:
         run.share_memory(self._shared.spares)
         self.tracer = run.tracer = Tracer(self._width)
 
@@ -70,7 +69,7 @@ class Tracing(Progress):
 
 def run_method(task: Task, method: Method, shared: Shared) -> Trace:
     problem, watch = task.problem, Tracing(shared, task.options["batch_size"])
-    fun = as_native(problem.fun, (), objective=True) or problem.fun  # compiled before the clock
+    fun = as_native(problem.fun, (), objectives=1) or problem.fun  # compiled before the clock
     result = minimize(
         fun,
         problem.x0,

@@ -8,10 +8,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from madscore._checkpoint.rows import COLUMNS, FEW, Contents, Decoder
+from madscore._checkpoint.rows import COLUMNS, FEW, Contents, Decoder, key_length
 from madscore._utils.sqlite import Format, Writer
 
-FEATURES = {"maximize"}  # of those that a description may require
+FEATURES = {"maximize", "objectives", "noisy"}  # of those that a description may require
 CHUNK = 500  # rows that are read at once
 ADDED_IN_2 = "repeat INTEGER, origin TEXT, began REAL, seconds REAL, worker INTEGER, note TEXT"
 CHECKPOINT = Format(
@@ -59,7 +59,7 @@ def load(path: Path, database: sqlite3.Connection) -> Contents:
     """All that the file holds, checked."""
     description = load_description(path, database)
     query = "SELECT 1 FROM evaluations WHERE changed IS NOT NULL LIMIT 1"
-    has_changes = len(description["lower"]) >= FEW and database.execute(query).fetchall() != []
+    has_changes = key_length(description) >= FEW and database.execute(query).fetchall() != []
     decoder = Decoder(description, has_changes)
     try:
         with closing(database.execute("SELECT * FROM evaluations ORDER BY rowid")) as cursor:

@@ -28,6 +28,11 @@ def describe(space: Space, blackbox: Blackbox, seed: int, labels: Labels) -> dic
     elif isinstance(fun, Jitted):
         name = known = fun.name
     precisions = fun._precisions if blackbox.is_command else {}
+    features = {
+        "maximize": any(labels.maximize),
+        "objectives": labels.objectives > 1,
+        "noisy": labels.noisy,
+    }
     constraints = [
         digest(c.sides.lower_array, c.sides.upper_array, c.fun.owner)
         if isinstance(c.fun, LinearFunction)
@@ -41,14 +46,14 @@ def describe(space: Space, blackbox: Blackbox, seed: int, labels: Labels) -> dic
         "fun": f"{name}, args {digest(*blackbox.args)}" if blackbox.args else name,
         "seed": seed,
         "precisions": {key: list(value) for key, value in precisions.items()},
-        "requires": ["maximize"] * labels.maximize,
+        "requires": [name for name, is_used in features.items() if is_used],
         **labels.as_json(),
     }
 
 
 def updated(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     """What to store on resuming: the names and the tolerance may have changed."""
-    return old | {key: new[key] for key in ("variables", "output_names", "tolerance")}
+    return old | {key: new[key] for key in ("variables", "output_names", "tolerance", "cliffs")}
 
 
 def digest(*values: object) -> str:
@@ -86,8 +91,13 @@ def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
         for name, before in old["variables"].items():
             if before != new["variables"][name]:
                 return f"its variable {name!r} is {str(before)[:500]}"
-    if old.get("maximize", False) != new["maximize"]:
-        return f"it has maximize={not new['maximize']}"
+    maximize = old.get("maximize", [False])
+    if len(maximize) != len(new["maximize"]):
+        return f"it has objectives={len(maximize)}"
+    if maximize != new["maximize"]:
+        return f"it has maximize={maximize if len(maximize) > 1 else maximize[0]}"
+    if old.get("noisy", False) != new["noisy"]:
+        return f"it has noisy={not new['noisy']}"
     if old.get("precisions", {}) != new["precisions"]:
         return "its placeholders have other formats"
     for key, name in NAMES.items():

@@ -45,7 +45,8 @@ class StoredHistory(History):
         self._order = order = np.argsort(contents.labels[:, 0], kind="stable")
         outputs, labels = contents.outputs[order], contents.labels[order]
         self._length, self._labels = len(outputs), Labels.from_json(contents.description)
-        self.f, self.c = outputs[:, 0].copy(), outputs[:, 1:].copy()
+        k = self._labels.objectives
+        self.f, self.c = outputs[:, slice(k) if k > 1 else 0].copy(), outputs[:, k:].copy()
         self.iteration, self.batch = labels[:, 1].copy(), np.cumsum(labels[:, 2])
         self.origin = contents.origins[order]
         self._times, positions = contents.times[order], np.argsort(order, kind="stable")
@@ -60,4 +61,9 @@ class StoredHistory(History):
         return self._x_at(slice(None))
 
     def _x_at(self, positions: Any) -> Floats:
-        return read_points(self._points, self._order[positions].tolist())
+        keys = read_points(self._points, self._order[positions].tolist())
+        return keys[:, :-1].copy() if self._labels.noisy else keys
+
+    def _position_of(self, x: list[float]) -> int | None:
+        """None for a known point, which the file lacks."""
+        return next(iter(np.flatnonzero(self._order == self._points.find(x)).tolist()), None)

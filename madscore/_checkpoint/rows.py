@@ -93,7 +93,7 @@ class Encoder:
     def encode(self, run: Run, indices: list[int]) -> Iterator[Row]:
         chosen = np.array(indices)
         records = run.table(chosen)
-        changes, variables, values = self._shorten(run.points(chosen))
+        changes, variables, values = self._shorten(keys := run.keys(chosen))
         outputs = run.outputs(chosen)
         table = np.empty((len(chosen), OUTPUTS + outputs.shape[1]))
         table[:, 0], table[:, 1], table[:, 2] = (
@@ -105,9 +105,7 @@ class Encoder:
         table[:, CHANGES], table[:, OUTPUTS:] = changes, outputs
         notes = {k: run.notes[index] for k, index in enumerate(indices) if index in run.notes}
         block = Block(table, variables, values, list(run.origins), notes)
-        rows = (
-            [_as_row(block)] if len(indices) >= LEAST_BLOCK else _as_rows(block, run.domain.n_full)
-        )
+        rows = [_as_row(block)] if len(indices) >= LEAST_BLOCK else _as_rows(block, keys.shape[1])
         for row in rows:
             self._crc = row.checksum(self._crc)
             yield row._replace(crc=self._crc)
@@ -198,12 +196,17 @@ def _from_rows(rows: list[Row]) -> Block:
     )
 
 
+def key_length(description: dict[str, Any]) -> int:
+    """Under noise, a point is followed by the number of its earlier evaluations."""
+    return len(description["lower"]) + bool(description.get("noisy"))
+
+
 class Decoder:
     def __init__(self, description: dict[str, Any], has_changes: bool) -> None:
-        self._description, self._n = description, len(description["lower"])
+        self._description, self._n = description, key_length(description)
         self._points = cache_by_changes(self._n) if has_changes else Cache(self._n)
         self._crc = self._index = -1  # of the last row, and the last point
-        self._tables = [np.empty((0, OUTPUTS + 1))]
+        self._tables = [np.empty((0, OUTPUTS + len(description.get("maximize", [False]))))]
         self._origins = [np.empty(0, object)]
         self._notes: dict[int, dict[str, Any]] = {}
 

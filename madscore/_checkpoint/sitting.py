@@ -20,6 +20,9 @@ class Sitting:
     max_evals: int | None
     deadline: float | None
     status: str | None = None  # the name of a Status, once it has ended
+    clear_point: tuple[list[float], bool] | None = (
+        None  # then, with cliffs: x, and if it is feasible
+    )
 
     @classmethod
     def begin(cls, limits: Limits) -> Self:

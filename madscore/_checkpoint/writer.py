@@ -14,6 +14,7 @@ from madscore._checkpoint.identity import require_same, updated
 from madscore._checkpoint.rows import Encoder
 from madscore._checkpoint.sitting import Limits, Sitting
 from madscore._utils.sqlite import Writer
+from madscore.kernels.cliffs import Cliffs
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
@@ -41,10 +42,22 @@ def checkpointing(
                 yield
         finally:
             status = Status.INTERRUPTED if run.status == Status.RUNNING else Status(run.status)
-            ended = description | {"sitting": asdict(replace(sitting, status=status.name))}
+            ended = description | {
+                "sitting": asdict(
+                    replace(sitting, status=status.name, clear_point=_clear_point(solver))
+                )
+            }
             with contextlib.suppress(OSError), writer.transaction() as connection:  # a full disk
                 for statement in database.describing(ended):
                     connection.execute(*statement)
+
+
+def _clear_point(solver: Solver) -> tuple[list[float], bool] | None:
+    """The rows alone would take long to tell it."""
+    method = solver.method
+    if not isinstance(method, Cliffs) or method.best < 0:
+        return None
+    return solver.run.points([method.best])[0].tolist(), method.is_clear
 
 
 class Saver:

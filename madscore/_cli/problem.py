@@ -17,7 +17,8 @@ from madscore._evaluation.programs.executable import line_end_hints
 from madscore._evaluation.programs.process import Launch
 from madscore._problem.outcomes import Failure
 from madscore._reporting.progress import at_terminal
-from madscore._reporting.summary import as_text, point_sections
+from madscore._reporting.result import answer_of
+from madscore._reporting.summary import answer_sections, as_text
 from madscore._utils.text import decode, printable, write_number
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._report import WrongOutputs, failure_lines
@@ -72,9 +73,8 @@ def _summary(result: OptimizeResult) -> str:
     lines = ["", result.message, f"evaluations: {result.nfev}{failed}"]
     lines += failure_lines(result["failures"])
     labels = result["history"]._labels
-    if labels.variables:
-        best = result.x, result.fun, result["c"], result["feasible"]
-        lines.append(as_text(point_sections(labels, *best)))
+    if labels.variables or not labels.is_plain:
+        lines.append(as_text(answer_sections(labels, answer_of(result))))
     elif math.isfinite(result.fun):
         kind = "best feasible" if result["feasible"] else "least infeasible"
         lines += [
@@ -88,8 +88,8 @@ def _summary(result: OptimizeResult) -> str:
 
 def _as_json(result: OptimizeResult) -> dict[str, Any]:
     def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return [plain(item) for item in value.tolist()]
+        if isinstance(value, np.ndarray | list):
+            return [plain(item) for item in np.asarray(value).tolist()]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     fields = {key: plain(value) for key, value in result.items() if key != "history"}
@@ -123,7 +123,7 @@ def check(arguments: Namespace) -> int:
         return INFEASIBLE
     for name, word in zip(layout.titles or layout.written, outcome.written.split(), strict=True):
         print(printable(f"  {name:<8} {word}"))
-    f = write_number(float(outcome.outputs[0]))
-    feasible = (outcome.outputs[1:] <= study.options["constraint_tol"]).all()
+    f = _numbers(outcome.outputs[: layout.objectives])
+    feasible = (outcome.outputs[layout.objectives :] <= study.options["constraint_tol"]).all()
     print(f"The start is {'feasible' if feasible else 'infeasible'}, with f = {f}.")
     return SOLVED

@@ -16,6 +16,7 @@ from madscore._evaluation.compiled import by_name
 from madscore._evaluation.history import History
 from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method, Setting
+from madscore._methods.layers import layered
 from madscore._methods.mads import Mads
 from madscore._methods.polls import Classic
 from madscore._methods.searches import LatinHypercube
@@ -26,17 +27,19 @@ from madscore._problem.outcomes import output_rows
 from madscore._problem.scipy_constraints import read_barrier, read_constraints
 from madscore._problem.space import read_named_space, read_space
 from madscore._problem.variables import Variables, are_dicts
+from madscore._reporting.answer import answering
 from madscore._reporting.result import result_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array, require_memory
-from madscore.kernels.confirmation import confirmed
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
 
 # With no limit from the user, this ends a descent that creeps on for ever.
 EVALS_PER_VARIABLE = 1_000_000
 UNLIMITED = 2**62
+MAX_OBJECTIVES = 32
+CLOSING_SHARE = 0.05  # of max_time, for the last estimate of a noisy run
 WIDENING = 1.2  # the growth of a cluster that is worth a method's loss of what it has learnt
 
 
@@ -57,6 +60,8 @@ class Job:
         granularity: Any = None,
         variables: Any = None,
         maximize: Any = False,
+        objectives: Any = None,
+        noisy: Any = False,
         known: Any = None,
         max_evals: int | None = None,
         max_iters: int | None = None,
@@ -69,8 +74,9 @@ class Job:
     ) -> None:
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
+        count = _count_objectives(objectives, program)
         named = _read_variables(variables, bounds, integrality, granularity)
-        known_x, known_y = (None, None) if known is None else _read_known(known, named)
+        known_x, known_y = (None, None) if known is None else _read_known(known, named, count)
         precisions = program._precisions if program else {}
         if named:
             space = read_named_space(x0, named, known_x, precisions)
@@ -84,16 +90,22 @@ class Job:
         self.labels = labels = Labels(
             named,
             program._layout.output_names if program else NO_NAMES,
-            _read_maximize(maximize),
+            _read_maximize(maximize, count),
             check.number(constraint_tol, "constraint_tol", 0, 1e300),
+            check.flag(noisy, "noisy"),
+            getattr(method, "cliffs", None) is not None,
         )
-        method = method._for(space)
+        goal = None if target is None else check.number(target, "target")
+        method = layered(method._for(space), labels, goal)
+        if program and program._keep == "best" and not labels.is_plain:
+            raise ValueError('keep="best" needs one objective, without noisy or cliffs; use "all"')
         self.seed = read_seed(seed)
         self.batch_size = check.integer(batch_size, "batch_size", 1)
         require_memory(self.batch_size * (16.0 * space.n + 64), "batch_size")
         self.asynchronous = check.flag(asynchronous, "asynchronous")
         seconds = math.inf if max_time is None else check.number(max_time, "max_time", 0)
         self.deadline = time.monotonic() + seconds
+        self._closing_time = CLOSING_SHARE * seconds if seconds < math.inf else 0
         evals, iters = _limit(max_evals, "max_evals", 1), _limit(max_iters, "max_iters", 0)
         has_budget = min(evals, iters, seconds) < UNLIMITED
         some_point = known_x[0] if known_x is not None and len(known_x) else space.starts[0]
@@ -104,10 +116,11 @@ class Job:
             labels.tolerance,
             evals if has_budget else EVALS_PER_VARIABLE * space.n,
             iters,
-            -labels.sign * math.inf if target is None else check.number(target, "target"),
+            -labels.sign * math.inf if goal is None or not labels.is_plain else goal,
             has_budget,
             method._changes_few_variables,
             labels.maximize,
+            labels.noisy,
         )
         self.max_evals = evals if evals < UNLIMITED else None
         if callback is not None:
@@ -121,15 +134,14 @@ class Job:
         self._setting = setting = Setting(
             run, space, space.starts, origin, self.seed, self.batch_size, self.asynchronous, explore
         )
-        self.solver = Solver(
-            run, confirmed(method._build(setting)), self.batch_size, self.asynchronous
-        )
+        self.solver = Solver(run, method._confirmed(setting), self.batch_size, self.asynchronous)
         self._plan_successor(setting)
+        self.answer = answering(self.solver, labels)
 
     def _plan_successor(self, setting: Setting) -> None:
         if successor := self._method._successor(setting):
             method, evals = successor
-            self.solver.plan_successor(lambda: confirmed(method._build(setting)), evals)
+            self.solver.plan_successor(lambda: method._confirmed(setting), evals)
 
     def widen(self, batch_size: int) -> None:
         """More workers have come. A method is built for its batch size, so a new one takes over,
@@ -140,7 +152,7 @@ class Job:
         ):
             self.batch_size = batch_size
             setting = replace(self._setting, batch_size=batch_size)
-            self.solver.replace_method(confirmed(self._method._build(setting)), batch_size)
+            self.solver.replace_method(self._method._confirmed(setting), batch_size)
             self._plan_successor(setting)
 
     def _is_replaying(self) -> bool:
@@ -155,7 +167,7 @@ class Job:
         points, outputs = points[admissible], outputs[admissible]
         if not len(points) and not len(self.space.starts):
             raise ValueError("x0 is needed, since no known point is within the bounds and grids")
-        if outputs.shape[1] == 1 and self.constraints and len(points):
+        if outputs.shape[1] == self.labels.objectives and self.constraints and len(points):
             outputs = np.hstack([outputs, constraint_values(self.constraints, points)])
         self.run.add_known(points, outputs)
 
@@ -164,13 +176,18 @@ class Job:
 
     def is_late(self) -> bool:
         """Apply `max_time`, once there is something to return and a checkpoint has been read."""
+        if self.run.noisy:  # it ends by itself, after its estimate
+            self.run.must_close |= (
+                self.time_left() <= self._closing_time and not self._is_replaying()
+            )
+            return False
         late = self.time_left() <= 0 and self.run.nfev > 0 and not self._is_replaying()
         if late and self.run.status == Status.RUNNING:
             self.run.status = Status.MAX_TIME
         return late
 
     def result(self) -> OptimizeResult:
-        return result_of(self.run, self.solver.method.step_sizes(), self.labels)
+        return result_of(self.run, self.answer(), self.solver.method.step_sizes(), self.labels)
 
 
 def explore(fun: Callable[[Floats], Any], x0: Floats, *, max_evals: int, **options: Any) -> History:
@@ -209,12 +226,25 @@ def _read_variables(variables: Any, *replaced: Any) -> Variables | None:
     return variables if isinstance(variables, Variables) else Variables(variables)
 
 
-def _read_maximize(maximize: Any) -> bool:
-    is_one_per_objective = isinstance(maximize, list | tuple) and len(maximize) == 1
-    return check.flag(maximize[0] if is_one_per_objective else maximize, "maximize")
+def _count_objectives(objectives: Any, program: Command | None) -> int:
+    declared = program._layout.names.count("OBJ") if program else 1
+    if objectives is None:
+        return declared
+    count = check.integer(objectives, "objectives", 1, MAX_OBJECTIVES)
+    if program and count != declared:
+        raise ValueError(f"objectives is {count}, but the Command's outputs have {declared} OBJ")
+    return count
 
 
-def _read_known(known: Any, variables: Variables | None) -> tuple[Floats, Floats]:
+def _read_maximize(maximize: Any, objectives: int) -> tuple[bool, ...]:
+    if not isinstance(maximize, list | tuple | np.ndarray):
+        return (check.flag(maximize, "maximize"),) * objectives
+    if len(maximize) != objectives:
+        raise ValueError(f"maximize must be one flag, or {objectives}: one per objective")
+    return tuple(check.flag(flag, f"maximize[{k}]") for k, flag in enumerate(maximize))
+
+
+def _read_known(known: Any, variables: Variables | None, objectives: int) -> tuple[Floats, Floats]:
     """The points, and their outputs as rows of f then c."""
     if not isinstance(known, tuple | list) or len(known) not in (2, 3):
         raise TypeError("known must be (X, f) or (X, f, c)")
@@ -226,7 +256,7 @@ def _read_known(known: Any, variables: Variables | None) -> tuple[Floats, Floats
         raise ValueError(f"known[0] must have shape (k, n), not {points.shape}")
     points = points if points.size else points[:0]
     c = known[2] if len(known) == 3 else None
-    return points, output_rows(known[1], c, len(points), "known[1]", "known[2]")
+    return points, output_rows(known[1], c, len(points), "known[1]", "known[2]", objectives)
 
 
 def _listener(callback: Callable[..., Any], job: Job) -> Callable[[], None]:
@@ -243,7 +273,7 @@ def _listener(callback: Callable[..., Any], job: Job) -> Callable[[], None]:
             if wants_result:
                 callback(intermediate_result=owner.result())
             else:
-                callback(owner.labels.point(owner.run.best_point()[0]))
+                callback(owner.labels.point(owner.answer().x))
         except StopIteration:
             if owner.run.status == Status.RUNNING:
                 owner.run.status = Status.CALLBACK

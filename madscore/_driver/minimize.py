@@ -45,6 +45,8 @@ def minimize(
     granularity: ArrayLike | None = None,
     variables: Mapping[str, Variable] | None = None,
     maximize: bool | Sequence[bool] = False,
+    objectives: int | None = None,
+    noisy: bool = False,
     method: Method = Mads(),
     seed: int | np.random.Generator | None = 0,
     known: tuple[Any, ...] | None = None,
@@ -93,7 +95,13 @@ def minimize(
         which may leave variables out, and in the result. Compiled and vectorized functions get
         numbers in this order, with a choice as its index.
     maximize
-        Seek the greatest f.
+        Seek the greatest f; one flag, or one per objective.
+    objectives
+        How many values f has, if more than one. The result is then the front: `x`, `fun` and `c`
+        have a row for each feasible point that no other dominates, by the first objective.
+    noisy
+        f and c vary from call to call, so a point may be evaluated again. `fun` in the result is
+        then the mean of fresh evaluations at `x`, and `fun_error` its standard error.
     method
         The algorithm and its options.
     seed
@@ -156,6 +164,8 @@ def minimize(
         granularity=granularity,
         variables=variables,
         maximize=maximize,
+        objectives=objectives,
+        noisy=noisy,
         method=method,
         seed=seed,
         known=known,
@@ -169,7 +179,7 @@ def minimize(
         program=fun if isinstance(fun, Command) else None,
     )
     blackbox = Blackbox.checked(
-        fun, args, job.constraints, vectorized, on_error, timeout, job.space
+        fun, args, job.constraints, vectorized, on_error, timeout, job.space, job.labels.objectives
     )
     if duration is not None:
         duration = by_name(duration, job.space.variables)
@@ -179,8 +189,8 @@ def minimize(
                 description = describe(job.space, blackbox, job.seed, job.labels)
                 limits = Limits(job.max_evals, job.time_left())
                 stack.enter_context(checkpointing(path, job.solver, description, limits))
-            bar = choose_progress(progress)
-            bar.start(job.run, job.max_evals, job.labels)
+            bar = choose_progress(progress, job.labels)
+            bar.start(job.run, job.max_evals, job.labels, job.answer)
             stack.callback(bar.close)
             evaluator = open_evaluator(
                 stack, job.run, blackbox, chosen_workers, asynchronous, duration
@@ -201,7 +211,9 @@ def _points_per_worker(fun: Any) -> int:
 def _drive(job: Job, evaluator: Evaluator, bar: Progress, per_worker: int) -> None:
     """`per_worker` points make the batch follow a cluster's size; 0 leaves it as it is."""
     run, warned, late = job.run, False, False
-    while not job.solver.advance(evaluator, TICK if late else min(TICK, job.time_left())):
+    while not job.solver.advance(
+        evaluator, TICK if late or run.noisy else min(TICK, job.time_left())
+    ):
         bar.update()
         if isinstance(evaluator, Dispatcher):
             job.widen(per_worker * evaluator.pool.size)

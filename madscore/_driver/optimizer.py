@@ -52,6 +52,8 @@ class Optimizer:
         granularity: ArrayLike | None = None,
         variables: Mapping[str, Variable] | None = None,
         maximize: bool | Sequence[bool] = False,
+        objectives: int | None = None,
+        noisy: bool = False,
         method: Method = Mads(),
         seed: int | np.random.Generator | None = 0,
         known: tuple[Any, ...] | None = None,
@@ -79,6 +81,8 @@ class Optimizer:
             | {
                 "variables": variables,
                 "maximize": maximize,
+                "objectives": objectives,
+                "noisy": noisy,
                 "constraints": _lasting(constraints),
                 "constraint_tol": constraint_tol,
                 "method": method,
@@ -131,8 +135,7 @@ class Optimizer:
                 job.solver.ask(count - len(self._unsent()))
                 chosen = self._unsent()[:count]
             self._out.update(chosen)
-            points, variables = job.run.points(chosen), job.space.variables
-        return list(map(variables.as_dict, points)) if variables and variables.by_name else points
+            return job.labels.point(job.run.points(chosen))
 
     def tell(
         self, X: ArrayLike | Point | Sequence[Point], f: ArrayLike, c: ArrayLike | None = None
@@ -144,25 +147,35 @@ class Optimizer:
         variables = self._job.space.variables
         numbers = variables.as_rows(X, "X") if variables and are_dicts(X) else X
         points = check.points(numbers, "X", self._job.space.n)
-        outputs = output_rows(f, c, len(points), "f", "c")
+        outputs = output_rows(f, c, len(points), "f", "c", self._job.labels.objectives)
         with self._stepping("tell"):
             self._record(points, outputs)
 
     def _record(self, points: Floats, outputs: Floats) -> None:
         run = self._job.run
-        indices = run.find(points).tolist()
-        waiting = set(run.pending())
-        for k, index in enumerate(indices):
-            if index not in waiting:
-                why = "was never asked for" if index < 0 else "has been told already"
-                raise ValueError(f"X[{k}] {why}; give each point of ask() once, to the last digit")
-            waiting.remove(index)
+        indices = self._find_pending(points)
         if self._job.constraints and len(points):
             outputs = np.hstack([outputs, constraint_values(self._job.constraints, points)])
         # Only a point that succeeded can have the wrong number of constraints: those go first.
         for k in np.argsort(~is_success(outputs), kind="stable"):
             run.tell(indices[k], outputs[k])
         self._out.difference_update(indices)
+
+    def _find_pending(self, points: Floats) -> list[int]:
+        """Under noise a point may be out several times. Those that were asked for come first."""
+        run = self._job.run
+        pending = sorted(run.pending(), key=self._out.__contains__, reverse=True)
+        waiting: dict[int, list[int]] = {}
+        firsts = run.find(run.points(pending)).tolist() if run.noisy else pending
+        for first, index in zip(firsts, pending, strict=True):
+            waiting.setdefault(first, []).append(index)
+        indices = []
+        for k, first in enumerate(run.find(points).tolist()):
+            if not waiting.get(first):
+                why = "was never asked for" if first < 0 else "has been told already"
+                raise ValueError(f"X[{k}] {why}; give each point of ask() once, to the last digit")
+            indices.append(waiting[first].pop(0))
+        return indices
 
     @property
     def done(self) -> bool:
@@ -200,7 +213,7 @@ class Optimizer:
             "arguments": self._arguments,
             "time_left": self._job.time_left(),
             "status": int(run.status),
-            "points": run.points(kept),
+            "points": run.keys(kept),
             "outputs": run.outputs(kept),
             "pending": records.state[kept] == PointState.PENDING,
             "origins": [run.origins[code] for code in records.origin[kept].tolist()],
@@ -213,14 +226,14 @@ class Optimizer:
         self._start(state["arguments"])
         job, run = self._job, self._job.run
         listener, run.on_iteration = run.on_iteration, None  # it has seen these iterations
-        points = Cache(job.space.n)
+        points = Cache(job.space.n + run.noisy)
         points.add(state["points"])
         origins = state.get("origins") or ["unknown"] * len(points)
         replay = Replay(run, points, state["outputs"], state["pending"], origins, {})
         job.solver.replay = replay
         while replay.left:
             job.solver.request_batch()
-        self._out = set(run.find(state["out"]).tolist())
+        self._out = set(self._find_pending(state["out"]))
         if state["status"] != Status.RUNNING:
             if state["status"] not in (Status.CALLBACK, Status.MAX_TIME):
                 job.solver.request_batch()  # the iterations that followed the last evaluation

@@ -56,6 +56,7 @@ class Blackbox:
     vectorized: bool
     skip_errors: bool
     timeout: float | None
+    objectives: int = 1
     cleanup: ProcessCleanup | None = None
     neighbors: int = 1  # as in Launch
 
@@ -69,6 +70,7 @@ class Blackbox:
         on_error: str,
         timeout: float | None,
         space: "Space | None" = None,
+        objectives: int = 1,
     ) -> Self:
         args = args if isinstance(args, tuple) else (args,)
         check.flag(vectorized, "vectorized")
@@ -78,14 +80,14 @@ class Blackbox:
         if (is_foreign(fun) or is_command(fun)) and (args or vectorized):
             raise ValueError(f"args and vectorized do not apply to a {type(fun).__name__}")
         if is_foreign(fun):
-            fun = as_native(fun, (), objective=True)
+            fun = as_native(fun, (), objectives=1)
         check.function(fun, "fun")
         if space and is_command(fun):
             fun = fun._on(space.names, space.variables)
             fun._warn_of_unused(space.names)
         elif space and not vectorized:
             fun = by_name(fun, space.variables)
-        return cls(fun, args, constraints, vectorized, on_error == "skip", timeout)
+        return cls(fun, args, constraints, vectorized, on_error == "skip", timeout, objectives)
 
     @property
     def is_command(self) -> bool:
@@ -98,12 +100,12 @@ class Blackbox:
 
     def native_parts(self) -> list[NativeFunction | Sides]:
         """What NativeEvaluator needs; nothing unless every function is compiled."""
-        objective = None if self.vectorized else as_native(self.fun, self.args, objective=True)
+        objective = None if self.vectorized else as_native(self.fun, self.args, self.objectives)
         if objective is None:
             return []
         parts: list[NativeFunction | Sides] = [objective]
         for constraint in self.constraints:
-            function = as_native(constraint.fun, constraint.args, objective=False)
+            function = as_native(constraint.fun, constraint.args, objectives=0)
             if function is None:
                 return []
             parts += [function, constraint.sides]
@@ -118,7 +120,7 @@ class Blackbox:
 
     def without_gil(self) -> Self | None:
         """The same, if `fun` is compiled, in a form that Python's threads can run at once."""
-        native = None if self.vectorized else as_native(self.fun, self.args, objective=True)
+        native = None if self.vectorized else as_native(self.fun, self.args, self.objectives)
         return replace(self, fun=native, args=()) if native else None
 
     def __call__(self, unit: Unit) -> list[Outcome]:
@@ -139,12 +141,17 @@ class Blackbox:
         if isinstance(self.fun, NativeFunction):
             return [value]
         if not self.vectorized:
-            return [flatten_outputs(value)]
+            return [flatten_outputs(value, self.objectives)]
         if isinstance(value, Outcomes):
             return value
-        is_pair = isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0]) > 0
+        is_pair = (
+            isinstance(value, tuple | list)
+            and len(value) == 2
+            and np.ndim(value[0]) > (self.objectives > 1)
+        )
         f, c = value if is_pair else (value, None)
-        return list(output_rows(f, c, len(argument), "the f of a vectorized fun", "its C"))
+        names = "the f of a vectorized fun", "its C"
+        return list(output_rows(f, c, len(argument), *names, self.objectives))
 
     def _add_constraints(self, x: Floats, outcome: Outcome) -> Outcome:
         if isinstance(outcome, Reading):
@@ -171,7 +178,9 @@ class Blackbox:
     @cached_property
     def pickled(self) -> bytes:
         fields = self.fun, self.args, self.constraints, self.vectorized, self.skip_errors
-        return pickle_for_workers((*fields, self.timeout), "fun, args and constraints")
+        return pickle_for_workers(
+            (*fields, self.timeout, self.objectives), "fun, args and constraints"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return unpickle, (self.pickled,)

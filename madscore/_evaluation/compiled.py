@@ -31,7 +31,7 @@ class Jitted:
             return None
         from madscore._evaluation.numba_calls import from_dispatcher
 
-        return from_dispatcher(self.function, self.args, objective=True, is_ours=True)
+        return from_dispatcher(self.function, self.args, objectives=1, is_ours=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By name: Numba would send the code, and the other process would compile it again.
@@ -76,7 +76,7 @@ def by_name(fun: Any, variables: Variables | None) -> Any:
 def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = False) -> bool:
     """False for a Numba function with parallel loops, if two at once would abort the process."""
     if is_foreign(fun):
-        fun = as_native(fun, (), objective=True)
+        fun = as_native(fun, (), objectives=1)
     if isinstance(fun, NativeFunction):
         return fun.thread_safe
     if not _is_dispatcher(fun):
@@ -86,7 +86,7 @@ def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = Fals
     return not shares_workqueue(fun, args, vectorized)
 
 
-def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunction | None:
+def as_native(fun: Any, args: tuple[Any, ...], objectives: int) -> NativeFunction | None:
     """`fun` as a C function, or None if only Python can call it."""
     if isinstance(fun, FunctionType):
         return None
@@ -108,5 +108,5 @@ def as_native(fun: Any, args: tuple[Any, ...], objective: bool) -> NativeFunctio
     if _is_dispatcher(fun):
         from madscore._evaluation.numba_calls import from_dispatcher
 
-        return from_dispatcher(fun, args, objective)
+        return from_dispatcher(fun, args, objectives)
     return None

@@ -11,6 +11,7 @@ from madscore._problem.columns import merged, output_columns, variable_columns
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import NOT_FINITE, violations
 from madscore._utils.checks import Floats
+from madscore.kernels.archive import Archive
 from madscore.kernels.run import PointState, Role, Run
 
 Integers = NDArray[np.int64]
@@ -25,7 +26,7 @@ class History:
     """
 
     def __init__(self, run: Run, labels: Labels | None = None) -> None:
-        self._run, self._labels = run, labels or Labels(maximize=run.sign < 0)
+        self._run, self._labels = run, labels or Labels(maximize=(run.sign < 0,))
         self._length = run.nfev
         # The run may go on; the history must not.
         self._claimed = len(run.cache)
@@ -77,6 +78,8 @@ class History:
             "worker": worker,
             "failure": self._failure,
         }
+        if self._labels.objectives > 1:
+            ours["front"] = np.isin(np.arange(len(self)), self._front)
         if any("folder" in note for note in self._notes.values()):
             ours["folder"] = self.folder
         outputs = output_columns(self._labels, self.f, self.c, self._notes)
@@ -91,29 +94,52 @@ class History:
                 folders[k] = note["folder"]
         return folders
 
+    @property
+    def _first_f(self) -> Floats:
+        return self.f if self.f.ndim == 1 else self.f[:, 0]
+
+    @cached_property
+    def _succeeded(self) -> NDArray[np.bool_]:
+        return np.isfinite(self._first_f)
+
+    @cached_property
+    def _front(self) -> NDArray[np.intp]:
+        """The feasible points that no other dominates, by the first objective."""
+        archive, feasible = Archive(self._labels.objectives), np.flatnonzero(self._feasible)
+        archive.offer(self._labels.signs * self.f[feasible], feasible)
+        front = archive.indices()
+        return front[np.argsort(self._first_f[front], kind="stable")]
+
+    def _x_at(self, positions: Any) -> Floats:
+        return (
+            np.asarray(self.x[positions])
+            if "x" in vars(self)
+            else self._run.points(self._indices[positions])
+        )
+
     @cached_property
     def _feasible(self) -> NDArray[np.bool_]:
-        return np.asarray(np.isfinite(self.f) & (self.c <= self._labels.tolerance).all(axis=1))
+        return np.asarray(self._succeeded & (self.c <= self._labels.tolerance).all(axis=1))
 
     @cached_property
     def _failure(self) -> NDArray[np.object_]:
         reasons = np.full(len(self), None)
-        reasons[~np.isfinite(self.f)] = NOT_FINITE  # nothing else fails without a note
+        reasons[~self._succeeded] = NOT_FINITE  # nothing else fails without a note
         for k, note in self._notes.items():
             reasons[k] = note.get("failure", reasons[k])
         return reasons
 
     @cached_property
     def _violation(self) -> Floats:
-        return violations(np.column_stack([self.f, self.c]), self._labels.tolerance)
+        return violations(np.column_stack([self._first_f, self.c]), self._labels.tolerance)
 
     @cached_property
     def _best(self) -> int | None:
         """By the solver's rule; None if no evaluation has succeeded."""
-        if not np.isfinite(self.f).any():
+        if not self._succeeded.any():
             return None
         least = np.flatnonzero(self._violation == np.nanmin(self._violation))
-        return int(least[np.argmin(self._labels.sign * self.f[least])])
+        return int(least[np.argmin(self._labels.sign * self._first_f[least])])
 
     @cached_property
     def _times(self) -> Floats:
@@ -128,7 +154,7 @@ class History:
 
     def _latest(self, count: int) -> "History":
         """The last so many points that have outputs, known ones too; at a cost that is flat."""
-        latest = History(self._run)
+        latest = History(self._run, self._labels)
         indices = np.arange(max(self._claimed - count, 0), self._claimed)
         state = self._run.table(indices).state
         latest._indices = indices[(state == PointState.EVALUATED) | (state == PointState.FAILED)]
@@ -148,11 +174,13 @@ class History:
 
     @cached_property
     def f(self) -> Floats:
+        if self._labels.objectives > 1:
+            return self._run.outputs(self._indices)[:, : self._labels.objectives].copy()
         return self._run.table(self._indices).f
 
     @cached_property
     def c(self) -> Floats:
-        return self._run.outputs(self._indices)[:, 1:].copy()
+        return self._run.outputs(self._indices)[:, self._labels.objectives :].copy()
 
     @cached_property
     def iteration(self) -> Integers:

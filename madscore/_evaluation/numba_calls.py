@@ -21,7 +21,13 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload
 
 from madscore._utils.numba_cache import specialized, with_cache
-from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, NativeFunction
+from madscore.kernels.native import (
+    MISCOUNTED_CODE,
+    OUTPUT_LIMIT,
+    PARK_ERROR,
+    RAISED_CODE,
+    NativeFunction,
+)
 
 POINT, POINTS = types.float64[::1], types.float64[:, ::1]
 DOUBLES = types.CPointer(types.float64)
@@ -76,22 +82,22 @@ def _uses_workqueue(library: Any, is_parallel: object = False) -> bool:
 
 
 def from_dispatcher(
-    dispatcher: Any, args: tuple[Any, ...], objective: bool, is_ours: bool = False
+    dispatcher: Any, args: tuple[Any, ...], objectives: int, is_ours: bool = False
 ) -> NativeFunction | None:
     """None if the function needs Python after all, or returns what only Python can judge.
 
-    The adapters of our own problems are kept on disk, since the names of their types tell all.
+    A constraint has 0 `objectives`. The adapters of our own problems are kept on disk, since the names of their types tell all.
     """
     compiled, args, kinds = _compile(dispatcher, POINT, args)
     if (
         not compiled
         or compiled.objectmode
-        or not _is_output(compiled.signature.return_type, objective)
+        or not _is_output(compiled.signature.return_type, objectives)
     ):
         return None
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     packed = types.BaseTuple.from_types(kinds)
-    adapter, retain = _point_adapter(compiled.signature, packed, is_ours)
+    adapter, retain = _point_adapter(compiled.signature, packed, objectives, is_ours)
     return _bind(adapter, address, dispatcher, retain, args, packed)
 
 
@@ -203,18 +209,25 @@ def _caller(callee: Any, packed: Any) -> Any:
 
 
 _call: Any = None  # each copy of `_adapt` has its own
+_objectives = 0
 
 
 def _adapt(n: int, x: Any, out: Any, block: Any) -> int:
     raised, value = _call(block, (numba.carray(x, n),))
-    return RAISED_CODE if raised else _write(value, out, 0)
+    if raised:
+        return RAISED_CODE
+    if _objectives > 1 and _write(_objectives_in(value), out, 0) != _objectives:
+        return MISCOUNTED_CODE
+    return _write(value, out, 0)
 
 
 @cache
-def _point_adapter(callee: Any, packed: Any, on_disk: bool) -> tuple[Any, Any]:
+def _point_adapter(callee: Any, packed: Any, objectives: int, on_disk: bool) -> tuple[Any, Any]:
     """The adapter, and the compiled `_retain` for its arguments."""
-    description = f"{callee} {packed} {RAISED_CODE} {OUTPUT_LIMIT}"
-    function = specialized(_adapt, description, _call=_caller(callee, packed))
+    description = f"{callee} {packed} {objectives} {RAISED_CODE} {OUTPUT_LIMIT}"
+    function = specialized(
+        _adapt, description, _call=_caller(callee, packed), _objectives=objectives
+    )
     adapter = CFunc(function, (C_SIGNATURE.args, C_SIGNATURE.return_type), {}, {})
     retain = numba.njit(specialized(_retain, description))
     if on_disk:
@@ -234,14 +247,30 @@ def _c_adapter() -> Any:
     return numba.cfunc(C_SIGNATURE)(adapter)
 
 
-def _is_output(kind: Any, objective: bool) -> bool:
-    """Whether this is `f` or `(f, c)`; for a constraint, any numbers."""
+def _is_output(kind: Any, objectives: int) -> bool:
+    """For one objective, whether this is `f` or `(f, c)`; otherwise, any numbers."""
+    objective = objectives == 1
     if isinstance(kind, types.BaseTuple):
         shaped = not objective or (len(kind) == 2 and isinstance(kind[0], SCALARS))
-        return shaped and all(_is_output(part, False) for part in kind)
+        return shaped and all(_is_output(part, 0) for part in kind)
     if isinstance(kind, types.Array | types.List):
         return not objective and isinstance(kind.dtype, SCALARS)
     return isinstance(kind, SCALARS)
+
+
+def _objectives_in(value: Any) -> Any:
+    """The first part of `(F, c)`, or all of `F`. Compiled code only."""
+    raise NotImplementedError
+
+
+@overload(_objectives_in, strict=False)
+def _objectives_in_for(kind: Any) -> Callable[[Any], Any]:
+    is_pair = isinstance(kind, types.BaseTuple) and len(kind) == 2
+    return (
+        (lambda value: value[0])
+        if is_pair and not isinstance(kind[0], SCALARS)
+        else lambda value: value
+    )
 
 
 def _write(value: Any, out: Any, count: int) -> int:

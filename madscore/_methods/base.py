@@ -10,6 +10,7 @@ from madscore._evaluation.history import History
 from madscore._problem.space import Space
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore.kernels.confirmation import confirmed
 from madscore.kernels.constants import DEFAULT_CONSTANTS, Constants
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.mesh import Mesh
@@ -33,6 +34,7 @@ class Setting:
     asynchronous: bool
     # Minimizes a cheap vectorized function of `x0`, with some arguments of `minimize`.
     explore: Callable[..., History]
+    frame: float = 0.0  # if not 0, the first frame is this share of the usual one
 
 
 def refuse_choices(what: str, space: Space) -> NoReturn:
@@ -82,8 +84,17 @@ class Method:
     def _constants(self) -> Constants:
         return DEFAULT_CONSTANTS
 
+    @property
+    def _informed_part(self) -> str | None:
+        """The name of a part that has its own knowledge of f and the constraints, if any has."""
+        return None
+
     def _build(self, setting: Setting) -> Machine:
         raise NotImplementedError
+
+    def _confirmed(self, setting: Setting) -> Machine:
+        """The machine for a whole run, whose claim to have converged is tested."""
+        return confirmed(self._build(setting))
 
     def _begin(
         self, setting: Setting, tau: float | None = None, anisotropic: bool = False
@@ -98,6 +109,8 @@ class Method:
             tau or 0.0,
             anisotropic,
         )
+        if setting.frame:
+            mesh.shrink_first_frames(setting.frame)
         state = IterationState(
             setting.run,
             mesh,

@@ -62,6 +62,10 @@ class Descent(Method):
     def _is_compiled(self) -> bool:
         return False
 
+    @property
+    def _informed_part(self) -> str | None:
+        return "Descent's gradient or hessian" if self.gradient or self.hessian else None
+
     def _build(self, setting: Setting) -> Machine:
         state, starts, restarts = self._begin(setting)
         search = self._search(state, setting)

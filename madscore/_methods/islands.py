@@ -47,6 +47,8 @@ class Islands(Method):
         for k, method in enumerate(self.methods):
             if not isinstance(method, Method) or isinstance(method, Islands):
                 raise TypeError(f"methods[{k}] must be a method other than Islands, not {method!r}")
+            if getattr(method, "cliffs", None):
+                raise ValueError(f"methods[{k}] has cliffs, which Islands cannot share")
         check.choice(self.topology, "topology", ("ring", "grid", "all"))
         if self.interval is not None:
             self._set("interval", check.integer(self.interval, "interval", 1, 10**15))
@@ -69,6 +71,10 @@ class Islands(Method):
     @property
     def _is_compiled(self) -> bool:
         return all(method._is_compiled for method in self.methods)
+
+    @property
+    def _informed_part(self) -> str | None:
+        return next(filter(None, (method._informed_part for method in self.methods)), None)
 
     def _build(self, setting: Setting) -> Machine:
         count, starts = len(self.methods), setting.starts

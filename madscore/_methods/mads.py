@@ -10,6 +10,7 @@ from madscore._evaluation.history import History
 from madscore._methods import searches as search
 from madscore._methods import surrogate
 from madscore._methods.base import FRAME_SIZES, Method, Setting, refuse_choices
+from madscore._methods.cliffs import Cliffs
 from madscore._methods.descent import Descent
 from madscore._methods.polls import Classic, Poll
 from madscore._methods.psd import PsdMads
@@ -64,6 +65,8 @@ class Mads(Method):
         After a success, enlarge the frame of only those variables that moved.
     tau
         Shrink the frame by this factor, in place of the 1-2-5 ladder.
+    cliffs
+        A `Cliffs`: keep the solution clear of jumps, or of points that fail.
     restarts
         Spend what is left of a budget, after convergence, on new starts and global searches.
     initial_frame_size, min_frame_size
@@ -77,6 +80,7 @@ class Mads(Method):
     order: Any = None
     anisotropic: bool = True
     tau: float | None = None
+    cliffs: Cliffs | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,9 +100,13 @@ class Mads(Method):
             surrogate.check_surrogate(self.order, "order")
         if self.tau is not None:
             check.number(self.tau, "tau", 0.001, 0.999)
+        if not isinstance(self.cliffs, Cliffs | None):
+            raise TypeError(f"cliffs must be like madscore.Cliffs(0.1), not {self.cliffs!r}")
 
     def _for(self, space: Space) -> Method:
         if space.has_choices:
+            if self.cliffs is not None:
+                refuse_choices("cliffs", space)
             if self.order is not None:
                 refuse_choices("the order of a poll by a surrogate", space)
             for item in self.searches:
@@ -126,6 +134,14 @@ class Mads(Method):
     def _is_compiled(self) -> bool:
         compiled = Poll | SimpleSearch | AdaptiveSearch | None
         return all(isinstance(part, compiled) for part in (self.poll, self.order, *self.searches))
+
+    @property
+    def _informed_part(self) -> str | None:
+        models = [item.model for item in self.searches if isinstance(item, Surrogate)]
+        if any(surrogate.is_fixed(model) for model in (self.order, *models)):
+            return "a surrogate that is a function or a Command"
+        parts = (item._informed_part for item in self.searches if isinstance(item, Descent))
+        return next(filter(None, parts), None)
 
     def _build(self, setting: Setting) -> Machine:
         state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)

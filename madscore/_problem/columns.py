@@ -37,7 +37,11 @@ def output_columns(
         rows = {k: row for k, row in words.items() if len(row) == names.count}
         written = {name: _column(len(f), rows, place) for name, place in names.written.items()}
     others = range(len(names.constraints), c.shape[1])
-    return merged({names.objective: f}, written, {f"c{j}": c[:, j] for j in others})
+    return merged(
+        dict(zip(labels.objective_names, np.atleast_2d(f.T), strict=True)),
+        written,
+        {f"c{j}": c[:, j] for j in others},
+    )
 
 
 def _column(count: int, rows: Mapping[int, list[str]], place: int) -> NDArray[Any]:

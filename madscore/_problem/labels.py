@@ -21,7 +21,7 @@ from madscore._utils.checks import Floats
 
 @dataclass(frozen=True)
 class OutputNames:
-    objective: str = "f"
+    objectives: Sequence[str] = ()
     constraints: Sequence[str] = ()  # of the first so many
     written: Mapping[str, int] = field(default_factory=dict)  # places among a program's values
     count: int = 0  # of those values
@@ -34,16 +34,38 @@ NO_NAMES = OutputNames()
 class Labels:
     variables: Variables | None = None
     outputs: OutputNames = field(default_factory=OutputNames)
-    maximize: bool = False
+    maximize: tuple[bool, ...] = (False,)  # one per objective
     tolerance: float = 0.0
+    noisy: bool = False
+    has_cliffs: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        """The answer is simply the best point."""
+        return self.objectives == 1 and not (self.noisy or self.has_cliffs)
 
     @property
     def sign(self) -> int:
-        return -1 if self.maximize else 1
+        return self.signs[0]
+
+    @property
+    def signs(self) -> list[int]:
+        return [-1 if flag else 1 for flag in self.maximize]
+
+    @property
+    def objectives(self) -> int:
+        return len(self.maximize)
+
+    @property
+    def objective_names(self) -> list[str]:
+        plain = [f"f{i}" for i in range(self.objectives)] if self.objectives > 1 else ["f"]
+        return list(self.outputs.objectives) or plain
 
     def point(self, x: Floats) -> Any:
-        """As the user gets it."""
-        return self.variables.as_dict(x) if self.variables and self.variables.by_name else x
+        """As the user gets it; or them, if there are several rows."""
+        if not (self.variables and self.variables.by_name):
+            return x
+        return self.variables.as_dict(x) if x.ndim == 1 else list(map(self.variables.as_dict, x))
 
     def variable_names(self, n: int) -> list[str]:
         return self.variables.names if self.variables else plain_names(n)
@@ -57,7 +79,9 @@ class Labels:
         return {
             "variables": {name: _describe(variable) for name, variable in declared.items()},
             "output_names": asdict(self.outputs),
-            "maximize": self.maximize,
+            "maximize": list(self.maximize),
+            "noisy": self.noisy,
+            "cliffs": self.has_cliffs,
             "tolerance": self.tolerance,
         }
 
@@ -68,8 +92,10 @@ class Labels:
         return cls(
             Variables(declared) if declared else None,
             OutputNames(**stored.get("output_names", {})),
-            stored.get("maximize", False),
+            tuple(stored.get("maximize", [False])),
             stored.get("tolerance", 0.0),
+            stored.get("noisy", False),
+            stored.get("cliffs", False),
         )
 
 

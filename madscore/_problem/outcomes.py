@@ -106,16 +106,23 @@ def best_first(outputs: Floats) -> NDArray[np.intp]:
     return np.lexsort((outputs[:, 0], violations(outputs)))
 
 
-def output_rows(f: Any, c: Any, count: int, f_name: str, c_name: str) -> Floats:
+def output_rows(
+    f: Any, c: Any, count: int, f_name: str, c_name: str, objectives: int = 1
+) -> Floats:
     """The outputs of `count` points as rows of f then c."""
-    values = real_array(f, f_name)
-    if values.size != count or (values.ndim > 1 and values.shape != (count, 1)):
-        raise ValueError(f"{f_name} must have {count} values, one per point, not {values.shape}")
+    values, shape = real_array(f, f_name), (count, objectives)
+    if count == values.size == 1 and not np.isfinite(values).any():  # one NaN fails a point
+        values = np.full(shape, values.item())
+    if values.size != count * objectives or not (
+        values.shape == shape or (values.ndim < 2 and min(shape) <= 1)
+    ):
+        wanted = f"{count} values, one per point" if objectives == 1 else f"shape {shape}"
+        raise ValueError(f"{f_name} must have {wanted}, not {values.shape}")
     if c is None or count == 0:
-        return values.reshape(count, 1).copy()
+        return values.reshape(shape).copy()
     rows = real_array(c, c_name)
     if rows.ndim < 2 and (count == 1 or rows.size in (0, count)):
         rows = rows.reshape(count, rows.size // count)
     if rows.ndim != 2 or len(rows) != count:
         raise ValueError(f"{c_name} must have {count} rows, one per point, not {rows.shape}")
-    return np.hstack([values.reshape(count, 1), rows])
+    return np.hstack([values.reshape(shape), rows])

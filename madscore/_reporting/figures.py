@@ -12,6 +12,7 @@ from madscore._reporting.plot import (
     MARKS,
     choose_marks,
     draw_convergence,
+    draw_front,
     new_figure,
     plain,
     thinned,
@@ -34,10 +35,12 @@ MAX_LANES, MAX_BARS, TIME_BINS = 64, 3000, 600
 class Figures:
     """Each method returns a figure, or None if the run has nothing to show in it."""
 
-    def __init__(self, history: StoredHistory) -> None:
+    def __init__(self, history: StoredHistory, marked: Any) -> None:
+        """`marked` has the positions of the answer, or is None."""
         self.history, self.labels = history, history._labels
         self.names = self.labels.variable_names(history._bounds.shape[1])
-        self.valid = np.isfinite(history.f)
+        self.valid = history._succeeded
+        self.marked = [] if marked is None else thinned(np.asarray(marked), MAX_PANEL_MARKS)
 
     def _variable(self, j: int) -> Variable:
         variables = self.labels.variables
@@ -74,7 +77,10 @@ class Figures:
         if not self.valid.any():
             return None
         figure = new_figure((WIDTH, 3.6), on_screen=False)
-        draw_convergence(figure.subplots(), self.history, "evaluation", MAX_MARKS)
+        if self.labels.objectives > 1:
+            draw_front(figure.subplots(), self.history, MAX_MARKS)
+        else:
+            draw_convergence(figure.subplots(), self.history, "evaluation", MAX_MARKS)
         return figure
 
     def _panels(self, ylabel: str, **options: Any) -> tuple[Any, list[tuple[int, Any]]]:
@@ -110,16 +116,16 @@ class Figures:
 
     def variables(self) -> Any:
         history = self.history
-        if history._best is None or not self.chosen(1):
+        if not len(self.marked) or not self.chosen(1):
             return None
-        figure, panels = self._panels(plain(self.labels.outputs.objective), **value_scale(history))
+        figure, panels = self._panels(plain(self.labels.objective_names[0]), **value_scale(history))
         for kind, chosen in choose_marks(history, MAX_PANEL_MARKS).items():
             x = history._x_at(chosen)
             for j, ax in panels:
-                ax.scatter(x[:, j], history.f[chosen], **MARKS[kind])
-        (best,) = history._x_at([history._best])
+                ax.scatter(x[:, j], history._first_f[chosen], **MARKS[kind])
+        x, f = history._x_at(self.marked), history._first_f[self.marked]
         for j, ax in panels:
-            ax.plot(best[j], history.f[history._best], "k*", markersize=11)
+            ax.scatter(x[:, j], f, 90 if len(f) == 1 else 12, "black", marker="*", lw=0)
         return figure
 
     def heat_map(self) -> Any:
@@ -128,8 +134,8 @@ class Figures:
             return None
         matrix = self.sensitivities[chosen]
         outputs = [
-            self.labels.outputs.objective,
-            *self.labels.constraint_names(matrix.shape[1] - 1),
+            *self.labels.objective_names,
+            *self.labels.constraint_names(matrix.shape[1] - self.labels.objectives),
         ]
         figure = new_figure((min(3.5 + 1.2 * len(outputs), WIDTH), 1.3 + 0.3 * len(chosen)), False)
         ax = figure.subplots()

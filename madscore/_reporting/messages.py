@@ -1,5 +1,6 @@
 """Why a run has ended, in words. Reading a checkpoint needs these, and not SciPy."""
 
+from madscore._problem.labels import Labels
 from madscore.kernels.run import Status
 
 MESSAGES = {
@@ -17,3 +18,11 @@ MESSAGES = {
     Status.RUNNING: "The run is in progress.",
     Status.STALLED: "The method keeps stopping where a step along one variable still leads down.",
 }
+
+
+def message_of(status: Status, labels: Labels) -> str:
+    if status == Status.CONVERGED and labels.objectives > 1:
+        return "The front has all but stopped growing."
+    if status == Status.CONVERGED and labels.noisy:
+        return "No step can be told from noise."
+    return MESSAGES[status]

@@ -3,12 +3,14 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from typing import Any, TextIO
 
 import numpy as np
 
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import violations
+from madscore._reporting.answer import Answer
 from madscore._utils.text import one_line
 from madscore.kernels.run import PointState, Role, Run
 
@@ -24,7 +26,10 @@ class Progress:
         self._enabled, self._delay = enabled, delay
         self._bar: Any = None
 
-    def start(self, run: Run, total: int | None, labels: Labels) -> None:
+    def start(
+        self, run: Run, total: int | None, labels: Labels, answer: Callable[[], Answer]
+    ) -> None:
+        self._answer = answer
         self._run, self._total, self._labels, self._began = run, total, labels, time.time()
 
     def update(self) -> None:
@@ -35,12 +40,18 @@ class Progress:
 
             self._bar = tqdm(total=self._total, unit=" evals", dynamic_ncols=True, miniters=0)
             self._bar.start_t = self._bar.last_print_t = self._began
-        _, f, c = self._run.best_point()
-        text = f"{one_line(self._labels.outputs.objective, COLUMN)} = {f:.8g}"
-        if self._run.best >= 0 and not self._run.feasible:
-            text += f", violation = {c.max():.3g}"
-        self._bar.set_postfix_str(text, refresh=False)
+        self._bar.set_postfix_str(self._describe(), refresh=False)
         self._bar.update(self._run.nfev - self._bar.n)
+
+    def _describe(self) -> str:
+        _, f, c, feasible, _ = self._answer()
+        if self._labels.objectives > 1:
+            text = f"{len(f) * feasible} points on the front"
+        else:
+            text = f"{one_line(self._labels.objective_names[0], COLUMN)} = {f:.8g}"
+        if self._run.best >= 0 and not feasible:
+            text += f", violation = {c.max(initial=0):.3g}"
+        return text
 
     def print(self, line: str) -> None:
         """To standard output, above the bar."""
@@ -63,9 +74,11 @@ class Table(Progress):
         self._seen = self._evaluations = self._rows = 0
         self._best, self._next_row, self._held = (math.inf, math.inf), 0.0, ""
 
-    def start(self, run: Run, total: int | None, labels: Labels) -> None:
-        super().start(run, total, labels)
-        objective = one_line(labels.outputs.objective, COLUMN)
+    def start(
+        self, run: Run, total: int | None, labels: Labels, answer: Callable[[], Answer]
+    ) -> None:
+        super().start(run, total, labels, answer)
+        objective = one_line(labels.objective_names[0], COLUMN)
         self._write(
             f"{'evaluation':>10} {'seconds':>9} {objective:>{COLUMN}} {'violation':>10}  origin"
         )
@@ -109,12 +122,39 @@ class Table(Progress):
         self._write(f"{self._run.nfev:>10} {time.time() - self._began:>9.1f}  in all")
 
 
-def choose_progress(wanted: bool | Progress | None) -> Progress:
+class Log(Progress):
+    """The same where the answer is not simply the best point: a row when it has changed."""
+
+    def __init__(self) -> None:
+        super().__init__(False, 0.0)
+        self._last, self._next_row = "", 0.0
+
+    def update(self) -> None:
+        if time.time() >= self._next_row and self._run.best >= 0:
+            self._next_row = time.time() + ROW_PERIOD
+            if self._last != (text := self._describe()):
+                self._write(text)
+
+    def _write(self, text: str) -> None:
+        self._last, seconds = text, time.time() - self._began
+        print(
+            f"{self._run.nfev:>10} evaluations {seconds:>9.1f} s  {text}",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    def close(self) -> None:
+        self._write(self._describe())
+
+
+def choose_progress(wanted: bool | Progress | None, labels: Labels) -> Progress:
     if isinstance(wanted, Progress):
         return wanted
     if wanted is None:
         return Progress(at_terminal(), PATIENCE)
-    return Table() if wanted and not at_terminal() else Progress(wanted, 0.0)
+    if wanted and not at_terminal():
+        return Table() if labels.is_plain else Log()
+    return Progress(wanted, 0.0)
 
 
 def at_terminal(stream: TextIO | None = None) -> bool:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from madscore._checkpoint.reader import StoredHistory
+from madscore._reporting.answer import Answer, stored_answer
 from madscore._reporting.figures import MAX_PANELS, Figures
 from madscore._reporting.status import count_failures, progress_section
-from madscore._reporting.summary import Section, as_html, failure_section, point_sections, shown
+from madscore._reporting.summary import Section, answer_sections, as_html, failure_section
 from madscore._utils.text import one_line
 
 # A constraint is active if its slack at the best point is within this share of its usual size.
@@ -35,16 +36,22 @@ td { padding: 0.1em 1.2em 0.1em 0; border-top: 1px solid #eee; font-variant-nume
 
 
 def report_page(history: StoredHistory, name: str) -> str:
-    figures, title = Figures(history), html.escape(one_line(name, 200))
-    objective = history._labels.outputs.objective
+    marked, answer = stored_answer(history) or (None, None)
+    is_front = history._labels.objectives > 1
+    figures, title = Figures(history, marked), html.escape(one_line(name, 200))
+    objective = history._labels.objective_names[0]
     some = f" Of {len(figures.names)}, those that matter most." * (len(figures.names) > MAX_PANELS)
     parts = [
         f"{HEAD}<title>{title}</title></head><body><h1>{title}</h1>",
-        _tables(progress_section(history), *_best_point(history)),
-        _part("Convergence", "Values far from the best are out of view.", figures.convergence()),
+        _tables(progress_section(history), *_answer(history, marked, answer)),
+        _part(
+            "Front" if is_front else "Convergence",
+            "Values far from the best are out of view.",
+            figures.convergence(),
+        ),
         _part(
             f"{objective} against each variable",
-            f"The star is the best point.{some}",
+            f"Stars mark the {'front' if is_front else 'best point'}.{some}",
             figures.variables(),
         ),
         _part(
@@ -96,43 +103,44 @@ def _as_address(figure: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def _best_point(history: StoredHistory) -> list[Section]:
-    if (k := history._best) is None:
+def _answer(history: StoredHistory, positions: Any, answer: Answer | None) -> list[Section]:
+    if answer is None:
         return []
-    c, labels = history.c[k], history._labels
-    point, _ = point_sections(
-        labels, history._x_at([k])[0], float(history.f[k]), c, history._feasible[k]
-    )
-    if folder := history._notes.get(k, {}).get("folder"):
-        point.rows.append(("folder", folder))
-    usual = np.median(np.abs(history.c[np.isfinite(history.f)]), axis=0)
+    labels, (points, *constraints) = history._labels, answer_sections(history._labels, answer)
+    c = np.atleast_2d(answer.c)
+    usual = np.median(np.abs(history.c[history._succeeded]), axis=0)
     is_active = np.isfinite(c) & (labels.tolerance - c <= ACTIVE_SHARE * usual)
-    states = np.select([c > labels.tolerance, is_active], ["violated", "active"], "slack")
-    names = labels.constraint_names(len(c))
-    rows: list[tuple[str, ...]] = [
-        (names[j], shown(float(c[j])), str(states[j]))
-        for j in np.argsort(states == "slack", kind="stable")
+    if not constraints:
+        shares = zip(labels.constraint_names(c.shape[1]), is_active.mean(axis=0), strict=True)
+        rows: list[tuple[str, ...]] = [(name, f"active at {share:.0%}") for name, share in shares]
+        return [points, Section("Constraints, over the front", rows)]
+    if folder := history._notes.get(int(positions[0]), {}).get("folder"):
+        points.rows.append(("folder", folder))
+    title, rows = constraints[0]
+    rows = [
+        (*row[:2], row[2] or ("active" if is_active[0, j] else "slack"))
+        for j, row in enumerate(rows)
     ]
-    return [point, Section("Constraints, as c <= 0", rows)]
+    return [points, Section(title, sorted(rows, key=lambda row: row[2] == "slack"))]
 
 
 def _gains(history: StoredHistory) -> Section:
-    """Each new best feasible point is credited to what proposed it."""
+    """Each new best feasible point, or each point of the front, is credited to what proposed it."""
+    counts, labels = Counter(history.origin.tolist()), history._labels
+    if labels.objectives > 1:
+        found = Counter(history.origin[history._front].tolist())
+        rows = [
+            (name, f"{counts[name]:,}", f"{found[name]:,}")
+            for name in sorted(counts, key=found.__getitem__, reverse=True)
+        ]
+        return Section("", [("origin", "evaluations", "points of the front"), *rows])
     feasible = np.flatnonzero(history._feasible)
-    gains = np.zeros(len(history))
-    gains[feasible[1:]] = -np.diff(
-        np.minimum.accumulate(history._labels.sign * history.f[feasible])
-    )
-    rows = []
-    improving = np.flatnonzero(gains)
-    for origin, count in Counter(history.origin.tolist()).items():
-        own = gains[improving[history.origin[improving] == origin]]
-        cells = f"{count:,}", f"{len(own):,}", f"{own.sum():.4g}"
-        rows.append((-own.sum(), (origin, *cells)))
-    header = (
-        "origin",
-        "evaluations",
-        "new best points",
-        f"gain in {history._labels.outputs.objective}",
-    )
-    return Section("", [header, *(cells for _, cells in sorted(rows))])
+    gains = -np.diff(np.minimum.accumulate(labels.sign * history.f[feasible]))
+    gains, origins = gains[gains > 0], history.origin[feasible[1:][gains > 0]]
+    totals = {name: gains[origins == name].sum() for name in counts}
+    table = [
+        (name, f"{counts[name]:,}", f"{np.sum(origins == name):,}", f"{totals[name]:.4g}")
+        for name in sorted(counts, key=totals.__getitem__, reverse=True)
+    ]
+    gain = f"gain in {labels.objective_names[0]}{', luck included' * labels.noisy}"
+    return Section("", [("origin", "evaluations", "new best points", gain), *table])

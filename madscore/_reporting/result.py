@@ -4,17 +4,23 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madscore._evaluation.history import History
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import NOT_FINITE
-from madscore._reporting.messages import MESSAGES
-from madscore._reporting.summary import Section, as_html, as_text, failure_section, point_sections
+from madscore._reporting.answer import Answer
+from madscore._reporting.messages import message_of
+from madscore._reporting.summary import Section, answer_sections, as_html, as_text, failure_section
 from madscore._utils.checks import Floats
 from madscore.kernels.run import Run, Status
 
 SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
+CONVERGED_EARLIER = {
+    False: " The best point had converged, and the rest went to restarts.",
+    True: " The run had all but stopped gaining.",
+}
 LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 
 
@@ -27,10 +33,9 @@ class Result(OptimizeResult):
             ("evaluations", f"{self['nfev']:,}"),
             ("iterations", f"{self['nit']:,}"),
         ]
-        best = self["x"], self["fun"], self["c"], self["feasible"]
         return [
             Section(self["message"].partition("\n")[0], counts),
-            *point_sections(self["history"]._labels, *best),
+            *answer_sections(self["history"]._labels, answer_of(self)),
             failure_section(self["failures"]),
         ]
 
@@ -50,25 +55,30 @@ class Result(OptimizeResult):
         printer.text(repr(self))
 
 
-def result_of(run: Run, frame_size: Floats, labels: Labels) -> OptimizeResult:
-    x, f, c = run.best_point()
-    status, message = run.status, MESSAGES[run.status]
+def answer_of(result: OptimizeResult) -> Answer:
+    errors = np.append(result["fun_error"], result["c_error"]) if "fun_error" in result else None
+    return Answer(result["x"], result["fun"], result["c"], result["feasible"], errors)
+
+
+def result_of(run: Run, answer: Answer, frame_size: Floats, labels: Labels) -> OptimizeResult:
+    x, f, c, feasible, errors = answer
+    status, message = run.status, message_of(run.status, labels)
     restarted = status in LIMITS and run.has_converged
     if restarted:
-        message += " The best point had converged, and the rest went to restarts."
+        message += CONVERGED_EARLIER[labels.objectives > 1 or labels.noisy]
     if run.best < 0:
         message += " Every evaluation failed." if run.nfev else ""
         message += f" The first: {run.failure}" if run.failure else ""
-    elif not run.feasible:
+    elif not feasible:
         message += " No feasible point was found."
     result = Result()
     result.update(
         x=labels.point(x),
         fun=f,
         c=c,
-        maxcv=math.nan if run.best < 0 else max([0.0, *c.tolist()]),
-        feasible=run.feasible,
-        success=run.feasible and (status in SOLVED or restarted),
+        maxcv=math.nan if run.best < 0 else max([0.0, *c.ravel().tolist()]),
+        feasible=feasible,
+        success=feasible and (status in SOLVED or restarted),
         status=status,
         message=message,
         nfev=run.nfev,
@@ -79,6 +89,8 @@ def result_of(run: Run, frame_size: Floats, labels: Labels) -> OptimizeResult:
         nbatches=run.nbatches,
         history=History(run, labels),
     )
+    if errors is not None:
+        result.update(fun_error=float(errors[0]), c_error=errors[1:])
     return result
 
 

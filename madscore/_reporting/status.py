@@ -8,8 +8,10 @@ import numpy as np
 
 from madscore._checkpoint.reader import StoredHistory
 from madscore._checkpoint.sitting import Sitting
-from madscore._reporting.messages import MESSAGES
-from madscore._reporting.summary import Section, failure_section, point_sections
+from madscore._problem.labels import Labels
+from madscore._reporting.answer import stored_answer
+from madscore._reporting.messages import message_of
+from madscore._reporting.summary import Section, answer_sections, failure_section
 from madscore._utils.checks import Floats
 from madscore.kernels.run import Status
 
@@ -19,14 +21,13 @@ UNITS = [(86400, "day"), (3600, "hour"), (60, "minute"), (1, "second")]
 
 def status_sections(history: StoredHistory) -> list[Section]:
     sections = [progress_section(history)]
-    if (k := history._best) is not None:
-        best = history._x_at([k])[0], float(history.f[k]), history.c[k], bool(history._feasible[k])
-        sections += point_sections(history._labels, *best)
+    if found := stored_answer(history):
+        sections += answer_sections(history._labels, found[1])
     return [*sections, failure_section(count_failures(history))]
 
 
 def count_failures(history: StoredHistory) -> dict[str, int]:
-    return dict(Counter(history._failure[~np.isfinite(history.f)]).most_common())
+    return dict(Counter(history._failure[~history._succeeded]).most_common())
 
 
 def progress_section(history: StoredHistory) -> Section:
@@ -35,7 +36,7 @@ def progress_section(history: StoredHistory) -> Section:
     rows: list[tuple[str, ...]] = [
         ("evaluations", f"{len(history):,}{budget}"),
         ("feasible", f"{history._feasible.sum():,}"),
-        ("failed", f"{(~np.isfinite(history.f)).sum():,}"),
+        ("failed", f"{(~history._succeeded).sum():,}"),
     ]
     began, seconds, _ = history._times.T
     is_timed = ~np.isnan(began)
@@ -49,17 +50,19 @@ def progress_section(history: StoredHistory) -> Section:
         if rate and sitting.max_evals:
             left.append((sitting.max_evals - len(history)) / rate)
         rows.append(("time left", _duration(min(left)) if left else "unknown"))
-    if history._best is not None:
+    if history._labels.has_cliffs and not (sitting and sitting.clear_point):
+        rows.append(("cliffs", "the point below may be too near one"))
+    if history._best is not None and history._labels.is_plain:
         rows.append(("best found at", f"evaluation {history._best + 1:,}"))
-    return Section(_state(sitting), rows)
+    return Section(_state(sitting, history._labels), rows)
 
 
-def _state(sitting: Sitting | None) -> str:
+def _state(sitting: Sitting | None, labels: Labels) -> str:
     if sitting is None:
         return "The file does not tell whether the run has ended."
     if sitting.status is not None:
         status = Status.__members__.get(sitting.status)
-        return f"Ended. {sitting.status if status is None else MESSAGES[status]}"
+        return f"Ended. {sitting.status if status is None else message_of(status, labels)}"
     return {
         True: f"Running, as process {sitting.pid}.",
         False: "Killed before its end. The same call resumes the run.",

@@ -1,7 +1,7 @@
 """A few tables of names and values, for a terminal or a page."""
 
 import html
-import math
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from madscore._problem.labels import Labels
 from madscore._problem.variables import lasting_name
-from madscore._utils.checks import Floats
+from madscore._reporting.answer import Answer
 from madscore._utils.text import one_line
 
 MAX_ROWS = 40
+FRONT_ROWS, FRONT_VARIABLES = 11, 6
 MAX_CELL = 200  # characters
 MAX_ALIGNED = 30  # characters of a name, past which its value is not in line with the others
 
@@ -28,26 +29,51 @@ def shown(value: Any) -> str:
     return value if isinstance(value, str) else lasting_name(value)
 
 
-def point_sections(labels: Labels, x: Any, f: float, c: Floats, feasible: bool) -> list[Section]:
-    """Of the best point. `x` is an array, or a dict."""
-    if not math.isfinite(f):
+def answer_sections(labels: Labels, answer: Answer) -> list[Section]:
+    """Its x may also be a dict, as in a result."""
+    if not (np.size(answer.f) and np.isfinite(answer.f).all()):
         return []
-    if not isinstance(x, Mapping):
-        x = np.asarray(x)
-        names = labels.variable_names(len(x))
-        x = (
-            labels.variables.as_dict(x)
-            if labels.variables
-            else dict(zip(names, x.tolist(), strict=True))
-        )
-    rows: list[tuple[str, ...]] = [(labels.outputs.objective, shown(f))]
-    rows += [(name, shown(value)) for name, value in x.items()]
+    return (
+        [_front_section(labels, answer)]
+        if labels.objectives > 1
+        else _point_sections(labels, answer)
+    )
+
+
+def _by_name(labels: Labels, x: Any) -> Mapping[str, Any]:
+    if isinstance(x, Mapping):
+        return x
+    if labels.variables:
+        return labels.variables.as_dict(np.asarray(x))
+    return dict(zip(labels.variable_names(len(x)), np.asarray(x).tolist(), strict=True))
+
+
+def _point_sections(labels: Labels, answer: Answer) -> list[Section]:
+    values = list(map(shown, [answer.f, *answer.c.tolist()]))
+    if answer.errors is not None:
+        pairs = zip([answer.f, *answer.c.tolist()], answer.errors.tolist(), strict=True)
+        values = [f"{value:.6g} +- {error:.2g}" for value, error in pairs]
+    rows: list[tuple[str, ...]] = [(labels.objective_names[0], values[0])]
+    rows += [(name, shown(value)) for name, value in _by_name(labels, answer.x).items()]
     constraints: list[tuple[str, ...]] = [
-        (name, shown(value), "violated" * (value > labels.tolerance))
-        for name, value in zip(labels.constraint_names(len(c)), c.tolist(), strict=True)
+        (name, values[1 + j], "violated" * bool(answer.c[j] > labels.tolerance))
+        for j, name in enumerate(labels.constraint_names(len(answer.c)))
     ]
-    title = "Best point" if feasible else "Least infeasible point"
+    title = "Best point" if answer.feasible else "Least infeasible point"
     return [Section(title, rows), Section("Constraints, as c <= 0", constraints)]
+
+
+def _front_section(labels: Labels, answer: Answer) -> Section:
+    """Some of its points, evenly by the first objective."""
+    count = len(answer.f)
+    chosen = np.unique(np.linspace(0, count - 1, FRONT_ROWS).round().astype(int)).tolist()
+    points = [list(_by_name(labels, answer.x[k]).items())[:FRONT_VARIABLES] for k in chosen]
+    rows = [(*labels.objective_names, *(name for name, _ in points[0]))]
+    for k, point in zip(chosen, points, strict=True):
+        values = [*answer.f[k].tolist(), *(value for _, value in point)]
+        rows.append(tuple(f"{v:.6g}" if isinstance(v, float) else shown(v) for v in values))
+    some = f", {len(chosen)} of its {count:,} points" * (len(chosen) < count)
+    return Section(f"Front{some}" if answer.feasible else "Least infeasible point", rows)
 
 
 def failure_section(failures: Mapping[str, int]) -> Section:
@@ -63,9 +89,10 @@ def as_text(sections: Iterable[Section]) -> str:
     lines = []
     for section in sections:
         if rows := _cells(section):
-            width = min(max(len(row[0]) for row in rows), MAX_ALIGNED)
+            columns = itertools.zip_longest(*rows, fillvalue="")
+            widths = [min(max(map(len, column)), MAX_ALIGNED) for column in columns]
             lines.append(one_line(section.title, 10 * MAX_CELL))
-            lines += ["  ".join(["", row[0].ljust(width), *row[1:]]).rstrip() for row in rows]
+            lines += ["  ".join(["", *map(str.ljust, row, widths)]).rstrip() for row in rows]
     return "\n".join(lines)
 
 

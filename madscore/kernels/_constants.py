@@ -129,4 +129,48 @@ TUNED: dict[str, float] = {
     "extensions_per_start": 4,  # neighbors of the extended poll between two fresh starts
     "level_rate": 0.4,  # of a population's probabilities, with as many parents as levels
     "level_margin": 0.3,  # choices of a point that it draws blindly
+    # Several objectives. Values are in ranges of the front.
+    "source_floor": 0.04,  # the chance of a move or a descent that gains nothing
+    "global_floor": 0,
+    "source_memory": 10,  # groups, over which gains fade; or this share of the run:
+    "source_memory_share": 0.1,
+    "opening_share": 0.7,  # of the evaluations, for the first descents
+    "front_softness": 0.3,  # of the maximum that a descent minimizes
+    "descent_groups": 12,  # the budget of a local descent
+    "descent_patience": 3,  # groups, within which it must gain this much:
+    "descent_gain": 0.002,
+    "descent_frame": 0.5,  # its first frame, after the first descents
+    "end_chance": 0.3,  # that a descent works on an end of the front
+    "global_share": 0.15,  # of the budget, for one global descent
+    "front_frame": 0.3,  # of a point that has not been polled from
+    "extreme_chance": 0.1,  # that a move starts from an end of the front
+    "gap_draws": 4,  # pairs of neighbors, of which the best is taken
+    "long_step_chance": 0.6,  # along an axis
+    "xa": 1,
+    "xb": 0.3,
+    "xc": 0,
+    "xd": 0.5,
+    "xe": 1,
+    # Noise. Amounts of f are in its deviations.
+    "noise_window": 4,  # groups, within which the first method must gain this much:
+    "visible_gain": 4,
+    "noisy_population": 0.7,  # per the usual one
+    "noisy_candidates": 4,  # per point, when a model picks those to evaluate
+    "noisy_model_variables": 20,  # up to which one does
+    "noise_check_period": 30,  # evaluations of a population between two pairs of repeats
+    "least_signal": 1.5,  # the spread of its values, below which its steps stop shrinking
+    "population_growth": 1.05,  # per generation, from then on
+    "most_growth": 30,
+    "noise_patience": 15,  # groups without a fall of f, after which it has settled
+    "least_run": 5,  # groups
+    "refining_share": 0.2,  # of the budget, which is kept for the best population
+    "racing_share": 0.02,  # and for telling the finalists apart
+    "ya": 0.7,
+    "yb": 1.3,
+    "yc": 1,
+    "yd": 1.3,
+    "ye": 1,
+    "yf": 0.5,
+    "yg": 0.9,
+    "yh": 20,
 }

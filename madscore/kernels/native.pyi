@@ -6,6 +6,7 @@ OPENMP: bool
 OUTPUT_LIMIT: int
 PARK_ERROR: int
 RAISED_CODE: int
+MISCOUNTED_CODE: int
 
 class NativeFunction:
     owner: object

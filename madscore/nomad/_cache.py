@@ -69,10 +69,14 @@ def write_cache(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
 
 
 def as_known(entries: list[Entry], layout: Layout) -> tuple[Floats, Floats, Floats] | None:
-    """The points, f and the constraints."""
+    """The points, the objectives and the constraints."""
     if not entries:
         return None
-    failed = np.full(1 + len(layout.extreme), np.nan)
+    failed = np.full(layout.objectives + len(layout.extreme), np.nan)
     outcomes = (layout.convert(entry.words) for entry in entries)
     outputs = np.array([failed if isinstance(one, Failure) else one.outputs for one in outcomes])
-    return np.array([entry.x for entry in entries]), outputs[:, 0], outputs[:, 1:]
+    return (
+        np.array([entry.x for entry in entries]),
+        outputs[:, : layout.objectives],
+        outputs[:, layout.objectives :],
+    )

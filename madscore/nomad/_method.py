@@ -8,6 +8,7 @@ import numpy as np
 from madscore import poll as polls
 from madscore import search
 from madscore._methods.base import Method
+from madscore._methods.cliffs import Cliffs
 from madscore._methods.islands import Islands
 from madscore._methods.mads import Mads
 from madscore._methods.psd import PsdMads
@@ -17,11 +18,15 @@ from madscore.nomad._parameters import Parameters
 from madscore.nomad._variables import Variables
 
 
-def read_method(parameters: Parameters, variables: Variables, surrogate: Any) -> Method:
+def read_method(
+    parameters: Parameters, variables: Variables, surrogate: Any, cliffs: Cliffs | None
+) -> Method:
     common = _frame_sizes(parameters, variables)
     # Whoever sets a least size wants the run to end there.
     common["restarts"] = parameters.boolean("RESTARTS", not any(common["min_frame_size"]))
     if parameters.boolean("PSD_MADS_OPTIMIZATION"):
+        if cliffs:
+            raise parameters.require("PSD_MADS_OPTIMIZATION").error("cannot be used with DiscoMads")
         return _psd(parameters, common)
     order = _order(parameters, surrogate)
     if variables.categorical and order == "quadratic":  # NOMAD's default, which only tunes
@@ -33,6 +38,7 @@ def read_method(parameters: Parameters, variables: Variables, surrogate: Any) ->
         opportunistic=parameters.boolean("EVAL_OPPORTUNISTIC", True),
         order=order,
         anisotropic=parameters.boolean("ANISOTROPIC_MESH", True),
+        cliffs=cliffs,
         **common,
     )
     if parameters.boolean("COOP_MADS_OPTIMIZATION"):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madscore._problem.outcomes import Reading
+from madscore._reporting.result import answer_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.version import __version__
@@ -50,11 +51,12 @@ def optimize(
         return outcome.outputs[0], outcome.outputs[1:]
 
     def listener(result: OptimizeResult) -> object:
-        best = PyNomadEvalPoint(result.x, study.layout)
-        if result["feasible"]:
-            report.update()
-            best.setBBO(_written(result, study, report))
-        return callback and callback(PyNomadBlock([best] * result["feasible"]))
+        best = []
+        report.update()
+        for x, written in _points(result, study, report) * result["feasible"]:
+            best.append(PyNomadEvalPoint(np.array(x), study.layout))
+            best[-1].setBBO(written)
+        return callback and callback(PyNomadBlock(best))
 
     study = Study(parameters, given, surrogate=fSurrogate and surrogate, usual_seed=SESSION.seed)
     report, options = study.report(), {"vectorized": True, "batch_size": study.block_size}
@@ -91,27 +93,34 @@ def _given_variables(parameters: Parameters, *lists: Sequence[float]) -> Variabl
     return Variables(lower, upper, np.zeros(n), start.reshape(-1, n))
 
 
-def _written(result: OptimizeResult, study: Study, report: Report) -> str:
-    """The outputs of the best point, as the blackbox gave them."""
-    entries = (*study.cached, *report.entries)
-    words = next((entry.words for entry in reversed(entries) if (entry.x == result.x).all()), None)
-    return " ".join(words or study.layout.restore(np.append(result.fun, result["c"])))
+def _points(result: OptimizeResult, study: Study, report: Report) -> list[tuple[list[float], str]]:
+    """Those of the answer, each with its outputs as the blackbox gave them."""
+    answer = answer_of(result)
+    if not (np.size(answer.f) and np.isfinite(answer.f).all()):
+        return []
+    cached = {
+        entry.x.tobytes(): entry.words for entry in study.cached if not study.options["noisy"]
+    }
+    pairs = zip(np.atleast_2d(answer.x), report.written(answer), strict=True)
+    return [(x.tolist(), " ".join(cached.get(x.tobytes(), words))) for x, words in pairs]
 
 
 def _summary(result: OptimizeResult, study: Study, report: Report) -> dict[str, Any]:
-    found = math.isfinite(result.fun)
-    x = result.x.tolist() if found else []
-    f = result.fun if found else math.inf
-    h = math.inf if not found else 0.0 if result["feasible"] else violation(result["c"])
-    written = [[_written(result, study, report)]] if found else []
+    """Of a front, the single best is the first point."""
+    points, feasible = _points(result, study, report), result["feasible"]
+    x, f, h = [], math.inf, math.inf
+    if points:
+        x, f = points[0][0], float(np.ravel(result.fun)[0])
+        h = 0.0 if feasible else violation(np.atleast_2d(result["c"])[0])
     summary: dict[str, Any] = {"x_best": x, "f_best": f, "h_best": h}
     summary |= {"x_single_best": x, "f_single_best": f, "h_single_best": h}
-    for name, holds in (("feas", result["feasible"]), ("infeas", found and not result["feasible"])):
-        summary |= {f"x_best_{name}": [x] * holds, f"x_best_{name}_bbo": written * holds}
+    for name, listed in (("feas", points * feasible), ("infeas", points * (not feasible))):
+        summary[f"x_best_{name}"] = [point for point, _ in listed]
+        summary[f"x_best_{name}_bbo"] = [[written] for _, written in listed]
     return summary | {
         "nb_evals": result.nfev,
         "nb_iters": result.nit,
-        "run_flag": _run_flag(result, study) if found else -3,
+        "run_flag": _run_flag(result, study) if points else -3,
         "stop_reason": result.message,
     }
 

@@ -8,10 +8,12 @@ from typing import Any
 
 from madscore._evaluation.programs.command import Command
 from madscore._evaluation.programs.outputs import ROLES, Layout
+from madscore._methods.cliffs import Cliffs
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._syntax import Line, find_file
 
 MAX_WORDS = 200
+REVEALING = "-R"  # ends the type of an output that may jump
 SHELL_SYNTAX = re.compile(r"[<>|;&`$*]|^~")  # NOMAD hands its command to a shell
 
 
@@ -24,17 +26,37 @@ def read_outputs(parameters: Parameters) -> list[str] | dict[str, Any]:
         return _read_named_outputs(named)
     if line is None:
         return ["OBJ"]
-    names = [token.upper() for token in line.tokens if token not in "()"]
+    names = [token.upper().removesuffix(REVEALING) for token in line.tokens if token not in "()"]
     for name in names:
-        if name.endswith("-R"):
-            raise line.error(f"{name[:20]} is for DiscoMads, which madscore does not support")
         if name not in ROLES:
             raise line.error(f"takes {', '.join(ROLES)}; not {name[:20]!r}")
-    if names.count("OBJ") > 1:
-        raise line.error("has several objectives, which madscore does not support")
     if "OBJ" not in names:
         raise line.error("has no OBJ")
     return names
+
+
+def read_cliffs(parameters: Parameters, layout: Layout) -> Cliffs | None:
+    if not parameters.boolean("DISCO_MADS_OPTIMIZATION"):
+        return None
+    line, failures = parameters.get("BB_OUTPUT_TYPE"), parameters.boolean("DISCO_MADS_HID_CONST")
+    types = [token.upper() for token in line.tokens if token not in "()"] if line else []
+    marked = {k for k, name in enumerate(types) if name.endswith(REVEALING)}
+    options: dict[str, Any] = {"failures": failures}
+
+    def size(name: str) -> float:
+        return parameters.number(f"DISCO_MADS_{name}", 1e-150) or 1.0
+
+    if outputs := [j for j, column in enumerate(layout._columns) if column[0] in marked]:
+        options |= {
+            "outputs": outputs,
+            "limit_rate": size("LIMIT_RATE"),
+            "detection_radius": size("DETECTION_RADIUS"),
+        }
+    elif not failures:
+        raise parameters.require("DISCO_MADS_OPTIMIZATION").error(
+            "needs an output type that ends in -R, or DISCO_MADS_HID_CONST"
+        )
+    return Cliffs(size("EXCLUSION_RADIUS"), **options)
 
 
 def _read_named_outputs(lines: list[Line]) -> dict[str, Any]:

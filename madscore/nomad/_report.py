@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -12,11 +13,13 @@ import numpy as np
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import violations
+from madscore._reporting.answer import Answer
 from madscore._reporting.progress import Progress, at_terminal
 from madscore._utils.checks import Floats
 from madscore._utils.files import replacing
 from madscore._utils.signals import interrupts_deferred
 from madscore._utils.text import printable, write_number
+from madscore.kernels.archive import Archive
 from madscore.kernels.run import PointState, Role, Run
 from madscore.nomad._cache import Entry
 from madscore.nomad._parameters import Parameters
@@ -52,6 +55,7 @@ class Report(Progress):
         self._stack = contextlib.ExitStack()
         self._seen = self._evaluations = self._counted = self._batches = self._miscounts = 0
         self._best = math.inf, math.inf
+        self._front = Archive(layout.objectives) if layout.objectives > 1 else None
 
     def _hear(self, index: int, note: dict[str, Any]) -> None:
         """Of each evaluation, replayed ones too, before the run has its values."""
@@ -80,8 +84,10 @@ class Report(Progress):
         pairs = zip(self._layout.written, words, strict=False)
         return not any(name == "CNT_EVAL" and word.strip("0.") == "" for name, word in pairs)
 
-    def start(self, run: Run, total: int | None, labels: Labels) -> None:
-        super().start(run, total, labels)
+    def start(
+        self, run: Run, total: int | None, labels: Labels, answer: Callable[[], Answer]
+    ) -> None:
+        super().start(run, total, labels, answer)
         run.on_note = self._hear
         for keyword in self.paths.keys() - {"SOLUTION_FILE"}:
             self._files[keyword] = self._stack.enter_context(
@@ -100,12 +106,12 @@ class Report(Progress):
     def close(self) -> None:
         self._run.on_note = None
         with self._stack:
-            self._report_until(len(self._run.cache))
+            self._report_until(len(self._run.cache), is_last=True)
             super().close()
 
     @interrupts_deferred()  # or a point could be counted as seen, and be in no file
-    def _report_until(self, end: int) -> None:
-        run, before = self._run, self._best
+    def _report_until(self, end: int, is_last: bool = False) -> None:
+        run, before, seen = self._run, self._best, self._seen
         while self._seen < end:
             indices = np.arange(self._seen, min(end, self._seen + 256))
             records, rows = run.table(indices), (run.points(indices), run.outputs(indices))
@@ -117,21 +123,43 @@ class Report(Progress):
                     self._report(x, outputs, iteration, role, note)
         for file in self._files.values():
             file.flush()
-        if self._best != before and self._best[0] == 0 and "SOLUTION_FILE" in self.paths:
+        is_due = self._best != before if self._labels.is_plain else self._seen > seen or is_last
+        if is_due and "SOLUTION_FILE" in self.paths and (answer := self._answer()).feasible:
             with replacing(self.paths["SOLUTION_FILE"]) as solution:
-                solution.write(self._solution)
+                solution.writelines(map(_line, np.atleast_2d(answer.x), self.written(answer)))
+
+    def written(self, answer: Answer) -> list[list[str]]:
+        """The outputs of each of its points, as the blackbox gave them; under noise, their means."""
+        points = np.atleast_2d(answer.x)
+        outputs = np.hstack([np.reshape(answer.f, (len(points), -1)), np.atleast_2d(answer.c)])
+        notes = [
+            {} if self._labels.noisy else self._run.notes.get(k, {})
+            for k in self._run.find(points).tolist()
+        ]
+        return [
+            note.get("written", "").split() or self._layout.restore(row)
+            for note, row in zip(notes, outputs, strict=True)
+        ]
 
     def _report(
         self, x: Floats, outputs: Floats, iteration: int, role: int, note: dict[str, Any]
     ) -> None:
         valid = math.isfinite(outputs[0])
         words = note.get("written", "").split() or (self._layout.restore(outputs) if valid else [])
-        (h,) = violations(outputs[None], self._run.tolerance).tolist()
+        (h,) = violations(
+            outputs[None, self._layout.objectives - 1 :], self._run.tolerance
+        ).tolist()
         score = (h, self._run.sign * float(outputs[0])) if valid else (math.inf, math.inf)
-        line = " ".join([*map(write_number, x.tolist()), *words]) + "\n"
         improved = score < self._best
         if improved:
-            self._best, self._solution = score, line
+            self._best = score
+        if self._front is not None and score[0] == 0:
+            improved = (
+                self._front.offer(
+                    np.multiply(self._labels.signs, outputs[: self._layout.objectives]), [0]
+                )
+                > 0
+            )
         if role == Role.KNOWN:
             return
         self._evaluations += 1
@@ -140,9 +168,9 @@ class Report(Progress):
         self._counted += self._counts(words)
         self._batches += role == Role.OPENS_BATCH
         if "HISTORY_FILE" in self._files:
-            self._files["HISTORY_FILE"].write(line)
+            self._files["HISTORY_FILE"].write(_line(x, words))
         if self._shows_all or (improved and (self._shows_infeasible or score[0] == 0)):
-            self._show(x, words, score, iteration, improved)
+            self._show(x, words, score, iteration, improved, outputs)
 
     def _show(
         self,
@@ -151,6 +179,7 @@ class Report(Progress):
         score: tuple[float, float],
         iteration: int,
         improved: bool,
+        outputs: Floats,
     ) -> None:
         values: dict[str, Any] = {
             "BBE": self._counted,
@@ -166,12 +195,18 @@ class Report(Progress):
             "CONS_H": score[0],
             "SUCCESS_TYPE": "Full success" if improved else "Failure",
         }
+        if self._front is not None and score[1] < math.inf:
+            values["OBJ"] = outputs[: self._layout.objectives].tolist()
         if "STATS_FILE" in self._files:
             print(format_stats(self._stats_tokens, values), file=self._files["STATS_FILE"])
         if self.displays:
             marked = score[0] > 0 and "CONS_H" not in self._display_tokens
             mark = "\t(failed)" if score[1] == math.inf else "\t(infeasible)" * marked
             self.print(printable(format_stats(self._display_tokens, values)) + mark)
+
+
+def _line(x: Floats, words: list[str]) -> str:
+    return " ".join([*map(write_number, x.tolist()), *words]) + "\n"
 
 
 def failure_lines(failures: dict[str, int]) -> list[str]:

@@ -18,7 +18,7 @@ from madscore.nomad._cache import as_known, read_cache, write_cache
 from madscore.nomad._method import read_method
 from madscore.nomad._names import read_named
 from madscore.nomad._parameters import Parameters
-from madscore.nomad._program import read_outputs, read_program
+from madscore.nomad._program import read_cliffs, read_outputs, read_program
 from madscore.nomad._report import Report
 from madscore.nomad._variables import Variables, read_dimension, read_variables
 
@@ -58,7 +58,10 @@ class Study:
         )
         self.sign = -1 if parameters.boolean("MAXIMIZE") else 1
         known = as_known(self.cached, self.layout)
-        best = known and known[0][best_first(np.column_stack([self.sign * known[1], known[2]]))[0]]
+        best = (
+            known
+            and known[0][best_first(np.column_stack([self.sign * known[1][:, 0], known[2]]))[0]]
+        )
         self.variables = variables = read_variables(parameters, given, self.seed, best)
         if needs_start and not (len(variables.starts) or known):
             raise ValueError(f"{parameters.source}: X0 is missing")
@@ -76,7 +79,11 @@ class Study:
             **({"variables": named} if named else plain),
             "maximize": self.sign < 0,
             "barrier": ["extreme" if flag else "progressive" for flag in self.layout.extreme],
-            "method": read_method(parameters, variables, surrogate),
+            "objectives": self.layout.objectives,
+            "noisy": parameters.boolean("ROBUST_MADS"),
+            "method": read_method(
+                parameters, variables, surrogate, read_cliffs(parameters, self.layout)
+            ),
             "seed": self.seed,
             "known": known,
             **self._stopping_rules(),
@@ -85,6 +92,11 @@ class Study:
     def _stopping_rules(self) -> dict[str, Any]:
         parameters = self.parameters
         budgets = [parameters.limit(name) for name in ("MAX_BB_EVAL", "MAX_EVAL")]
+        if self.layout.objectives > 1:
+            parameters.boolean("DMULTIMADS_OPTIMIZATION")  # several OBJ need no switch
+            overall, runs = map(parameters.limit, ["MULTI_OVERALL_BB_EVAL", "MULTI_NB_MADS_RUNS"])
+            if overall or runs:  # in NOMAD 3, the other budgets are those of each run of MADS
+                budgets = [overall, *(limit * runs for limit in budgets if limit and runs)]
         budgets.append((parameters.limit("MAX_BLOCK_EVAL") or 0) * self.block_size)
         if parameters.boolean("EVAL_SURROGATE_OPTIMIZATION"):
             budgets.append(parameters.limit("MAX_SURROGATE_EVAL_OPTIMIZATION"))

@@ -30,6 +30,7 @@ def suggest(params: Sequence[str | bytes]) -> list[list[float]]:
     around the best point of CACHE_FILE, whose frame is INITIAL_FRAME_SIZE."""
     parameters = Parameters.of_script(params)
     study = Study(parameters, usual_seed=SESSION.seed, draw=SESSION.draws, needs_start=False)
+    _require_plain(study)
     SESSION.draws += 1
     if not parameters.count("LH_EVAL", 0) and "MEGA_SEARCH_POLL" not in parameters.ignored:
         raise ValueError("params: suggest needs LH_EVAL or MEGA_SEARCH_POLL")
@@ -52,6 +53,7 @@ def observe(
     """Write the points of CACHE_FILE and these, with their outputs, to a cache file. Return the
     parameters that change for the next `suggest`. The last argument is spelt as PyNomad's is."""
     study = Study(Parameters.of_script(params), needs_start=False)
+    _require_plain(study)
     rows = check.points(points, "points", len(study.variables.lower), finite=True)
     if len(evals) != len(rows):
         raise ValueError(f"evals must have {len(rows)} entries, one per point, not {len(evals)}")
@@ -69,6 +71,14 @@ def observe(
     return [f"INITIAL_FRAME_SIZE ( {' '.join(map(write_number, sizes.tolist()))} )".encode()]
 
 
+def _require_plain(study: Study) -> None:
+    options = study.options
+    if options["objectives"] > 1 or options["noisy"] or getattr(options["method"], "cliffs", None):
+        raise ValueError(
+            "params: suggest and observe take one OBJ, without ROBUST_MADS or DiscoMads"
+        )
+
+
 def _words(values: Any, k: int, layout: Layout) -> list[str]:
     outputs = real_array(values, f"evals[{k}]").ravel()
     if len(outputs) != len(layout.names):
@@ -81,7 +91,9 @@ def _best(entries: list[Entry], study: Study) -> tuple[float, float]:
     """The least h, then f."""
     _, f, c = as_known(entries, study.layout) or ((), (), ())
     pairs = zip(f, c, strict=True)
-    scores = [(violation(row), study.sign * value) for value, row in pairs if value == value]
+    scores = [
+        (violation(row), study.sign * row_f[0]) for row_f, row in pairs if np.isfinite(row_f[0])
+    ]
     return min(scores, default=(math.inf, math.inf))
 
 

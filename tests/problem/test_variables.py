@@ -149,7 +149,7 @@ def test_a_choice_among_any_objects():
 def test_a_finite_domain_is_used_up(batch_size):
     variables = {
         "a": mc.Integer(1, 60, log=True),
-        "b": mc.Choice("x y z".split()),
+        "b": mc.Choice(["x", "y", "z"]),
         "c": mc.Real(0, 360, step=90, periodic=True),
     }
     result = mc.minimize(lambda p: 0, variables=variables, max_evals=5000, batch_size=batch_size)

@@ -59,7 +59,7 @@ class Command:
         `{input}`. If an argument is `{x}`, the coordinates stand there instead. `{id}` is the
         number of the evaluation, and `{output}` a file to write the values to.
     outputs
-        What the program writes for a point, in order: "OBJ" for f, "PB" or "EB" for a constraint
+        What the program writes for a point, in order: "OBJ" for an objective, "PB" or "EB" for a constraint
         c <= 0 under the progressive or the extreme barrier, "EQPB" for c = 0, "-" for a value to
         ignore. A list, or one string. A count k stands for f and k - 1 times "PB". Or a dict from
         the outputs' names to their kinds; in place of a kind, a dict may hold its "kind", its
@@ -148,7 +148,7 @@ class Command:
         template = f", template={self._template.root!r}" if self._template else ""
         return f"Command({self._argv}, outputs={' '.join(self._layout.names)!r}{template})"
 
-    def __call__(self, x: Any) -> tuple[float, Floats]:
+    def __call__(self, x: Any) -> tuple[Any, Floats]:
         """Run the program on one point, an array or a dict, and return `(f, c)`. If it fails,
         raise a RuntimeError."""
         variables = None
@@ -162,7 +162,8 @@ class Command:
         if isinstance(outcome, Failure):
             kept = f"\n  folder: {outcome.folder}" if outcome.folder else ""
             raise RuntimeError(outcome.detail + kept)
-        return float(outcome.outputs[0]), outcome.outputs[1:]
+        f, c = np.split(outcome.outputs, [self._layout.objectives])
+        return (f if len(f) > 1 else float(f[0])), c
 
     def _argument_forms(self, has_placeholders: bool) -> list[Form]:
         """Without a template or names, double braces are the program's own."""

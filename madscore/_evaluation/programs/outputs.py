@@ -51,21 +51,27 @@ class Layout:
             check.choice(name.upper() if isinstance(name, str) else name, place, ROLES)
         self.written = [name.upper() for name in outputs]
         self.names = [ROLES[name] for name in self.written]
-        if self.names.count("OBJ") != 1:
-            raise ValueError(f"outputs must have one OBJ, not {self.names.count('OBJ')}")
+        if "OBJ" not in self.names:
+            raise ValueError("outputs must have an OBJ")
         found = enumerate(map(read_source, options, places))
         self.sources = {k: source for k, source in found if source}
         # Each of our outputs is sign * value - slack: f, then the constraints.
-        self._columns = [(self.names.index("OBJ"), 1, 0.0)]
+        self._columns = [(k, 1, 0.0) for k, name in enumerate(self.names) if name == "OBJ"]
         for k, name in enumerate(self.names):
             limits = _limits(name, options[k] if options else {}, places[k])
             self._columns += [(k, sign, slack) for sign, slack in limits]
-        self.extreme = [self.names[k] == "EB" for k, _, _ in self._columns[1:]]
+        self.extreme = [self.names[k] == "EB" for k, _, _ in self._columns[self.objectives :]]
+
+    @property
+    def objectives(self) -> int:
+        return self.names.count("OBJ")
 
     @property
     def meaning(self) -> str:
         """All that decides what a stored value means."""
-        limits = [column for column in self._columns[1:] if self.names[column[0]] != "EQPB"]
+        limits = [
+            column for column in self._columns[self.objectives :] if self.names[column[0]] != "EQPB"
+        ]
         is_usual = all(column[1:] == (1, 0.0) for column in limits)
         return " ".join(self.names) + ("" if is_usual else f" within {limits}")
 
@@ -76,11 +82,11 @@ class Layout:
             return OutputNames(written=ignored, count=len(self.names))
         conditions = [
             f"{self.titles[k]} {'<=' if sign > 0 else '>='} {sign * slack + 0.0:g}"
-            for k, sign, slack in self._columns[1:]
+            for k, sign, slack in self._columns[self.objectives :]
         ]
-        objective = self.titles[self._columns[0][0]]
-        written = {title: k for k, title in enumerate(self.titles) if title != objective}
-        return OutputNames(objective, conditions, written, len(self.names))
+        objectives = [self.titles[k] for k, _, _ in self._columns[: self.objectives]]
+        written = {title: k for k, title in enumerate(self.titles) if title not in objectives}
+        return OutputNames(objectives, conditions, written, len(self.names))
 
     def gather(self, text_of: Callable[[str | None], str]) -> Reading | Failure:
         """One point's outputs, given the text of each file, and of the usual output for None."""
@@ -141,7 +147,8 @@ class Layout:
             f, *c = [sign * read_number(words[k]) - slack for k, sign, slack in self._columns]
         except ValueError as error:
             return Failure(str(error), written=written[:MAX_NOISE])
-        if not (math.isfinite(f) and all(value < math.inf for value in c)):
+        is_finite = all(map(math.isfinite, [f, *c[: self.objectives - 1]]))
+        if not (is_finite and all(value < math.inf for value in c)):
             return Failure(NOT_FINITE, written=written)
         return Reading(np.array([f, *c]), written)
 

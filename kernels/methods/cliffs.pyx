@@ -1,0 +1,256 @@
+"""Keeping clear of jumps and failures (DiscoMads: Audet, Batailly and Kojtych 2022). A point that
+reveals one adds a ball around it to a constraint of our own."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, pow, sqrt
+from libc.stdint cimport uint8_t
+
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.memory cimport Pool
+from madscore.kernels.method cimport Method
+from madscore.kernels.rng cimport fill_normal, uniform
+from madscore.kernels.run cimport (
+    EVALUATED,
+    FAILED,
+    RUNNING,
+    TARGET,
+    Run,
+    budget_left,
+    constraints_of,
+    read_full,
+    record_of,
+    score_of,
+)
+from madscore.kernels.score cimport Score, is_better
+from madscore.kernels.subrun cimport Subrun
+from madscore.kernels.vectors cimport clip, norm, squared_distance
+
+cdef double FAR = 3  # radii, beyond which the constraint is level
+cdef double POLL_PERIOD = 4, LAST_POLL = 10  # groups of n + 1: between polls of one; before the end
+cdef double FIRST_FRAME = 1  # radii, of a descent after the first
+cdef Py_ssize_t SHARED = 100  # latest points that such a descent knows
+
+cdef struct Site:
+    double clearance  # the distance to the nearest revealing point
+    bint is_seen, is_revealing
+
+
+@cython.final
+cdef class Revelations:
+    """Each new point is compared with all the others, in the user's units."""
+
+    cdef Pool pool
+    cdef Run run
+    cdef Py_ssize_t n, count, capacity
+    cdef Site* sites
+    cdef double* points
+    cdef double radius, detection_radius, limit_rate
+    cdef bint of_failures
+    cdef Py_ssize_t* outputs  # that may jump: 0 for f, then the constraints
+    cdef Py_ssize_t n_outputs
+
+    def __cinit__(self, Run run, radius, detection_radius, limit_rate, outputs, of_failures):
+        self.pool, self.run, self.n, self.of_failures = Pool(), run, run.domain.n_full, of_failures
+        self.radius, self.detection_radius, self.limit_rate = radius, detection_radius, limit_rate
+        self.outputs = <Py_ssize_t*> self.pool.take(len(outputs), sizeof(Py_ssize_t))
+        for j in outputs:
+            self.outputs[self.n_outputs] = j
+            self.n_outputs += 1
+
+    cdef int make_room(self, Py_ssize_t count) except -1 nogil:
+        if count > self.capacity:
+            self.capacity = 2 * count
+            self.sites = <Site*> self.pool.resize(self.sites, self.capacity, sizeof(Site))
+            self.points = <double*> self.pool.resize(self.points, self.capacity, self.n * sizeof(double))
+        while self.count < count:
+            self.sites[self.count] = Site(INFINITY, False, False)
+            self.count += 1
+        return 0
+
+    cdef inline double distance(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+        return sqrt(squared_distance(self.n, self.points + a * self.n, self.points + b * self.n))
+
+    cdef double output(self, Py_ssize_t index, Py_ssize_t j) except? -1 nogil:
+        if j > self.run.m:
+            with gil:
+                raise ValueError(f"cliffs has the output {j}, but there are {self.run.m} constraints")
+        return constraints_of(self.run, index)[j - 1] if j else record_of(self.run, index).f
+
+    cdef bint has_jump(self, Py_ssize_t a, Py_ssize_t b, double distance) except -1 nogil:
+        cdef Py_ssize_t k, j
+        if not record_of(self.run, a).state == EVALUATED == record_of(self.run, b).state:
+            return False
+        for k in range(self.n_outputs):
+            j = self.outputs[k]
+            if fabs(self.output(a, j) - self.output(b, j)) > self.limit_rate * distance:
+                return True
+        return False
+
+    cdef bint add(self, Py_ssize_t index) except -1 nogil:
+        """True if this reveals something."""
+        cdef Py_ssize_t other
+        cdef double distance
+        cdef bint reveals = self.of_failures and record_of(self.run, index).state == FAILED
+        self.make_room(index + 1)
+        read_full(self.run, index, self.points + index * self.n)
+        for other in range(self.count):
+            if self.sites[other].is_seen and (self.n_outputs or self.sites[other].is_revealing):
+                distance = self.distance(index, other)
+                if distance < self.detection_radius and self.has_jump(index, other, distance):
+                    reveals = True
+                    self.mark(other)
+                if self.sites[other].is_revealing:
+                    self.sites[index].clearance = min(self.sites[index].clearance, distance)
+        self.sites[index].is_seen = True
+        if reveals:
+            self.mark(index)
+        return reveals
+
+    cdef void mark(self, Py_ssize_t index) noexcept nogil:
+        cdef Py_ssize_t other
+        for other in range(0 if self.sites[index].is_revealing else self.count):
+            if self.sites[other].is_seen:
+                self.sites[other].clearance = min(self.sites[other].clearance, self.distance(index, other))
+        self.sites[index].is_revealing = True
+
+    cdef double constraint(self, Py_ssize_t index) noexcept nogil:
+        return 1 - min(self.sites[index].clearance / self.radius, FAR)
+
+    cdef Score score(self, Py_ssize_t index) noexcept nogil:
+        cdef Score score = score_of(self.run, index)
+        if score.h < INFINITY:
+            score.h += max(self.constraint(index), 0.0) ** 2
+        return score
+
+
+@cython.final
+cdef class Clearance(Subrun):
+    cdef Revelations revelations
+
+    def __cinit__(self, outer, build, batch_size, asynchronous, Revelations revelations):
+        self.revelations = revelations
+
+    cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:
+        cdef Py_ssize_t count = Subrun.view(self, index)
+        self.outputs[count] = self.revelations.constraint(index) + self.outer.tolerance
+        return count + 1
+
+    cdef list barriers(self, Py_ssize_t m):
+        return Subrun.barriers(self, m - 1) + [False]
+
+
+@cython.final
+cdef class Cliffs(Method):
+    cdef Revelations revelations
+    cdef Clearance descent
+    cdef readonly Py_ssize_t best  # that keeps its distance; or -1
+    cdef double target
+    cdef Py_ssize_t next_poll, to_poll, iterations
+    cdef Py_ssize_t verified  # the point around which the last poll was made, or -1
+    cdef Py_ssize_t began  # the last point before this descent
+    cdef object starts
+    cdef uint8_t origin
+    cdef double* x
+
+    def __cinit__(self, IterationState state, starts, bint restarts, build, tuple options, target):
+        self.revelations, self.target = Revelations(self.run, *options), target
+        self.best = self.verified = -1
+        self.origin = self.run.origin_code("revealing poll")
+        self.x = self.pool.doubles(2 * self.run.domain.n_full)
+        self.descent = Clearance(self.run, build, state.batch_size, state.asynchronous, self.revelations)
+        self.starts = starts
+
+    @property
+    def is_clear(self):
+        return self.revelations.score(self.best).h == 0
+
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        cdef Py_ssize_t index
+        cdef bint has_revealed = False
+        for index in range(first, last):
+            has_revealed |= self.revelations.add(index)
+        if has_revealed:
+            first, last, self.best = 0, self.revelations.count, -1
+        for index in range(first, last):
+            if self.revelations.sites[index].is_seen:
+                if is_better(self.revelations.score(index), self.revelations.score(self.best)):
+                    self.best = index
+        return 0
+
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        cdef Py_ssize_t end = self.run.cache.count + width, group = self.state.n + 1
+        cdef Score score = self.revelations.score(self.best)
+        if self.descent.inner is not None:
+            self.descent.collect()
+        if self.descent.inner is None or self.is_descent_misled():
+            self.begin_descent()
+        cdef bint is_ending = self.descent.is_over() or score.h == 0 and score.f <= self.target
+        if self.best >= 0 and not self.to_poll:
+            if is_ending and self.verified != self.best:
+                self.to_poll, self.verified = <Py_ssize_t> LAST_POLL * group, self.best
+            elif not is_ending and self.run.nfev >= self.next_poll:
+                self.to_poll = group
+                self.next_poll = self.run.nfev + <Py_ssize_t> POLL_PERIOD * max(group, width)
+        while self.to_poll and self.run.cache.count < end:
+            self.to_poll -= 1
+            self.poll()
+        if not is_ending:
+            self.descent.propose(end - self.run.cache.count)
+        elif self.run.npending == 0:
+            self.run.status = self.descent.inner.status if self.descent.is_over() else TARGET
+        self.run.has_converged = self.descent.inner.has_converged
+        while self.iterations < self.descent.inner.iteration and self.run.status == RUNNING:
+            self.iterations += 1
+            self.run.end_iteration()
+        return 0
+
+    cdef bint is_descent_misled(self) noexcept nogil:
+        """Its best point has lost clearance since it was evaluated, or the poll has beaten it."""
+        cdef Py_ssize_t own = self.descent.best()
+        if own < 0:
+            return False
+        cdef double known = constraints_of(self.descent.inner, self.descent.inner.best)[self.run.m]
+        if self.revelations.constraint(own) + self.run.tolerance > max(known, self.run.tolerance):
+            return True
+        return record_of(self.run, self.best).origin == self.origin and self.best > self.began and is_better(
+            self.revelations.score(self.best), self.revelations.score(own)
+        )
+
+    cdef int begin_descent(self) except -1 with gil:
+        cdef Py_ssize_t index, i, count = self.run.cache.count
+        cdef double frame = 0
+        starts = self.starts
+        self.began, self.iterations = count - 1, 0
+        self.descent.open(max(budget_left(self.run), 1), self.run.has_budget)
+        if self.descent.method is not None:
+            self.descent.share(self.best)
+            starts = self.run.points([self.best])
+            for i in range(self.state.n):
+                size = self.state.mesh.first_frame[i] * self.run.domain.unit_size(i, self.state.center[i])
+                frame = max(frame, clip(FIRST_FRAME * self.revelations.radius / size, 1e-9, 1))
+        for index in range(max(count - SHARED, 0) if frame else 0, count):
+            self.descent.share(index)
+        return self.descent.begin(starts, frame)
+
+    cdef int poll(self) except -1 nogil:
+        """A random point near the edge of the ball that must be clear."""
+        cdef Py_ssize_t j, n = self.run.domain.n_full
+        cdef double* direction = self.x + n
+        cdef double spread = self.revelations.detection_radius * (self.revelations.n_outputs > 0)
+        cdef double length = self.revelations.radius * pow(uniform(&self.state.rng), 0.1 / n)
+        length += spread * uniform(&self.state.rng) / 2
+        read_full(self.run, self.best, self.x)
+        fill_normal(&self.state.rng, n, direction)
+        for j in range(n):
+            direction[j] *= self.run.domain.is_free[j]
+        length /= norm(n, direction)
+        for j in range(n):
+            self.x[j] += length * direction[j]
+        self.run.domain.reduce(self.x, direction)
+        self.run.domain.project(1, direction)
+        self.run.origin = self.origin
+        self.run.claim_point(direction)
+        return 0
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        return Method.step_size(self, i) if self.descent.method is None else self.descent.method.step_size(i)

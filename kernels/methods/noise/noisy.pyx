@@ -1,0 +1,280 @@
+"""Minimizing a noisy function. The user's method leads while its gains stand out from the noise.
+Populations follow, the points that they end on are compared by repeats (as in Audet, Dzahini,
+Kokkolaras and Le Digabel 2021), and the winner is evaluated afresh."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport uint8_t
+
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.method cimport Method
+from madscore.kernels.population cimport Population
+from madscore.kernels.run cimport (
+    CONVERGED,
+    DIVERGED,
+    MAX_TIME,
+    RUNNING,
+    Status,
+    budget_left,
+    score_of,
+)
+from madscore.kernels.samples cimport MAX_REPEATS, Estimate, Sample, Sampler
+from madscore.kernels.score cimport Score, is_better
+from madscore.kernels.subrun cimport Subrun
+from madscore.kernels.vectors cimport clip
+
+cdef enum:
+    CHECK_REPEATS = 2  # of the best point, while the user's method leads
+    JUDGED_REPEATS = 6  # of a point that a population ends on
+    FINALISTS = 4
+
+# The evaluations for the last estimate: this share of the budget, within these numbers.
+cdef double ESTIMATE_SHARE = 0.03, LEAST_ESTIMATE = 10, MOST_ESTIMATE = 1000
+cdef double USUAL_ESTIMATE = 30  # without a budget
+cdef double DECISIVE = 2.5  # standard errors between two finalists
+
+cdef enum Phase:
+    DESCENDING  # by the user's method
+    EXPLORING  # by a population
+    JUDGING  # the point that it ended on
+    REFINING  # by the population that has done best
+    RACING  # the finalists
+    ESTIMATING
+
+
+@cython.final
+cdef class Noisy(Method):
+    cdef Phase phase
+    cdef Subrun descent
+    cdef Sampler sampler
+    cdef Population current, leader  # the leader is None until a population has been judged
+    cdef Population spare
+    cdef Score leading  # of the leader
+    cdef Sample[FINALISTS + 1] finalists  # the last is the one being sampled
+    cdef Py_ssize_t n_finalists, wanted, runs, run_start
+    cdef double noise
+    cdef bint is_noisy  # some repeat has differed
+    cdef Score checked  # the best point at the last check
+    cdef Py_ssize_t next_check, estimates_left, winner
+    cdef uint8_t repeat_origin, estimate_origin
+    cdef Status ending
+
+    def __cinit__(self, IterationState state, starts, bint restarts, build):
+        self.sampler, self.checked = Sampler(self.run), Score(INFINITY, INFINITY)
+        self.repeat_origin = self.run.origin_code("repeat")
+        self.estimate_origin = self.run.origin_code("estimate")
+        self.descent = Subrun(self.run, build, state.batch_size, state.asynchronous)
+        self.descent.open(max(self.run.max_evals - self.estimate_size(), 1), self.run.has_budget)
+        for index in range(self.run.cache.count):
+            self.descent.share(index)
+        self.descent.begin(starts, 0)
+        self.next_check, self.ending = 2 * (state.n + 1), CONVERGED
+        self.finalists[FINALISTS].point = -1
+
+    cdef Py_ssize_t estimate_size(self) noexcept nogil:
+        cdef double size = clip(ESTIMATE_SHARE * self.run.max_evals, LEAST_ESTIMATE, MOST_ESTIMATE)
+        if not self.is_noisy:
+            size = CHECK_REPEATS + 1
+        elif not self.run.has_budget or self.run.max_evals > 1e15:
+            size = USUAL_ESTIMATE
+        return <Py_ssize_t> min(size, self.run.max_evals // 3)
+
+    cdef Py_ssize_t spare_evals(self) noexcept nogil:
+        """Before the estimate must begin."""
+        if self.run.must_close or self.run.nit + 1 >= self.run.max_iters and self.run.best >= 0:
+            return 0
+        return budget_left(self.run) - self.estimate_size()
+
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        return self.state.barrier.observe(first, last)
+
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        cdef Py_ssize_t first = self.run.cache.count
+        cdef bint goes_on = True
+        while goes_on and self.run.status == RUNNING and self.run.cache.count == first:
+            if self.phase == DESCENDING:
+                goes_on = self.descend(width)
+            elif self.phase == JUDGING:
+                goes_on = self.judge(width)
+            elif self.phase == RACING:
+                goes_on = self.race(width)
+            elif self.phase == ESTIMATING:
+                goes_on = self.estimate(width)
+            else:
+                goes_on = self.evolve(width)
+        return 0
+
+    # Each phase claims points, or passes to another and returns True, or waits and returns False.
+
+    cdef bint descend(self, Py_ssize_t width) except -1 nogil:
+        cdef Sample* sample = self.finalists + FINALISTS
+        self.descent.collect()
+        if sample.point >= 0 and sample.count >= CHECK_REPEATS and self.sampler.is_back(sample):
+            if self.is_lost_in_noise(sample):
+                return self.begin_judging(sample.point)
+            sample.point = -1
+        if self.descent.best() >= 0 and (self.spare_evals() <= 0 or self.descent.is_over()):
+            return self.end_descent()
+        if sample.point < 0 and self.run.nfev >= self.next_check and self.descent.best() >= 0:
+            sample.point, sample.count = self.descent.best(), 0
+            self.next_check = self.run.nfev + <Py_ssize_t> max(
+                self.state.tuned.noise_window * (self.state.n + 1), 3.0 * self.state.batch_size,
+                self.run.nfev * (0.1 if self.is_noisy else 0.5),
+            )
+        width = min(width, max(self.spare_evals(), 1))
+        if sample.point >= 0:
+            self.run.origin = self.repeat_origin
+            width -= self.sampler.repeat(sample, min(width, CHECK_REPEATS - sample.count))
+        self.descent.propose(width)
+        while self.run.nit < self.descent.inner.nit and self.run.nit + 1 < self.run.max_iters and self.run.status == RUNNING:
+            self.run.end_iteration()
+        if self.descent.is_over() and self.descent.best() < 0:
+            self.run.status = self.descent.inner.status
+        return self.descent.is_over() and self.run.npending == 0
+
+    cdef bint is_lost_in_noise(self, const Sample* sample) noexcept nogil:
+        """The last gain is no more than luck could give."""
+        cdef Estimate found = self.sampler.estimate(sample)
+        cdef Score before = self.checked
+        cdef double luck = fabs(found.score.f - score_of(self.run, sample.point).f)
+        self.is_noisy |= not found.is_exact
+        self.checked, self.noise = found.score, max(found.deviation, luck / 2)
+        if found.is_exact or before.f == INFINITY:
+            return False
+        if before.h or found.score.h:
+            return not found.score.h < before.h / 2 and self.run.nfev > self.state.tuned.yh * (self.state.n + 1)
+        return before.f - found.score.f < self.state.tuned.visible_gain * self.noise
+
+    cdef bint end_descent(self) except -1 nogil:
+        if self.run.npending:
+            return False
+        if self.descent.is_over() and self.descent.inner.status not in (RUNNING, CONVERGED):
+            self.ending = self.descent.inner.status
+        return self.begin_judging(self.descent.best())
+
+    cdef bint begin_judging(self, Py_ssize_t index) noexcept nogil:
+        self.finalists[FINALISTS].point, self.finalists[FINALISTS].count = index, 0
+        self.phase = JUDGING
+        self.wanted = max(<Py_ssize_t> JUDGED_REPEATS, min(self.state.batch_size, <Py_ssize_t> MAX_REPEATS))
+        return True
+
+    cdef bint judge(self, Py_ssize_t width) except -1 nogil:
+        cdef Sample* sample = self.finalists + FINALISTS
+        cdef Estimate found
+        self.run.origin = self.repeat_origin
+        self.sampler.repeat(sample, min(width, self.wanted - sample.count, self.spare_evals()))
+        if self.run.npending:
+            return False
+        found = self.sampler.estimate(sample)
+        if sample.count:
+            self.is_noisy |= not found.is_exact
+            self.noise = found.deviation
+        self.enter(sample)
+        if self.current is not None and (self.leader is None or is_better(found.score, self.leading)):
+            with gil:
+                self.leader, self.spare, self.leading = self.current, self.leader, found.score
+        elif self.current is not None and self.current is not self.leader:
+            with gil:
+                self.spare = self.current
+        return self.choose_next()
+
+    cdef void enter(self, const Sample* sample) noexcept nogil:
+        """In place of the worst finalist."""
+        cdef Py_ssize_t k, worst = 0
+        if self.n_finalists < FINALISTS:
+            self.n_finalists += 1
+            self.finalists[self.n_finalists - 1] = sample[0]
+            return
+        for k in range(1, FINALISTS):
+            if is_better(self.score(worst), self.score(k)):
+                worst = k
+        if is_better(self.score(FINALISTS), self.score(worst)):
+            self.finalists[worst] = sample[0]
+
+    cdef Score score(self, Py_ssize_t k) noexcept nogil:
+        return self.sampler.estimate(self.finalists + k).score
+
+    cdef bint choose_next(self) except -1 with gil:
+        cdef double spare = self.spare_evals(), last_run = self.run.nfev - self.run_start
+        cdef double closing = self.state.tuned.refining_share * self.run.max_evals
+        cdef bint has_room = spare > self.state.tuned.least_run * (self.state.n + 1) + self.race_size()
+        cdef bint is_over = self.ending != CONVERGED and self.ending in (DIVERGED,) or not self.is_noisy
+        self.run_start = self.run.nfev
+        if not self.is_noisy:
+            self.run.has_converged = self.descent.inner.has_converged
+        if is_over or not has_room or self.runs < 0:
+            self.phase = RACING
+        elif self.leader is None or self.restarts and spare - closing > self.state.tuned.ya * last_run:
+            self.current, self.spare = self.spare or Population(self.state, self.sampler), None
+            self.current.search.runs, self.runs = self.runs, self.runs + 1
+            self.current.start(self.finalists[self.best_finalist()].point, self.noise, self.run.max_evals - closing)
+            self.phase = EXPLORING
+        else:
+            self.current, self.phase, self.runs = self.leader, REFINING, -1
+            self.current.last_fall, self.current.search.stalled = self.run.nfev, False
+        return True
+
+    cdef Py_ssize_t race_size(self) noexcept nogil:
+        return JUDGED_REPEATS + <Py_ssize_t> min(self.state.tuned.racing_share * self.run.max_evals, 2.0 * MAX_REPEATS)
+
+    cdef bint evolve(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t spare = self.spare_evals() - self.race_size()
+        cdef bint had_round = self.current.search.count > 0
+        cdef bint is_between = self.current.is_between_generations()
+        cdef double patience = 1 if self.phase == EXPLORING else INFINITY if self.restarts else 2
+        if is_between and had_round:
+            self.run.has_converged |= self.current.has_settled(1)
+            self.run.end_iteration()
+        if spare <= 0 or is_between and self.current.has_settled(patience):
+            if self.run.npending:
+                return False
+            self.current.search.drop_unreleased_round()
+            self.run.origin = self.repeat_origin
+            return self.begin_judging(self.current.claim_center())
+        self.current.propose(min(width, spare))
+        return False
+
+    cdef Py_ssize_t best_finalist(self) noexcept nogil:
+        cdef Py_ssize_t k, best = 0
+        for k in range(1, self.n_finalists):
+            if not is_better(self.score(best), self.score(k)):
+                best = k
+        return best
+
+    cdef bint race(self, Py_ssize_t width) except -1 nogil:
+        """Repeat the best finalist, and those that cannot be told from it."""
+        cdef Py_ssize_t k, best = self.best_finalist(), least = -1
+        cdef Estimate other, top = self.sampler.estimate(self.finalists + best)
+        if self.run.npending:
+            return False
+        for k in range(self.n_finalists):
+            other = self.sampler.estimate(self.finalists + k)
+            if k != best and other.score.f - top.score.f < DECISIVE * sqrt(top.error**2 + other.error**2):
+                if least < 0 or self.finalists[k].count < self.finalists[least].count:
+                    least = k
+        if least >= 0 and self.finalists[best].count < self.finalists[least].count:
+            least = best
+        self.run.origin = self.repeat_origin
+        if least >= 0 and self.sampler.repeat(self.finalists + least, min(width, self.spare_evals())):
+            return False
+        self.phase, self.winner = ESTIMATING, self.finalists[best].point
+        self.estimates_left = max(self.estimate_size(), 2)
+        if self.restarts and self.is_noisy and budget_left(self.run) < 4 * self.estimates_left + self.race_size() + self.state.tuned.least_run * (self.state.n + 1):
+            self.estimates_left = budget_left(self.run)
+        return True
+
+    cdef bint estimate(self, Py_ssize_t width) except -1 nogil:
+        self.run.origin = self.estimate_origin
+        for _ in range(min(width, self.estimates_left)):
+            self.run.claim_again(self.winner)
+            self.estimates_left -= 1
+        if self.run.npending == 0:
+            self.run.end_iteration()
+            if self.run.status == RUNNING:
+                self.run.status = MAX_TIME if self.run.must_close else self.ending
+        return False
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        if self.current is None:
+            return self.descent.method.step_size(i)
+        return self.current.search.step_size(i)

@@ -1,0 +1,197 @@
+"""Several objectives. Moves and descents share the evaluations by the hypervolume that they have
+gained of late."""
+
+cimport cython
+from libc.math cimport exp, pow
+from libc.stdint cimport uint8_t
+
+from madscore.kernels.archive cimport archive_size
+from madscore.kernels.front cimport Front
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.method cimport Method
+from madscore.kernels.rng cimport below, uniform
+from madscore.kernels.run cimport (
+    CONVERGED,
+    DIVERGED,
+    EXHAUSTED,
+    RUNNING,
+    objective_of,
+    score_of,
+)
+from madscore.kernels.scalarization cimport Scalarization
+from madscore.kernels.variation cimport MOVES, Move, Variation
+
+cdef enum:
+    LOCAL = 5  # the sources after the moves: short descents, and long ones that may look anywhere
+    GLOBAL
+    SOURCES
+    PATIENCE = 30  # draws in a row without a new point
+
+cdef double SETTLED_GAIN = 1e-4  # of the hypervolume, in a window of so many groups of n + 1:
+cdef double SETTLED_WINDOW = 30
+
+cdef struct Source:
+    double gain, spent  # both fade
+    bint is_busy  # in this batch: it waits for its points
+
+
+@cython.final
+cdef class Pareto(Method):
+    cdef Front front
+    cdef Variation variation
+    cdef Scalarization local, wide
+    cdef Source[SOURCES] sources
+    cdef uint8_t[5] origins  # of the moves
+    cdef double* values
+    cdef Py_ssize_t descents  # local ones that have begun
+    cdef Py_ssize_t window_end, iteration_end  # the run's evaluations
+    cdef double window_gain
+
+    def __cinit__(self, IterationState state, starts, bint restarts, build, Py_ssize_t batch_size):
+        """`build` is for the descents, each of which gets up to `batch_size` points at once."""
+        self.front = Front(state)
+        self.variation, self.values = Variation(state, self.front), self.pool.doubles(self.front.k)
+        options = self.run, build, batch_size, state.asynchronous, state, self.front
+        self.local, self.wide = Scalarization(*options), Scalarization(*options)
+        for move, name in enumerate(["between", "beyond", "poll", "axis", "difference"]):
+            self.origins[move] = self.run.origin_code(name)
+        self.window_gain = 1
+
+    cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        cdef Py_ssize_t index, i
+        cdef double gain
+        if self.starting:
+            Method.observe(self, first, last)
+        for index in range(first, last):
+            gain = -1
+            if score_of(self.run, index).h == 0:
+                for i in range(self.front.k):
+                    self.values[i] = objective_of(self.run, index, i)
+                gain = self.front.add(self.values, index)
+            self.variation.learn(index, gain >= 0)
+            self.credit(self.variation.trial(index).source, max(gain, 0.0))
+        return 0
+
+    cdef void credit(self, int source, double gain) noexcept nogil:
+        cdef double memory = self.state.tuned.source_memory * (self.state.n + 1)
+        cdef double kept = 1 - 1 / max(memory, self.state.tuned.source_memory_share * self.run.nfev)
+        cdef int k
+        self.window_gain += gain
+        for k in range(SOURCES):
+            self.sources[k].gain *= kept
+            self.sources[k].spent *= kept
+        if source >= 0:
+            self.sources[source].gain += pow(gain, self.state.tuned.xe)
+            self.sources[source].spent += 1
+
+    cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        cdef Py_ssize_t end = self.run.cache.count + width, misses = 0
+        cdef int source
+        if not self.has_started(width, room):
+            return 0
+        self.keep_time()
+        for source in range(SOURCES):
+            self.sources[source].is_busy = source < MOVES and not archive_size(self.front.archive)
+        self.sources[GLOBAL].is_busy = not self.restarts
+        while self.run.cache.count < end and self.run.status == RUNNING:
+            source = self.choose_source()
+            if source < 0 or misses > PATIENCE:
+                return self.draw_anywhere(end - self.run.cache.count)
+            if source < MOVES:
+                self.run.origin = self.origins[source]
+                misses = 0 if self.variation.claim(<Move> source) else misses + 1
+            else:
+                misses += not self.descend(source, end - self.run.cache.count)
+        return 0
+
+    cdef int draw_anywhere(self, Py_ssize_t count) except -1 nogil:
+        if not self.random_points.far(count, 0) and self.run.npending == 0:
+            self.run.status = EXHAUSTED
+        return 0
+
+    cdef int keep_time(self) except -1 nogil:
+        """An iteration is n + 1 evaluations, or a batch."""
+        cdef double window = SETTLED_WINDOW * max(self.state.n + 1, self.state.batch_size)
+        if self.run.nfev >= self.window_end and self.has_opened():
+            self.run.has_converged = self.window_gain < SETTLED_GAIN
+            self.window_end, self.window_gain = self.run.nfev + <Py_ssize_t> window, 0
+            if self.run.has_converged and not self.restarts:
+                self.run.status = CONVERGED
+        if self.run.nfev >= self.iteration_end:
+            if self.iteration_end:
+                self.run.end_iteration()
+            self.iteration_end = self.run.nfev + self.state.n + 1
+        return 0
+
+    cdef inline bint has_opened(self) noexcept nogil:
+        """The first descents seek the middle of the front, then each of its ends."""
+        return self.descents > self.front.k + 1
+
+    cdef int choose_source(self) noexcept nogil:
+        cdef double[SOURCES] rates
+        cdef double total = 0, chances = 0, floor = self.state.tuned.source_floor
+        cdef int k, chosen = -1
+        if not (self.sources[LOCAL].is_busy or self.has_opened()):
+            if uniform(&self.state.rng) < self.state.tuned.opening_share:
+                return LOCAL
+        for k in range(SOURCES):
+            rates[k] = self.sources[k].gain / (self.sources[k].spent + 1)
+            total += rates[k]
+        for k in range(SOURCES):
+            if not self.sources[k].is_busy:
+                rates[k] = floor + (rates[k] / total if total else 0)
+                rates[k] += (k == GLOBAL) * self.state.tuned.global_floor
+                chances += rates[k]
+                chosen = k if uniform(&self.state.rng) * chances < rates[k] else chosen
+        return chosen
+
+    cdef bint descend(self, int source, Py_ssize_t width) except -1 nogil:
+        """True if it claims a point."""
+        cdef Py_ssize_t index, first = self.run.cache.count
+        if source == LOCAL:
+            self.advance(self.local, False, width)
+        else:
+            self.advance(self.wide, True, width)
+        for index in range(first, self.run.cache.count):
+            self.variation.trial(index).source = source
+        self.sources[source].is_busy = self.run.npending > 0
+        return self.run.cache.count > first
+
+    cdef int advance(self, Scalarization descent, bint is_global, Py_ssize_t width) except -1 nogil:
+        if descent.inner is not None:
+            descent.collect()
+            if descent.inner.status == DIVERGED:
+                self.run.status = DIVERGED
+                return 0
+        if descent.is_over() or descent.has_slowed():
+            self.begin_descent(descent, is_global)
+        descent.propose(width)
+        return 0
+
+    cdef int begin_descent(self, Scalarization descent, bint is_global) except -1 nogil:
+        cdef Py_ssize_t objective = -1, k = self.front.k
+        cdef double budget = self.state.tuned.descent_groups * (self.state.n + 1), frame = 0
+        cdef const double* member = NULL
+        cdef bint is_opening = not (is_global or self.has_opened())
+        if is_opening:
+            objective = self.descents - 1 if self.descents <= k else -1
+        elif uniform(&self.state.rng) < self.state.tuned.end_chance:
+            objective = below(&self.state.rng, k)
+        if archive_size(self.front.archive):
+            member = self.front.draw(NULL) if objective < 0 else self.front.extreme(objective)
+            if not (is_global or is_opening):
+                frame = self.state.tuned.descent_frame
+        else:  # feasibility comes first, however long it takes
+            budget = max(budget, <double> self.run.nfev)
+        if is_global:
+            budget = max(budget, min(self.state.tuned.global_share * self.run.max_evals, self.run.nfev + 10 * budget))
+        budget = max(budget, 10.0 * descent.batch_size)
+        self.descents += not is_global
+        return descent.start_at(member, objective, <Py_ssize_t> budget, frame, is_global)
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        """At the front's first point."""
+        cdef double frame = 1
+        if archive_size(self.front.archive) and i < self.state.domain.n_ordered:
+            frame = self.variation.frame_of(self.front.extreme(0))
+        return max(frame * self.state.mesh.first_frame[i], self.state.domain.granularity[i])

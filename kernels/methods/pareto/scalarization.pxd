@@ -1,0 +1,26 @@
+# A descent on one objective that is made from all of them.
+
+cimport cython
+
+from madscore.kernels.constants cimport Tuned
+from madscore.kernels.front cimport Front
+from madscore.kernels.subrun cimport Subrun
+
+
+@cython.final
+cdef class Scalarization(Subrun):
+    cdef Front front
+    cdef const Tuned* tuned
+    cdef double* anchor  # the objectives of the start
+    cdef double* weights
+    cdef Py_ssize_t objective  # the one that counts, at an end of the front; or -1
+    cdef bint is_global  # it spends its budget, and does not stop at a local minimum
+    cdef double last_f  # the best at the last look, after so many evaluations:
+    cdef Py_ssize_t last_look
+
+    # From this member of the front. If that is NULL, from the least infeasible point.
+    cdef int start_at(
+        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, double frame,
+        bint is_global,
+    ) except -1 with gil
+    cdef bint has_slowed(self) noexcept nogil

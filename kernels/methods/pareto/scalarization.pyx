@@ -1,0 +1,69 @@
+"""A smooth maximum of the objectives' rises over the start's, each in its range. It leads toward
+the ideal point, and unlike a weighted sum it reaches the concave parts of a front too."""
+
+cimport cython
+from libc.math cimport INFINITY, exp, log
+
+from madscore.kernels.archive cimport index_of
+from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.run cimport Run, constraints_of, objective_of
+from madscore.kernels.vectors cimport clip, copy
+
+cdef double TIE_BREAK = 1e-3  # the weight of the other objectives, at an end of the front
+
+
+@cython.final
+cdef class Scalarization(Subrun):
+    def __cinit__(
+        self, Run outer, build, batch_size, asynchronous, IterationState state, Front front
+    ):
+        self.front, self.tuned = front, state.tuned
+        self.anchor, self.weights = self.pool.doubles(front.k), self.pool.doubles(front.k)
+
+    cdef int start_at(
+        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, double frame,
+        bint is_global,
+    ) except -1 with gil:
+        cdef Py_ssize_t i, start = self.outer.best
+        if member != NULL:
+            start = index_of(self.front.archive, member)
+        for i in range(self.front.k):
+            self.anchor[i] = objective_of(self.outer, start, i)
+            self.weights[i] = self.front.inverse_range[i] or 1 / (abs(self.anchor[i]) or 1)
+        self.objective, self.is_global = objective, is_global
+        self.last_f, self.last_look = INFINITY, 0
+        self.open(budget, is_global)
+        self.share(start)
+        return self.begin(self.outer.points([start]), frame)
+
+    cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:
+        cdef Py_ssize_t i, k = self.front.k, m = self.outer.m - (k - 1)
+        cdef double most = -INFINITY, total = 0, softness = self.tuned.front_softness
+        cdef double* rises = self.front.work
+        for i in range(k):
+            rises[i] = (objective_of(self.outer, index, i) - self.anchor[i]) * self.weights[i]
+            rises[i] = clip(rises[i], -1e300, 1e300)
+            most, total = max(most, rises[i]), total + rises[i]
+        if self.objective >= 0:
+            self.outputs[0] = rises[self.objective] + TIE_BREAK * total
+        else:
+            total = 0
+            for i in range(k):
+                total += exp((rises[i] - most) / softness)
+            self.outputs[0] = most + softness * log(total / k)
+        self.outputs[0] += 1  # tests of a relative change must not take the start for a zero
+        copy(m, constraints_of(self.outer, index) + k - 1, self.outputs + 1)
+        return 1 + m
+
+    cdef list barriers(self, Py_ssize_t m):
+        return [self.outer.extreme[self.front.k - 1 + j] for j in range(m)]
+
+    cdef bint has_slowed(self) noexcept nogil:
+        """Its last gain is too small to show on the front."""
+        cdef double period = self.tuned.descent_patience * (self.outer.domain.n + 1)
+        if self.is_global or self.inner.nfev < self.last_look + max(period, 4.0 * self.batch_size):
+            return False
+        cdef double before = self.last_f
+        self.last_look = self.inner.nfev
+        self.last_f = INFINITY if self.inner.best_score.h else self.inner.best_score.f
+        return before - self.last_f < self.tuned.descent_gain
