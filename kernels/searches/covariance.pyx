@@ -310,7 +310,7 @@ cdef class Covariance(Search):
         cdef double shrink = pow(self.tuned.final_spread, pow(progress, ANNEALING_DELAY))
         for i in range(n):
             log_volume += log(self.u[i * n + i])
-        if self.has_deadline() and not self.is_noisy:
+        if self.has_deadline():
             self.sigma = min(self.sigma, self.tuned.first_sigma * shrink / exp(log_volume / n))
             self.stalled = progress >= 1
         self.spread = self.sigma * exp(log_volume / n)

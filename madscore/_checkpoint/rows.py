@@ -158,7 +158,7 @@ def _as_rows(block: Block, n: int) -> Iterator[Row]:
         times = (None, None, None) if math.isnan(began) else (began, seconds, worker)
         note = json.dumps(block.notes[k]) if k in block.notes else None
         labels = int(number), int(iteration), int(opens_batch)
-        yield Row(*labels, *blobs, 0, 0, block.origins[int(origin)], *times, note)
+        yield Row._make([*labels, *blobs, 0, 0, block.origins[int(origin)], *times, note])
 
 
 def _from_row(row: Row) -> Block:

@@ -86,7 +86,8 @@ def from_dispatcher(
 ) -> NativeFunction | None:
     """None if the function needs Python after all, or returns what only Python can judge.
 
-    A constraint has 0 `objectives`. The adapters of our own problems are kept on disk, since the names of their types tell all.
+    A constraint has 0 `objectives`. The adapters of our own problems are kept on disk, since the
+    names of their types tell all.
     """
     compiled, args, kinds = _compile(dispatcher, POINT, args)
     if (

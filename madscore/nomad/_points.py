@@ -40,7 +40,11 @@ class PyNomadEvalPoint:
 
     def getH(self) -> float:
         outcome = self._outcome()
-        return violation(outcome.outputs[1:]) if isinstance(outcome, Reading) else math.inf
+        return (
+            violation(outcome.outputs[self._layout.objectives :])
+            if isinstance(outcome, Reading)
+            else math.inf
+        )
 
     def _outcome(self) -> Reading | Failure:
         return self._layout.convert(self._outputs.split())

@@ -129,7 +129,7 @@ class Report(Progress):
                 solution.writelines(map(_line, np.atleast_2d(answer.x), self.written(answer)))
 
     def written(self, answer: Answer) -> list[list[str]]:
-        """The outputs of each of its points, as the blackbox gave them; under noise, their means."""
+        """The outputs of its points, as the blackbox gave them; under noise, their means."""
         points = np.atleast_2d(answer.x)
         outputs = np.hstack([np.reshape(answer.f, (len(points), -1)), np.atleast_2d(answer.c)])
         notes = [

@@ -66,7 +66,8 @@ def test_the_status_of_a_finished_run(run, capsys):
 def test_the_status_of_a_live_run_and_of_a_killed_one(tmp_path, capsys):
     path = tmp_path / "run.db"
     fun = "lambda x: time.sleep(0.05) or print(flush=True) or x[0]"
-    script = f"import madscore, time; madscore.minimize({fun}, bounds=[(0, 1)], max_evals=10**4, checkpoint='run.db')"
+    options = "bounds=[(0, 1)], max_evals=10**4, checkpoint='run.db'"
+    script = f"import madscore, time; madscore.minimize({fun}, {options})"
     with subprocess.Popen(
         [sys.executable, "-c", script], cwd=tmp_path, stdout=subprocess.PIPE
     ) as run:
@@ -112,7 +113,8 @@ def test_the_report(run, tmp_path):
 def test_the_report_in_a_browser(run, tmp_path):
     main(["report", str(run[0]), "-o", str(tmp_path / "r.html")])
     (tmp_path / "look.html").write_text("""<iframe src="r.html" onload="
-        const page = this.contentDocument, drawn = [...page.images].filter(i => i.naturalWidth > 300);
+        const page = this.contentDocument;
+        const drawn = [...page.images].filter(i => i.naturalWidth > 300);
         document.body.textContent = `${page.title} draws ${drawn.length} of ${page.images.length}`
     "></iframe>""")
     options = ["--headless", "--no-sandbox", "--allow-file-access-from-files", "--dump-dom"]

@@ -203,7 +203,7 @@ def test_threads_may_raise_at_once():
 
 
 def test_each_thread_gets_its_own_exception():
-    native = as_native(raising_late, (), objective=True)
+    native = as_native(raising_late, (), objectives=1)
 
     def call(k):
         with pytest.raises(ValueError) as caught:

@@ -8,7 +8,12 @@ import pytest
 import madscore as mc
 from madscore._cli import main
 
-COMMON = "DIMENSION 2\nBB_EXE '$sh bb.sh'\nMAX_BB_EVAL 70\nHISTORY_FILE h.txt\nADD_SEED_TO_FILE_NAMES no\n"
+COMMON = """DIMENSION 2
+BB_EXE '$sh bb.sh'
+MAX_BB_EVAL 70
+HISTORY_FILE h.txt
+ADD_SEED_TO_FILE_NAMES no
+"""
 BOUNDS = "X0 ( 3 1 )\nLOWER_BOUND ( 3 0 )\nUPPER_BOUND ( 7 6.25 )\n"
 
 
@@ -62,7 +67,8 @@ def test_a_deck_with_names(solve, tmp_path):
         BB_OUTPUT load OBJ LABEL carried
         BB_OUTPUT strain PB FILE out.txt REGEX "e=(.+)" MAX 5
     """
-    script = """awk '{ print "carried", $2; print "e=" $2 / ($1 == "steel" ? 4 : 2) > "out.txt" }' deck"""
+    script = """awk '{ print "carried", $2 }' deck
+        awk '{ print "e=" $2 / ($1 == "steel" ? 4 : 2) }' deck > out.txt"""
     assert "strain   0.5" in solve(lines, script, command="check")
     result = solve(lines, script)
     assert result["x"] == pytest.approx([1, 20], abs=0.011) and result["fun"] == result["x"][1]

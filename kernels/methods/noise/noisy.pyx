@@ -206,8 +206,9 @@ cdef class Noisy(Method):
             self.phase = RACING
         elif self.leader is None or self.restarts and spare - closing > self.state.tuned.ya * last_run:
             self.current, self.spare = self.spare or Population(self.state, self.sampler), None
+            reach = self.state.tuned.xc if self.runs == 0 else self.state.tuned.xd if self.runs % 2 == self.state.tuned.xe else 0
             self.current.search.runs, self.runs = self.runs, self.runs + 1
-            self.current.start(self.finalists[self.best_finalist()].point, self.noise, self.run.max_evals - closing)
+            self.current.start(self.finalists[self.best_finalist()].point, self.noise, reach)
             self.phase = EXPLORING
         else:
             self.current, self.phase, self.runs = self.leader, REFINING, -1

@@ -24,13 +24,14 @@ cdef class Population:
     cdef double noise  # the deviation of f
     cdef double* recent  # values of f
     cdef Ranked* ranks
-    cdef Py_ssize_t n_recent, next_check
+    cdef Py_ssize_t n_recent, next_check, generation_size
     cdef double level  # of f when it last fell by more than the noise, after so many evaluations:
     cdef Py_ssize_t last_fall
     cdef double* average  # of the means since then
     cdef double weight
 
-    cdef int start(self, Py_ssize_t index, double noise, double deadline) except -1 nogil
+    # From this point, with steps of `reach` first frames; or from anywhere, if that is 0.
+    cdef int start(self, Py_ssize_t index, double noise, double reach) except -1 nogil
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil  # the points claimed
     cdef bint is_between_generations(self) except -1 nogil  # it learns from one that is back
     cdef bint has_settled(self, double patience) noexcept nogil

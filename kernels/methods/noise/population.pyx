@@ -26,9 +26,11 @@ cdef class Population:
         self.recent, self.average = self.pool.doubles(WINDOW), self.pool.doubles(state.n)
         self.ranks = <Ranked*> self.pool.take(WINDOW, sizeof(Ranked))
 
-    cdef int start(self, Py_ssize_t index, double noise, double deadline) except -1 nogil:
-        self.search.deadline = deadline
+    cdef int start(self, Py_ssize_t index, double noise, double reach) except -1 nogil:
         self.search.reset(index, 1, True)
+        if reach:
+            copy(self.search.n, self.search.center, self.search.mean)
+            self.search.sigma = self.search.spread = reach
         self.noise, self.level, self.n_recent, self.check.count = noise, INFINITY, 0, 0
         self.last_fall = self.next_check = self.run.nfev
         self.follow_mean(True)
@@ -67,6 +69,7 @@ cdef class Population:
             if self.search.score(k).f < INFINITY:
                 self.recent[self.n_recent % WINDOW] = self.search.score(k).f
                 self.n_recent += 1
+        self.generation_size = self.search.count
         self.search.finish_round()
         count = min(self.n_recent, <Py_ssize_t> WINDOW)
         if 2 * count < WINDOW:
@@ -94,7 +97,7 @@ cdef class Population:
 
     cdef bint has_settled(self, double patience) noexcept nogil:
         cdef double usual = self.tuned.noise_patience * (self.run.domain.n + 1)
-        return self.search.stalled or self.run.nfev - self.last_fall > patience * max(usual, 4.0 * self.search.size)
+        return self.search.stalled or self.run.nfev - self.last_fall > patience * max(usual, 4.0 * self.generation_size)
 
     cdef Py_ssize_t claim_center(self) except -1 nogil:
         self.search.likeliest_levels(self.average)

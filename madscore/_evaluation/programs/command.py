@@ -59,10 +59,10 @@ class Command:
         `{input}`. If an argument is `{x}`, the coordinates stand there instead. `{id}` is the
         number of the evaluation, and `{output}` a file to write the values to.
     outputs
-        What the program writes for a point, in order: "OBJ" for an objective, "PB" or "EB" for a constraint
-        c <= 0 under the progressive or the extreme barrier, "EQPB" for c = 0, "-" for a value to
-        ignore. A list, or one string. A count k stands for f and k - 1 times "PB". Or a dict from
-        the outputs' names to their kinds; in place of a kind, a dict may hold its "kind", its
+        What the program writes for a point, in order: "OBJ" for an objective, "PB" or "EB" for a
+        constraint c <= 0 under the progressive or the extreme barrier, "EQPB" for c = 0, "-" for a
+        value to ignore. A list, or one string. A count k stands for f and k - 1 times "PB". Or a
+        dict from names to kinds; in place of a kind, a dict may hold the output's "kind", its
         limits "min" and "max", the "file" that it is in, and the "label" or "regex" that finds it.
     template
         A folder, of which each evaluation gets a copy to run in. In its text files and in `argv`,
