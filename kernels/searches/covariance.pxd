@@ -40,6 +40,7 @@ cdef class Covariance(Search):
     cdef Ranked* order
 
     cdef double noise  # the deviation of f, if `is_noisy`
+    cdef const double* margins  # NULL, or by how much each constraint is to be met
     cdef double growth  # of the population since its start
 
     cdef bint has_deadline(self) noexcept nogil

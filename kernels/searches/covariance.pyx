@@ -63,17 +63,18 @@ cdef class Covariance(Search):
 
     cdef int choose_for_noise(self, double usual) except -1 with gil:
         """A model, which smooths the noise, ranks the points where one can."""
-        cdef double size = usual * self.tuned.noisy_population * pow(self.tuned.yb, self.runs % DOUBLINGS)
+        cdef double growth = pow(self.tuned.restart_growth, self.runs % DOUBLINGS)
+        cdef double size = usual * self.tuned.noisy_population * growth
         self.population, self.growth = <Py_ssize_t> size, 1
         if self.run.m == 0 and self.odds is None and self.n <= self.tuned.noisy_model_variables:
             self.screened = max(self.population, <Py_ssize_t> LEAST_SCREENED)
             self.population = <Py_ssize_t> (self.screened * self.tuned.noisy_candidates)
             self.model = self.model or Kriging(self.run, self.state.constants)
+            self.model.least_nugget = self.tuned.noisy_nugget
         self.population = max(self.population, <Py_ssize_t> usual)
         return 0
 
     cdef void grow(self, double factor) noexcept nogil:
-        """A model fits too few points to be of use to a large population."""
         self.growth = min(self.growth * factor, self.tuned.most_growth)
 
     cdef void widen_to(self, double spread) noexcept nogil:
@@ -163,10 +164,12 @@ cdef class Covariance(Search):
 
     cdef void rank(self) noexcept nogil:
         """Feasible points by f, then the others by h."""
-        cdef Py_ssize_t k, feasible = 0, rest = self.count
+        cdef Py_ssize_t j, k, feasible = 0, rest = self.count
         cdef Score score
         for k in range(self.count):
             score = self.score(k)
+            for j in range(self.run.m if self.margins != NULL and score.h < INFINITY else 0):
+                score.h += max(self.constraint(self.indices[k], j) + self.margins[j], 0.0) ** 2
             if score.h:
                 rest -= 1
                 self.order[rest] = Ranked(score.h, k)
@@ -262,7 +265,7 @@ cdef class Covariance(Search):
         self.rank()
         cdef bint is_spent = self.is_spent()
         if self.screened:
-            self.model.noise = self.noise * self.tuned.yc
+            self.model.noise = self.noise * self.tuned.noise_in_model
             self.model.fit(self.mean, self.sigma, self.scale, self.u)
             self.rank_by_model()
         else:

@@ -16,7 +16,7 @@ cdef class Kriging:
     cdef Py_ssize_t n, count, max_count
     # The model's coordinates are z = u'^-1 ((x - mean) / widths) / sqrt(n), so |z| is about 1.
     cdef double noise  # the deviation of f, if the caller knows of any
-    cdef double nugget  # the variance that the fit leaves to noise and ripples
+    cdef double nugget, least_nugget  # the variance that the fit leaves to noise and ripples
     cdef double* mean
     cdef double* widths
     cdef double* u
@@ -37,4 +37,5 @@ cdef class Kriging:
     cdef void locate(self, const double* x, double* z) noexcept nogil
     cdef void choose_points(self) noexcept nogil
     cdef void set_targets(self) noexcept nogil
+    cdef void level_outliers(self, Py_ssize_t count, double median) noexcept nogil
     cdef void covariances(self, const double* z, Py_ssize_t first, double* out) noexcept nogil

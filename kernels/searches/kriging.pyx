@@ -12,6 +12,8 @@ from madscore.kernels.vectors cimport copy, dot, scale_by, sort_ranked
 cdef double FARTHEST = 16  # squared, of a point that joins the fit
 # Prior variances of the trend's terms, where the Matérn part has 1 and so has the term in |z|².
 cdef double CONSTANT = 10, LINEAR = 3, QUADRATIC = 0.3
+cdef double MOST_NOISE = 10  # in the targets' units
+cdef double OUTLIER = 30  # below the median, per the first quartile's distance from it
 cdef double WORST_TARGET = 3  # of a point that fails or is infeasible
 
 
@@ -21,7 +23,7 @@ cdef class Kriging:
         cdef Py_ssize_t n = run.domain.n_ordered
         cdef Py_ssize_t most = <Py_ssize_t> constants.values.kriging_points
         self.pool, self.run, self.tuned = Pool(), run, &constants.values
-        self.n, self.max_count = n, most
+        self.n, self.max_count, self.least_nugget = n, most, self.tuned.kriging_noise
         self.mean, self.widths = self.pool.doubles(n), self.pool.doubles(n)
         self.u, self.z = self.pool.doubles(n * n), self.pool.doubles(most * n)
         self.squares, self.weights = self.pool.doubles(most), self.pool.doubles(most)
@@ -64,11 +66,21 @@ cdef class Kriging:
         sort_ranked(feasible, self.ranks)
         if feasible:
             median = self.ranks[feasible // 2].key
+            if self.noise:
+                self.level_outliers(feasible, median)
             spread = median - self.ranks[0].key or self.ranks[feasible - 1].key - median
-        self.nugget = self.tuned.kriging_noise + (min(self.noise / spread, 10.0) ** 2 if spread else 0)
+        self.nugget = self.least_nugget + min(self.noise / spread if spread else 0, MOST_NOISE) ** 2
         for k in range(feasible):
             y = (self.ranks[k].key - median) / spread if spread else 0
             self.weights[self.ranks[k].index] = log1p(y) if y > 0 else y
+
+    cdef void level_outliers(self, Py_ssize_t count, double median) noexcept nogil:
+        """One value that is absurdly low by chance would flatten all the others."""
+        cdef Py_ssize_t k
+        cdef double usual = max(median - self.ranks[count // 4].key, self.noise)
+        for k in range(count // 4 - 1, -1, -1):
+            if median - self.ranks[k].key > OUTLIER * usual:
+                self.ranks[k].key = self.ranks[k + 1].key
 
     cdef void covariances(self, const double* z, Py_ssize_t first, double* out) noexcept nogil:
         """Of z with the members from `first` on."""

@@ -46,12 +46,14 @@ cdef struct Tuned:
     double extensions_per_start, level_reach, level_rate, level_margin
 
     double front_softness, descent_patience, descent_gain, descent_groups, descent_frame, end_chance
-    double global_share, global_floor, opening_share, source_floor, source_memory
-    double source_memory_share, front_frame, extreme_chance, gap_draws, long_step_chance
-    double noise_window, visible_gain, noise_check_period, least_signal, population_growth
-    double most_growth, noise_patience, refining_share, racing_share, least_run, noisy_population
-    double noisy_candidates, noisy_model_variables
-    double xa, xb, xc, xd, xe, ya, yb, yc, yd, ye, yf, yg, yh
+    double global_share, opening_share, source_floor, source_memory, source_memory_share, gain_power
+    double front_frame, extreme_chance, gap_draws, long_step_chance
+
+    double noise_window, visible_gain, feasibility_groups, noisy_reach, hop_reach, restart_growth
+    double noisy_population, noisy_candidates, noisy_model_variables, noisy_nugget, noise_in_model
+    double noise_check_period, least_signal, faint_widening, population_growth, most_growth
+    double visible_fall, noise_patience, least_run, restart_room, most_exploring, refining_share
+    double racing_share
 
 
 @cython.final

@@ -12,7 +12,6 @@ from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
 from madscore.kernels import cliffs, noisy, pareto
 from madscore.kernels.arrays import require_memory
-from madscore.kernels.confirmation import confirmed
 from madscore.kernels.constants import Constants
 from madscore.kernels.method import Method as Machine
 from madscore.kernels.run import Run
@@ -49,14 +48,16 @@ class Layer(Method):
     def _confirmed(self, setting: Setting) -> Machine:
         return self._build(setting)
 
-    def _builder(self, setting: Setting, confirms: bool) -> Callable[[Run, Floats, float], Machine]:
+    def _builder(self, setting: Setting) -> Callable[[Run, Floats, float], Machine]:
         """As kernels/framework/subrun.pxd calls it."""
         numbers = itertools.count()
 
         def build(run: Run, starts: Floats, frame: float) -> Machine:
             seed = (setting.seed + SEED_STRIDE * next(numbers)) % 2**64
             part = replace(setting, run=run, starts=starts, seed=seed, frame=frame)
-            return confirmed(self.inner._build(part)) if confirms else self.inner._build(part)
+            if len(starts) and not frame:  # an unbounded variable takes its scale from the start
+                part.origin = starts[0]
+            return self.inner._confirmed(part)
 
         return build
 
@@ -67,7 +68,7 @@ class Pareto(Layer):
 
     def _build(self, setting: Setting) -> Machine:
         width = min(setting.batch_size, setting.space.domain.n + 1)  # the moves fill the rest
-        build = self._builder(replace(setting, batch_size=width), confirms=False)
+        build = self._builder(replace(setting, batch_size=width))
         return pareto.Pareto(*self._begin(setting), build, width)
 
 
@@ -78,7 +79,7 @@ class Noisy(Layer):
     def _build(self, setting: Setting) -> Machine:
         n = setting.space.domain.n
         require_memory(BYTES_PER_PAIR * n * n, f"noisy on {n} variables")
-        return noisy.Noisy(*self._begin(setting), self._builder(setting, confirms=True))
+        return noisy.Noisy(*self._begin(setting), self._builder(setting))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +89,7 @@ class Clearing(Layer):
 
     def _build(self, setting: Setting) -> Machine:
         assert isinstance(self.inner, Mads) and self.inner.cliffs
-        build, options = self._builder(setting, confirms=True), self.inner.cliffs._options
+        build, options = self._builder(setting), self.inner.cliffs._options
         return cliffs.Cliffs(*self._begin(setting), build, options, self.target)
 
 

@@ -130,47 +130,44 @@ TUNED: dict[str, float] = {
     "level_rate": 0.4,  # of a population's probabilities, with as many parents as levels
     "level_margin": 0.3,  # choices of a point that it draws blindly
     # Several objectives. Values are in ranges of the front.
-    "source_floor": 0.04,  # the chance of a move or a descent that gains nothing
-    "global_floor": 0,
-    "source_memory": 10,  # groups, over which gains fade; or this share of the run:
-    "source_memory_share": 0.1,
-    "opening_share": 0.7,  # of the evaluations, for the first descents
+    "source_floor": 0.03,  # the chance of a move or a descent that gains nothing
+    "source_memory": 25,  # groups, over which gains fade; or this share of the run:
+    "source_memory_share": 0.25,
+    "gain_power": 0.7,  # below 1, many small gains count for more than one large
+    "opening_share": 0.9,  # of the evaluations, for the first descents
     "front_softness": 0.3,  # of the maximum that a descent minimizes
-    "descent_groups": 12,  # the budget of a local descent
+    "descent_groups": 6,  # the budget of a local descent
     "descent_patience": 3,  # groups, within which it must gain this much:
     "descent_gain": 0.002,
     "descent_frame": 0.5,  # its first frame, after the first descents
     "end_chance": 0.3,  # that a descent works on an end of the front
     "global_share": 0.15,  # of the budget, for one global descent
     "front_frame": 0.3,  # of a point that has not been polled from
-    "extreme_chance": 0.1,  # that a move starts from an end of the front
+    "extreme_chance": 0.15,  # that a move starts from an end of the front
     "gap_draws": 4,  # pairs of neighbors, of which the best is taken
     "long_step_chance": 0.6,  # along an axis
-    "xa": 1,
-    "xb": 0.3,
-    "xc": 0,
-    "xd": 0.5,
-    "xe": 1,
     # Noise. Amounts of f are in its deviations.
-    "noise_window": 4,  # groups, within which the first method must gain this much:
-    "visible_gain": 4,
-    "noisy_population": 0.7,  # per the usual one
-    "noisy_candidates": 4,  # per point, when a model picks those to evaluate
+    "noise_window": 9,  # groups, within which the first method must gain this much:
+    "visible_gain": 0.7,
+    "feasibility_groups": 20,  # that it gets in any case, if its best point is not safely feasible
+    "noisy_reach": 1.7,  # of the first population
+    "hop_reach": 0.7,  # of a later one that starts from the best point
+    "noisy_population": 1.15,  # per the usual one
+    "restart_growth": 1.3,  # from one to the next
+    "noisy_candidates": 2.2,  # per point, when a model picks those to evaluate
     "noisy_model_variables": 20,  # up to which one does
-    "noise_check_period": 30,  # evaluations of a population between two pairs of repeats
-    "least_signal": 1.5,  # the spread of its values, below which its steps stop shrinking
-    "population_growth": 1.05,  # per generation, from then on
+    "noisy_nugget": 0.007,  # its variance of ripples, to which this share of the noise is added:
+    "noise_in_model": 0.6,
+    "noise_check_period": 40,  # evaluations of a population between two pairs of repeats
+    "least_signal": 1.5,  # the spread of its values, below which each generation has:
+    "faint_widening": 1.03,  # wider steps
+    "population_growth": 1.012,  # and more points, up to:
     "most_growth": 30,
-    "noise_patience": 15,  # groups without a fall of f, after which it has settled
+    "visible_fall": 0.5,
+    "noise_patience": 40,  # groups without such a fall of f, after which it has settled
     "least_run": 5,  # groups
-    "refining_share": 0.2,  # of the budget, which is kept for the best population
-    "racing_share": 0.02,  # and for telling the finalists apart
-    "ya": 0.7,
-    "yb": 1.3,
-    "yc": 1,
-    "yd": 1.3,
-    "ye": 1,
-    "yf": 0.5,
-    "yg": 0.9,
-    "yh": 20,
+    "restart_room": 0.3,  # of the last population's evaluations, that another needs
+    "refining_share": 0.11,  # of the budget, which is kept for the best population
+    "most_exploring": 400,  # groups, beyond which it gets half
+    "racing_share": 0.02,  # for telling the finalists apart
 }

@@ -41,11 +41,11 @@ class Repeatable:
 def test_the_estimate_is_honest_and_the_point_is_good(kind):
     runs = [
         mc.minimize(noisy_sphere(seed, kind), **BOX, max_evals=600, seed=seed)
-        for seed in range(100)
+        for seed in range(200)
     ]
     truth = np.array([sphere(run.x) for run in runs])
     scores = np.array([(run.fun - sphere(run.x)) / run.fun_error for run in runs])
-    assert np.mean(np.abs(scores) <= 2) >= 0.87 and abs(np.median(scores)) < 0.45
+    assert np.mean(np.abs(scores) <= 2) >= 0.88 and abs(np.median(scores)) < 0.45
     assert np.quantile(truth, 0.9) < 0.05 and np.median([run.fun_error for run in runs]) < 0.06
     assert {run.nfev for run in runs} == {600}
 

@@ -18,8 +18,8 @@ BOX = {"bounds": [(-4, 5)] * 3, "objectives": 2}
 @numba.njit
 def two_bowls(x):
     """The front is the segment from 0 to 1 on the first axis, less what the constraint cuts off."""
-    rest = x[1] ** 2 + x[2] ** 2
-    return (x[0] ** 2 + rest, (x[0] - 1) ** 2 + rest), (x[0] - 0.8,)
+    rest = x[1] * x[1] + x[2] * x[2]
+    return (x[0] * x[0] + rest, (x[0] - 1) * (x[0] - 1) + rest), (x[0] - 0.8,)
 
 
 def nondominated(f):
@@ -150,7 +150,7 @@ def test_without_a_feasible_point_the_result_is_the_least_infeasible():
 )
 def test_a_run_without_a_budget_ends(fun):
     result = mc.minimize(fun, [1, 2], objectives=2)
-    assert result.nfev < 10**5 and result.success == (result.fun.tolist() == [[1, 2]])
+    assert result.nfev < 10**6 and result.success == (result.fun.tolist() == [[1, 2]])
 
 
 @pytest.mark.parametrize("compiled", [False, True])

@@ -37,7 +37,7 @@ def solve(tmp_path):
     ("lines", "third"),
     [
         (
-            "DMULTIMADS_OPTIMIZATION yes\nMAX_BB_EVAL 120\nBB_OUTPUT_TYPE OBJ PB OBJ\nCACHE_FILE c.txt",
+            "DMULTIMADS_OPTIMIZATION y\nMAX_BB_EVAL 120\nBB_OUTPUT_TYPE OBJ PB OBJ\nCACHE_FILE c",
             "",
         ),
         ("MULTI_OVERALL_BB_EVAL 120\nMAX_BB_EVAL 9\nBB_OUTPUT_TYPE OBJ PB OBJ OBJ", ", $2"),

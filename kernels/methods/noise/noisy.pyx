@@ -31,6 +31,9 @@ cdef enum:
 # The evaluations for the last estimate: this share of the budget, within these numbers.
 cdef double ESTIMATE_SHARE = 0.03, LEAST_ESTIMATE = 10, MOST_ESTIMATE = 1000
 cdef double USUAL_ESTIMATE = 30  # without a budget
+# Checks are at least so many batches apart, and these shares of the run.
+cdef double CHECK_BATCHES = 3, CHECK_SHARE = 0.1, EXACT_CHECK_SHARE = 0.5
+cdef double NO_BUDGET = 1e15  # evaluations, when only time or iterations are limited
 cdef double DECISIVE = 2.5  # standard errors between two finalists
 
 cdef enum Phase:
@@ -53,6 +56,7 @@ cdef class Noisy(Method):
     cdef Sample[FINALISTS + 1] finalists  # the last is the one being sampled
     cdef Py_ssize_t n_finalists, wanted, runs, run_start
     cdef double noise
+    cdef bint has_refined
     cdef bint is_noisy  # some repeat has differed
     cdef Score checked  # the best point at the last check
     cdef Py_ssize_t next_check, estimates_left, winner
@@ -68,14 +72,14 @@ cdef class Noisy(Method):
         for index in range(self.run.cache.count):
             self.descent.share(index)
         self.descent.begin(starts, 0)
-        self.next_check, self.ending = 2 * (state.n + 1), CONVERGED
+        self.next_check, self.ending = state.n + 1, CONVERGED
         self.finalists[FINALISTS].point = -1
 
     cdef Py_ssize_t estimate_size(self) noexcept nogil:
         cdef double size = clip(ESTIMATE_SHARE * self.run.max_evals, LEAST_ESTIMATE, MOST_ESTIMATE)
         if not self.is_noisy:
             size = CHECK_REPEATS + 1
-        elif not self.run.has_budget or self.run.max_evals > 1e15:
+        elif not self.run.has_budget or self.run.max_evals > NO_BUDGET:
             size = USUAL_ESTIMATE
         return <Py_ssize_t> min(size, self.run.max_evals // 3)
 
@@ -118,15 +122,16 @@ cdef class Noisy(Method):
         if sample.point < 0 and self.run.nfev >= self.next_check and self.descent.best() >= 0:
             sample.point, sample.count = self.descent.best(), 0
             self.next_check = self.run.nfev + <Py_ssize_t> max(
-                self.state.tuned.noise_window * (self.state.n + 1), 3.0 * self.state.batch_size,
-                self.run.nfev * (0.1 if self.is_noisy else 0.5),
+                self.state.tuned.noise_window * (self.state.n + 1),
+                CHECK_BATCHES * self.state.batch_size,
+                self.run.nfev * (CHECK_SHARE if self.is_noisy else EXACT_CHECK_SHARE),
             )
         width = min(width, max(self.spare_evals(), 1))
         if sample.point >= 0:
             self.run.origin = self.repeat_origin
             width -= self.sampler.repeat(sample, min(width, CHECK_REPEATS - sample.count))
         self.descent.propose(width)
-        while self.run.nit < self.descent.inner.nit and self.run.nit + 1 < self.run.max_iters and self.run.status == RUNNING:
+        while self.run.nit < min(self.descent.inner.nit, self.run.max_iters - 1) and self.run.status == RUNNING:
             self.run.end_iteration()
         if self.descent.is_over() and self.descent.best() < 0:
             self.run.status = self.descent.inner.status
@@ -139,10 +144,11 @@ cdef class Noisy(Method):
         cdef double luck = fabs(found.score.f - score_of(self.run, sample.point).f)
         self.is_noisy |= not found.is_exact
         self.checked, self.noise = found.score, max(found.deviation, luck / 2)
+        cdef bint is_late = self.run.nfev > self.state.tuned.feasibility_groups * (self.state.n + 1)
         if found.is_exact or before.f == INFINITY:
             return False
         if before.h or found.score.h:
-            return not found.score.h < before.h / 2 and self.run.nfev > self.state.tuned.yh * (self.state.n + 1)
+            return is_late and not found.score.h < before.h / 2
         return before.f - found.score.f < self.state.tuned.visible_gain * self.noise
 
     cdef bint end_descent(self) except -1 nogil:
@@ -196,27 +202,41 @@ cdef class Noisy(Method):
 
     cdef bint choose_next(self) except -1 with gil:
         cdef double spare = self.spare_evals(), last_run = self.run.nfev - self.run_start
-        cdef double closing = self.state.tuned.refining_share * self.run.max_evals
-        cdef bint has_room = spare > self.state.tuned.least_run * (self.state.n + 1) + self.race_size()
-        cdef bint is_over = self.ending != CONVERGED and self.ending in (DIVERGED,) or not self.is_noisy
+        cdef double explored = self.state.tuned.most_exploring * (self.state.n + 1)
+        cdef double refining = max(
+            self.state.tuned.refining_share * self.run.max_evals, (self.run.max_evals - explored) / 2
+        )
+        cdef bint may_restart = self.restarts and spare - refining > self.state.tuned.restart_room * last_run
         self.run_start = self.run.nfev
         if not self.is_noisy:
             self.run.has_converged = self.descent.inner.has_converged
-        if is_over or not has_room or self.runs < 0:
+        if not self.is_noisy or self.has_refined or self.ending == DIVERGED or spare <= self.least_run():
             self.phase = RACING
-        elif self.leader is None or self.restarts and spare - closing > self.state.tuned.ya * last_run:
-            self.current, self.spare = self.spare or Population(self.state, self.sampler), None
-            reach = self.state.tuned.xc if self.runs == 0 else self.state.tuned.xd if self.runs % 2 == self.state.tuned.xe else 0
-            self.current.search.runs, self.runs = self.runs, self.runs + 1
-            self.current.start(self.finalists[self.best_finalist()].point, self.noise, reach)
-            self.phase = EXPLORING
+        elif self.leader is None or may_restart:
+            self.explore()
         else:
-            self.current, self.phase, self.runs = self.leader, REFINING, -1
+            self.current, self.phase, self.has_refined = self.leader, REFINING, True
             self.current.last_fall, self.current.search.stalled = self.run.nfev, False
         return True
 
+    cdef int explore(self) except -1:
+        """First widely around the best finalist; then by turns anywhere, and closely around it."""
+        cdef Sample* best = self.finalists + self.best_finalist()
+        cdef double reach = self.state.tuned.noisy_reach if self.runs == 0 else self.state.tuned.hop_reach
+        self.sampler.set_margins(best)
+        self.current, self.spare = self.spare or Population(self.state, self.sampler), None
+        self.current.search.runs = self.runs
+        self.current.start(best.point, self.noise, 0 if self.runs % 2 else reach)
+        self.phase, self.runs = EXPLORING, self.runs + 1
+        return 0
+
     cdef Py_ssize_t race_size(self) noexcept nogil:
-        return JUDGED_REPEATS + <Py_ssize_t> min(self.state.tuned.racing_share * self.run.max_evals, 2.0 * MAX_REPEATS)
+        cdef double size = min(self.state.tuned.racing_share * self.run.max_evals, 2.0 * MAX_REPEATS)
+        return JUDGED_REPEATS + <Py_ssize_t> size
+
+    cdef double least_run(self) noexcept nogil:
+        """The evaluations without which another population is not worth starting."""
+        return self.state.tuned.least_run * (self.state.n + 1) + self.race_size()
 
     cdef bint evolve(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t spare = self.spare_evals() - self.race_size()
@@ -230,6 +250,8 @@ cdef class Noisy(Method):
             if self.run.npending:
                 return False
             self.current.search.drop_unreleased_round()
+            if self.state.mesh.has_diverged(self.current.search.mean):
+                self.ending, self.run.has_converged = DIVERGED, False
             self.run.origin = self.repeat_origin
             return self.begin_judging(self.current.claim_center())
         self.current.propose(min(width, spare))
@@ -250,7 +272,7 @@ cdef class Noisy(Method):
             return False
         for k in range(self.n_finalists):
             other = self.sampler.estimate(self.finalists + k)
-            if k != best and other.score.f - top.score.f < DECISIVE * sqrt(top.error**2 + other.error**2):
+            if k != best and self.is_close(other, top):
                 if least < 0 or self.finalists[k].count < self.finalists[least].count:
                     least = k
         if least >= 0 and self.finalists[best].count < self.finalists[least].count:
@@ -259,10 +281,18 @@ cdef class Noisy(Method):
         if least >= 0 and self.sampler.repeat(self.finalists + least, min(width, self.spare_evals())):
             return False
         self.phase, self.winner = ESTIMATING, self.finalists[best].point
-        self.estimates_left = max(self.estimate_size(), 2)
-        if self.restarts and self.is_noisy and budget_left(self.run) < 4 * self.estimates_left + self.race_size() + self.state.tuned.least_run * (self.state.n + 1):
+        if self.has_refined and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top):
+            self.winner = self.finalists[FINALISTS].point  # it rests on far more evaluations
+        self.estimates_left = self.estimate_size() or 1
+        if self.restarts and budget_left(self.run) <= 2 * self.estimates_left + self.least_run():
             self.estimates_left = budget_left(self.run)
         return True
+
+    cdef bint is_as_good(self, Estimate other, Estimate best) noexcept nogil:
+        return other.score.h <= best.score.h and self.is_close(other, best)
+
+    cdef bint is_close(self, Estimate other, Estimate best) noexcept nogil:
+        return other.score.f - best.score.f < DECISIVE * sqrt(best.error**2 + other.error**2)
 
     cdef bint estimate(self, Py_ssize_t width) except -1 nogil:
         self.run.origin = self.estimate_origin

@@ -13,6 +13,8 @@ cdef enum:
 
 cdef double NOISE_MEMORY = 0.7  # the weight of the old estimate of the noise, at each check
 cdef double MEAN_GAP = 1.128  # between two normal values, in deviations
+cdef double MOST_NOISE = 2  # per spread of the values, since its estimate lags as f falls
+cdef double PATIENT_GENERATIONS = 4
 cdef double WILDEST_GAP = 5  # of a pair, per the old estimate; a wider one is an outlier
 
 
@@ -27,6 +29,7 @@ cdef class Population:
         self.ranks = <Ranked*> self.pool.take(WINDOW, sizeof(Ranked))
 
     cdef int start(self, Py_ssize_t index, double noise, double reach) except -1 nogil:
+        self.search.margins = self.sampler.margins
         self.search.reset(index, 1, True)
         if reach:
             copy(self.search.n, self.search.center, self.search.mean)
@@ -60,7 +63,8 @@ cdef class Population:
         cdef Py_ssize_t k, count
         cdef double gap, center, spread, width = self.search.spread
         if self.check.count and record_of(self.run, self.check.point).state != PENDING:
-            gap = fabs(record_of(self.run, self.check.point).f - record_of(self.run, self.check.repeats[0]).f)
+            gap = record_of(self.run, self.check.point).f
+            gap = fabs(gap - record_of(self.run, self.check.repeats[0]).f)
             if isfinite(gap):
                 gap = min(gap / MEAN_GAP, WILDEST_GAP * self.noise or INFINITY)
                 self.noise += (1 - NOISE_MEMORY) * (gap - self.noise)
@@ -78,12 +82,12 @@ cdef class Population:
         for k in range(count):
             self.ranks[k].key = self.recent[k]
         center, spread = robust_moments(count, self.ranks)
-        self.noise = min(self.noise, self.tuned.yd * spread)
+        self.noise = min(self.noise, MOST_NOISE * spread)
         self.search.noise = self.noise
         if spread < self.tuned.least_signal * self.noise:
-            self.search.widen_to(width * self.tuned.ye)
+            self.search.widen_to(width * self.tuned.faint_widening)
             self.search.grow(self.tuned.population_growth)
-        cdef bint has_fallen = center < self.level - self.tuned.yf * self.noise
+        cdef bint has_fallen = center < self.level - self.tuned.visible_fall * self.noise
         if has_fallen:
             self.level, self.last_fall = center, self.run.nfev
         self.follow_mean(has_fallen)
@@ -91,13 +95,14 @@ cdef class Population:
 
     cdef void follow_mean(self, bint has_fallen) noexcept nogil:
         cdef Py_ssize_t i
-        self.weight = 1 if has_fallen else self.tuned.yg * self.weight + 1
+        self.weight = 1 if has_fallen else self.weight + 0.5  # the later weigh more
         for i in range(self.search.n):
             self.average[i] += (self.search.mean[i] - self.average[i]) / self.weight
 
     cdef bint has_settled(self, double patience) noexcept nogil:
         cdef double usual = self.tuned.noise_patience * (self.run.domain.n + 1)
-        return self.search.stalled or self.run.nfev - self.last_fall > patience * max(usual, 4.0 * self.generation_size)
+        usual = max(usual, PATIENT_GENERATIONS * self.generation_size)
+        return self.search.stalled or self.run.nfev - self.last_fall > patience * usual
 
     cdef Py_ssize_t claim_center(self) except -1 nogil:
         self.search.likeliest_levels(self.average)

@@ -28,6 +28,7 @@ cdef class Sampler:
     cdef Pool pool
     cdef Run run
     cdef Ranked* ranks
+    cdef double* margins  # NULL, or by how much a population is to meet each constraint
 
     # Claim up to so many fresh evaluations, and return how many.
     cdef Py_ssize_t repeat(self, Sample* sample, Py_ssize_t count) except -1 nogil
@@ -35,7 +36,10 @@ cdef class Sampler:
     # By a trimmed mean, which outliers do not move.
     cdef Estimate estimate(self, const Sample* sample) noexcept nogil
 
-    cdef (double, double) center_and_spread(self, const Sample* sample, Py_ssize_t j) noexcept nogil
+    cdef int set_margins(self, const Sample* sample) except -1 nogil
+
+    cdef double output(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil
+    cdef (double, double) moments(self, const Sample* sample, Py_ssize_t j) noexcept nogil
 
 
 # Of so many values, which it sorts: the mean of their middle half; and the deviation of a normal

@@ -29,6 +29,8 @@ cdef enum:
 
 cdef double SETTLED_GAIN = 1e-4  # of the hypervolume, in a window of so many groups of n + 1:
 cdef double SETTLED_WINDOW = 30
+cdef double THOROUGH_GROUPS = 200, LEAST_BATCHES = 10  # the budget of a descent
+cdef double HORIZON = 20  # times the run so far, which stands in for a budget that is far larger
 
 cdef struct Source:
     double gain, spent  # both fade
@@ -46,6 +48,9 @@ cdef class Pareto(Method):
     cdef Py_ssize_t descents  # local ones that have begun
     cdef Py_ssize_t window_end, iteration_end  # the run's evaluations
     cdef double window_gain
+    # Once the gains have died down, a descent to its very end confirms each end of the front.
+    cdef Py_ssize_t ends_to_confirm
+    cdef bint has_confirmed
 
     def __cinit__(self, IterationState state, starts, bint restarts, build, Py_ssize_t batch_size):
         """`build` is for the descents, each of which gets up to `batch_size` points at once."""
@@ -81,7 +86,7 @@ cdef class Pareto(Method):
             self.sources[k].gain *= kept
             self.sources[k].spent *= kept
         if source >= 0:
-            self.sources[source].gain += pow(gain, self.state.tuned.xe)
+            self.sources[source].gain += pow(gain, self.state.tuned.gain_power)
             self.sources[source].spent += 1
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
@@ -112,16 +117,26 @@ cdef class Pareto(Method):
     cdef int keep_time(self) except -1 nogil:
         """An iteration is n + 1 evaluations, or a batch."""
         cdef double window = SETTLED_WINDOW * max(self.state.n + 1, self.state.batch_size)
-        if self.run.nfev >= self.window_end and self.has_opened():
-            self.run.has_converged = self.window_gain < SETTLED_GAIN
-            self.window_end, self.window_gain = self.run.nfev + <Py_ssize_t> window, 0
-            if self.run.has_converged and not self.restarts:
-                self.run.status = CONVERGED
+        if self.run.nfev >= self.window_end and self.has_opened() and not self.is_confirming():
+            self.judge_window(<Py_ssize_t> window)
         if self.run.nfev >= self.iteration_end:
             if self.iteration_end:
                 self.run.end_iteration()
             self.iteration_end = self.run.nfev + self.state.n + 1
         return 0
+
+    cdef void judge_window(self, Py_ssize_t window) noexcept nogil:
+        cdef bint is_settled = self.window_gain < SETTLED_GAIN
+        if is_settled and not self.has_confirmed:
+            self.ends_to_confirm, self.has_confirmed = self.front.k, True
+            return
+        self.run.has_converged = self.has_confirmed = is_settled
+        self.window_end, self.window_gain = self.run.nfev + window, 0
+        if is_settled and not self.restarts:
+            self.run.status = CONVERGED
+
+    cdef bint is_confirming(self) noexcept nogil:
+        return self.ends_to_confirm > 0 or self.local.is_thorough and not self.local.is_over()
 
     cdef inline bint has_opened(self) noexcept nogil:
         """The first descents seek the middle of the front, then each of its ends."""
@@ -131,7 +146,7 @@ cdef class Pareto(Method):
         cdef double[SOURCES] rates
         cdef double total = 0, chances = 0, floor = self.state.tuned.source_floor
         cdef int k, chosen = -1
-        if not (self.sources[LOCAL].is_busy or self.has_opened()):
+        if not self.sources[LOCAL].is_busy and (self.is_confirming() or not self.has_opened()):
             if uniform(&self.state.rng) < self.state.tuned.opening_share:
                 return LOCAL
         for k in range(SOURCES):
@@ -140,7 +155,6 @@ cdef class Pareto(Method):
         for k in range(SOURCES):
             if not self.sources[k].is_busy:
                 rates[k] = floor + (rates[k] / total if total else 0)
-                rates[k] += (k == GLOBAL) * self.state.tuned.global_floor
                 chances += rates[k]
                 chosen = k if uniform(&self.state.rng) * chances < rates[k] else chosen
         return chosen
@@ -173,19 +187,24 @@ cdef class Pareto(Method):
         cdef double budget = self.state.tuned.descent_groups * (self.state.n + 1), frame = 0
         cdef const double* member = NULL
         cdef bint is_opening = not (is_global or self.has_opened())
-        if is_opening:
+        descent.is_thorough = self.ends_to_confirm > 0 and not is_global
+        if descent.is_thorough:
+            self.ends_to_confirm -= 1
+            objective, budget = self.ends_to_confirm, THOROUGH_GROUPS * (self.state.n + 1)
+        elif is_opening:
             objective = self.descents - 1 if self.descents <= k else -1
         elif uniform(&self.state.rng) < self.state.tuned.end_chance:
             objective = below(&self.state.rng, k)
         if archive_size(self.front.archive):
             member = self.front.draw(NULL) if objective < 0 else self.front.extreme(objective)
-            if not (is_global or is_opening):
+            if not (is_global or is_opening or descent.is_thorough):
                 frame = self.state.tuned.descent_frame
         else:  # feasibility comes first, however long it takes
             budget = max(budget, <double> self.run.nfev)
         if is_global:
-            budget = max(budget, min(self.state.tuned.global_share * self.run.max_evals, self.run.nfev + 10 * budget))
-        budget = max(budget, 10.0 * descent.batch_size)
+            share = self.state.tuned.global_share
+            budget = max(budget, share * min(<double> self.run.max_evals, HORIZON * (self.run.nfev + budget)))
+        budget = max(budget, LEAST_BATCHES * descent.batch_size)
         self.descents += not is_global
         return descent.start_at(member, objective, <Py_ssize_t> budget, frame, is_global)
 

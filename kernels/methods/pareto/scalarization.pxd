@@ -15,6 +15,7 @@ cdef class Scalarization(Subrun):
     cdef double* weights
     cdef Py_ssize_t objective  # the one that counts, at an end of the front; or -1
     cdef bint is_global  # it spends its budget, and does not stop at a local minimum
+    cdef bint is_thorough  # it goes on, however small its gains
     cdef double last_f  # the best at the last look, after so many evaluations:
     cdef Py_ssize_t last_look
 

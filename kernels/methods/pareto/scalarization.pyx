@@ -61,7 +61,8 @@ cdef class Scalarization(Subrun):
     cdef bint has_slowed(self) noexcept nogil:
         """Its last gain is too small to show on the front."""
         cdef double period = self.tuned.descent_patience * (self.outer.domain.n + 1)
-        if self.is_global or self.inner.nfev < self.last_look + max(period, 4.0 * self.batch_size):
+        period = max(period, self.tuned.descent_patience * self.batch_size)
+        if self.is_global or self.is_thorough or self.inner.nfev < self.last_look + period:
             return False
         cdef double before = self.last_f
         self.last_look = self.inner.nfev

@@ -13,6 +13,7 @@ from madscore.kernels.vectors cimport clip, largest
 cdef double LEAST_FRAME = 1e-9, MOST_FRAME = 10  # first frames
 cdef double FRAME_GROWTH = 1.5, FRAME_SHRINK = 0.8
 cdef double AXIS_DECADES = 2.5  # over which the long steps along an axis vary
+cdef double OFF_MIDDLE = 0.15, LEAST_BEYOND = 0.4  # of the way from a member to its neighbor
 cdef double CROSSOVER = 0.7  # the share of variables that a difference moves
 
 
@@ -42,7 +43,8 @@ cdef class Variation:
         cdef const double* parent
         cdef double share = uniform(self.rng)
         if move == BETWEEN or move == BEYOND:
-            parent = self.along_pair(0.35 + 0.3 * share if move == BETWEEN else -0.3 - 1.2 * share)
+            share = 0.5 + OFF_MIDDLE * (2 * share - 1) if move == BETWEEN else -LEAST_BEYOND - share
+            parent = self.along_pair(share)
             if parent == NULL:
                 return False
         else:
@@ -59,7 +61,8 @@ cdef class Variation:
         self.domain.project(1, self.x)
         if self.run.claim_point(self.x) != new:
             return False
-        self.trial(new)[0] = Trial(index_of(self.front.archive, parent), self.frame_of(parent), 0, move)
+        cdef double frame = self.frame_of(parent)
+        self.trial(new)[0] = Trial(index_of(self.front.archive, parent), frame, 0, move)
         return True
 
     cdef const double* along_pair(self, double share) except? NULL nogil:
@@ -110,14 +113,13 @@ cdef class Variation:
 
     cdef void add_difference(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.domain.n, sure = below(self.rng, n)
-        cdef double share = pow(uniform(self.rng), self.tuned.xa)
+        cdef double share = uniform(self.rng)
         self.read(self.front.draw(NULL), self.others)
         self.read(self.front.draw(NULL), self.others + n)
-        cdef bint swaps = uniform(self.rng) < self.tuned.xb
         for i in range(n):
-            if i != sure and uniform(self.rng) > (0.3 if swaps else CROSSOVER):
+            if i != sure and uniform(self.rng) > CROSSOVER:
                 continue
-            if i >= self.domain.n_ordered or swaps:
+            if i >= self.domain.n_ordered:
                 self.x[i] = self.others[i]
             else:
                 self.x[i] += share * short_way(self.domain, i, self.others[i] - self.others[n + i])
@@ -131,6 +133,6 @@ cdef class Variation:
             child.frame *= FRAME_GROWTH if has_joined else FRAME_SHRINK
             parent.frame = child.frame = clip(child.frame, LEAST_FRAME, MOST_FRAME)
         elif child.source == BETWEEN or child.source == BEYOND:
-            parent.misses += self.tuned.xc if has_joined else 1
-            child.misses = parent.misses * self.tuned.xd
+            parent.misses += not has_joined
+            child.misses = parent.misses / 2
         return 0
