@@ -57,7 +57,8 @@ cdef class Method:
         sizes = np.zeros(self.run.domain.n_full)
         for i in range(self.run.domain.n):
             if self.run.domain.lower[i] < self.run.domain.upper[i]:
-                sizes[self.run.domain.free[i]] = self.step_size(i) * self.run.domain.unit_size(i, x[i])
+                unit = self.run.domain.unit_size(i, x[i])
+                sizes[self.run.domain.free[i]] = unit * self.step_size(i)
         return sizes
 
     cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil:

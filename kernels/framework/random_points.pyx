@@ -112,7 +112,9 @@ cdef class RandomPoints:
         copy(self.state.n, self.cursor, self.x)
         for i in range(self.state.n):
             x = self.cursor[i]
-            self.cursor[i] = self.state.domain.nearest_value(i, x + spacing(self.state.domain, i, x))
+            self.cursor[i] = self.state.domain.nearest_value(
+                i, x + spacing(self.state.domain, i, x)
+            )
             if self.cursor[i] > x:
                 return
             self.cursor[i] = self.state.domain.lower[i]

@@ -40,7 +40,9 @@ cdef class Search:
     cdef double* add_point(self) except NULL nogil:
         cdef Py_ssize_t size = 2 * self.capacity + 8
         if self.count == self.capacity:
-            self.points = <double*> self.pool.resize(self.points, size, self.state.n * sizeof(double))
+            self.points = <double*> self.pool.resize(
+                self.points, size, self.state.n * sizeof(double)
+            )
             self.indices = <Py_ssize_t*> self.pool.resize(self.indices, size, sizeof(Py_ssize_t))
             self.capacity = size
         self.count += 1

@@ -61,7 +61,9 @@ cdef class Revelations:
         if count > self.capacity:
             self.capacity = 2 * count
             self.sites = <Site*> self.pool.resize(self.sites, self.capacity, sizeof(Site))
-            self.points = <double*> self.pool.resize(self.points, self.capacity, self.n * sizeof(double))
+            self.points = <double*> self.pool.resize(
+                self.points, self.capacity, self.n * sizeof(double)
+            )
         while self.count < count:
             self.sites[self.count] = Site(INFINITY, False, False)
             self.count += 1
@@ -73,7 +75,7 @@ cdef class Revelations:
     cdef double output(self, Py_ssize_t index, Py_ssize_t j) except? -1 nogil:
         if j > self.run.m:
             with gil:
-                raise ValueError(f"cliffs has the output {j}, but there are {self.run.m} constraints")
+                raise ValueError(f"cliffs has the output {j}, and the last is {self.run.m}")
         return constraints_of(self.run, index)[j - 1] if j else record_of(self.run, index).f
 
     cdef bint has_jump(self, Py_ssize_t a, Py_ssize_t b, double distance) except -1 nogil:
@@ -110,7 +112,9 @@ cdef class Revelations:
         cdef Py_ssize_t other
         for other in range(0 if self.sites[index].is_revealing else self.count):
             if self.sites[other].is_seen:
-                self.sites[other].clearance = min(self.sites[other].clearance, self.distance(index, other))
+                self.sites[other].clearance = min(
+                    self.sites[other].clearance, self.distance(index, other)
+                )
         self.sites[index].is_revealing = True
 
     cdef double constraint(self, Py_ssize_t index) noexcept nogil:
@@ -157,7 +161,9 @@ cdef class Cliffs(Method):
         self.best = self.verified = -1
         self.origin = self.run.origin_code("revealing poll")
         self.x = self.pool.doubles(2 * self.run.domain.n_full)
-        self.descent = Clearance(self.run, build, state.batch_size, state.asynchronous, self.revelations)
+        self.descent = Clearance(
+            self.run, build, state.batch_size, state.asynchronous, self.revelations
+        )
         self.starts = starts
 
     @property
@@ -212,9 +218,9 @@ cdef class Cliffs(Method):
         cdef double known = constraints_of(self.descent.inner, self.descent.inner.best)[self.run.m]
         if self.revelations.constraint(own) + self.run.tolerance > max(known, self.run.tolerance):
             return True
-        return record_of(self.run, self.best).origin == self.origin and self.best > self.began and is_better(
-            self.revelations.score(self.best), self.revelations.score(own)
-        )
+        if record_of(self.run, self.best).origin != self.origin or self.best <= self.began:
+            return False
+        return is_better(self.revelations.score(self.best), self.revelations.score(own))
 
     cdef int begin_descent(self) except -1 with gil:
         cdef Py_ssize_t index, i, count = self.run.cache.count
@@ -226,7 +232,8 @@ cdef class Cliffs(Method):
             self.descent.share(self.best)
             starts = self.run.points([self.best])
             for i in range(self.state.n):
-                size = self.state.mesh.first_frame[i] * self.run.domain.unit_size(i, self.state.center[i])
+                size = self.state.mesh.first_frame[i]
+                size *= self.run.domain.unit_size(i, self.state.center[i])
                 frame = max(frame, clip(FIRST_FRAME * self.revelations.radius / size, 1e-9, 1))
         for index in range(max(count - SHARED, 0) if frame else 0, count):
             self.descent.share(index)
@@ -253,4 +260,6 @@ cdef class Cliffs(Method):
         return 0
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
-        return Method.step_size(self, i) if self.descent.method is None else self.descent.method.step_size(i)
+        if self.descent.method is None:
+            return Method.step_size(self, i)
+        return self.descent.method.step_size(i)

@@ -7,7 +7,15 @@ from libc.stdint cimport uint64_t
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.cache cimport lookup, read_point
 from madscore.kernels.hashing cimport hash_points
-from madscore.kernels.run cimport PENDING, RUNNING, budget_left, read_full, record_of, repeat_of, timing_of
+from madscore.kernels.run cimport (
+    PENDING,
+    RUNNING,
+    budget_left,
+    read_full,
+    record_of,
+    repeat_of,
+    timing_of,
+)
 from madscore.kernels.vectors cimport copy
 
 cnp.import_array()
@@ -33,10 +41,14 @@ cdef class Replay:
     def __cinit__(
         self, Run run, Cache points not None, outputs, unfinished, origins, dict notes, times=None
     ):
-        """The points, as `Run.keys` gives them; and of each, f and the constraints, whether it has no result yet, and the
-        name of its origin. `notes` has those of some, by position, and `times` a Timing each."""
+        """The points, as `Run.keys` gives them; and of each, f and the constraints,
+        whether it has no result yet, and the name of its origin. `notes` has those of some, by
+        position, and `times` a Timing each."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
-        if points.n != run.domain.n_full + run.noisy or not points.count == len(y) == len(unfinished):
+        if (
+            points.n != run.domain.n_full + run.noisy
+            or not points.count == len(y) == len(unfinished)
+        ):
             raise ValueError("the record does not match the problem")
         self.pool, self.run, self.points, self.left = Pool(), run, points, points.count
         self.x, self.width = self.pool.doubles(2 * points.n), y.shape[1]

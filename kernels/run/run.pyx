@@ -142,7 +142,8 @@ cdef class Run:
         for j in range(self.m):
             constraints_of(self, index)[j] = outputs[1 + j] if valid else NAN
         # A failed point never shows a finite f.
-        record.f = self.sign * outputs[0] if valid or count > 0 and not isfinite(outputs[0]) else NAN
+        cdef bint keeps_f = valid or count > 0 and not isfinite(outputs[0])
+        record.f = self.sign * outputs[0] if keeps_f else NAN
         fence()
         record.state = EVALUATED if valid else FAILED
         if self.on_store is not None and not record.saved and coarse_clock() >= self.next_notice:

@@ -46,7 +46,7 @@ cdef class Covariance(Search):
     cdef bint has_deadline(self) noexcept nogil
     cdef int choose_population(self) except -1 nogil
     cdef int choose_for_noise(self, double usual) except -1 with gil
-    cdef void grow(self, double factor) noexcept nogil
+    cdef void grow(self, double ratio) noexcept nogil
     cdef void widen_to(self, double spread) noexcept nogil
     cdef void likeliest_levels(self, double* x) noexcept nogil
     cdef double step_size(self, Py_ssize_t i) noexcept nogil

@@ -74,8 +74,8 @@ cdef class Covariance(Search):
         self.population = max(self.population, <Py_ssize_t> usual)
         return 0
 
-    cdef void grow(self, double factor) noexcept nogil:
-        self.growth = min(self.growth * factor, self.tuned.most_growth)
+    cdef void grow(self, double ratio) noexcept nogil:
+        self.growth = min(self.growth * ratio, self.tuned.most_growth)
 
     cdef void widen_to(self, double spread) noexcept nogil:
         if 0 < self.spread < spread <= self.tuned.first_sigma:
@@ -183,7 +183,8 @@ cdef class Covariance(Search):
         """Weigh the points, the positive weights summing to 1, and set the learning rates. The
         numbers here and in the paths are those of Hansen (2016), table 1."""
         cdef Py_ssize_t k
-        cdef double n = max(self.n, 1), w, positive = 0, negative = 0, squares = 0, negative_squares = 0
+        cdef double n = max(self.n, 1), w
+        cdef double positive = 0, negative = 0, squares = 0, negative_squares = 0
         cdef Rates c
         for k in range(self.size):
             w = self.weights[self.order[k].index] = log((self.size + 1) / 2.0 / (k + 1))
@@ -336,4 +337,5 @@ cdef class Covariance(Search):
             self.tuned.hopeless_spread * lag, F_ROUNDING * fabs(first.f)
         )
         cdef bint is_idle = self.generation - self.last_progress > patience
-        return (is_flat or is_idle) and not self.is_noisy or self.n > 0 and not LEAST_STEP < spread < MOST_SPREAD
+        cdef bint is_out_of_range = self.n > 0 and not LEAST_STEP < spread < MOST_SPREAD
+        return (is_flat or is_idle) and not self.is_noisy or is_out_of_range

@@ -38,7 +38,9 @@ cdef class LevelOdds:
     cdef void take_likeliest(self, double* x) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.domain.n_ordered, self.domain.n):
-            x[i] = largest(count_levels(self.domain, i), self.chances + level_number(self.domain, i, 0))
+            x[i] = largest(
+                count_levels(self.domain, i), self.chances + level_number(self.domain, i, 0)
+            )
 
     cdef void vote(self, const double* x, double weight) noexcept nogil:
         cdef Py_ssize_t i

@@ -127,7 +127,10 @@ cdef class Levels(Search):
         for k in range(min(count, <Py_ssize_t> PAIRED_MOVES)):
             a = self.ranks[k].index
             for b in range(size):
-                if self.moves[b].neighbor >= 0 and self.domain.choice_of[a] != self.domain.choice_of[b]:
+                if (
+                    self.moves[b].neighbor >= 0
+                    and self.domain.choice_of[a] != self.domain.choice_of[b]
+                ):
                     gain = self.gain_of_pair(self.moves[a].neighbor, self.moves[b].neighbor)
                     self.queue[self.queued] = Ranked(-gain, a * size + b)
                     self.queued += gain > 0

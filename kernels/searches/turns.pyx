@@ -54,7 +54,9 @@ cdef class Turns:
         cdef Py_ssize_t n = self.state.n
         read_point(self.run.cache, a, x)
         read_point(self.run.cache, b, x + n)
-        cdef double moved = self.tuned.level_distance * (not has_same_levels(self.run.domain, x, x + n))
+        cdef double moved = self.tuned.level_distance * (
+            not has_same_levels(self.run.domain, x, x + n)
+        )
         add_scaled(n, -1, x + n, x)
         unwrap(self.run.domain, x)
         zero(n, x + n)

@@ -33,7 +33,9 @@ cdef inline double* member_of(Archive archive, Py_ssize_t node, Py_ssize_t j) no
     return archive.members + (archive.k + 1) * (LEAF * node + j)
 
 
-cdef inline void widen(Py_ssize_t k, double* box, const double* least, const double* most) noexcept nogil:
+cdef inline void widen(
+    Py_ssize_t k, double* box, const double* least, const double* most
+) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(k):
         box[i], box[k + i] = min(box[i], least[i]), max(box[k + i], most[i])
@@ -136,7 +138,9 @@ cdef class Archive:
         if left < 0:
             for j in range(self.nodes[node].count):
                 length = reach_of(self.k, member_of(self, node, j), origin, weights)
-                if (length > best.length or best.member == NULL) and member_of(self, node, j) != excluded:
+                if member_of(self, node, j) == excluded:
+                    continue
+                if length > best.length or best.member == NULL:
                     best[0] = Reach(length, member_of(self, node, j))
             return
         for j in range(2):

@@ -131,7 +131,10 @@ cdef class Noisy(Method):
             self.run.origin = self.repeat_origin
             width -= self.sampler.repeat(sample, min(width, CHECK_REPEATS - sample.count))
         self.descent.propose(width)
-        while self.run.nit < min(self.descent.inner.nit, self.run.max_iters - 1) and self.run.status == RUNNING:
+        while (
+            self.run.nit < min(self.descent.inner.nit, self.run.max_iters - 1)
+            and self.run.status == RUNNING
+        ):
             self.run.end_iteration()
         if self.descent.is_over() and self.descent.best() < 0:
             self.run.status = self.descent.inner.status
@@ -161,7 +164,9 @@ cdef class Noisy(Method):
     cdef bint begin_judging(self, Py_ssize_t index) noexcept nogil:
         self.finalists[FINALISTS].point, self.finalists[FINALISTS].count = index, 0
         self.phase = JUDGING
-        self.wanted = max(<Py_ssize_t> JUDGED_REPEATS, min(self.state.batch_size, <Py_ssize_t> MAX_REPEATS))
+        self.wanted = max(
+            <Py_ssize_t> JUDGED_REPEATS, min(self.state.batch_size, <Py_ssize_t> MAX_REPEATS)
+        )
         return True
 
     cdef bint judge(self, Py_ssize_t width) except -1 nogil:
@@ -176,7 +181,10 @@ cdef class Noisy(Method):
             self.is_noisy |= not found.is_exact
             self.noise = found.deviation
         self.enter(sample)
-        if self.current is not None and (self.leader is None or is_better(found.score, self.leading)):
+        if (
+            self.current is not None
+            and (self.leader is None or is_better(found.score, self.leading))
+        ):
             with gil:
                 self.leader, self.spare, self.leading = self.current, self.leader, found.score
         elif self.current is not None and self.current is not self.leader:
@@ -204,13 +212,17 @@ cdef class Noisy(Method):
         cdef double spare = self.spare_evals(), last_run = self.run.nfev - self.run_start
         cdef double explored = self.state.tuned.most_exploring * (self.state.n + 1)
         cdef double refining = max(
-            self.state.tuned.refining_share * self.run.max_evals, (self.run.max_evals - explored) / 2
+            self.state.tuned.refining_share * self.run.max_evals,
+            (self.run.max_evals - explored) / 2,
         )
-        cdef bint may_restart = self.restarts and spare - refining > self.state.tuned.restart_room * last_run
+        cdef bint may_restart = (
+            self.restarts and spare - refining > self.state.tuned.restart_room * last_run
+        )
         self.run_start = self.run.nfev
         if not self.is_noisy:
             self.run.has_converged = self.descent.inner.has_converged
-        if not self.is_noisy or self.has_refined or self.ending == DIVERGED or spare <= self.least_run():
+        cdef bint is_done = not self.is_noisy or self.has_refined or self.ending == DIVERGED
+        if is_done or spare <= self.least_run():
             self.phase = RACING
         elif self.leader is None or may_restart:
             self.explore()
@@ -222,7 +234,9 @@ cdef class Noisy(Method):
     cdef int explore(self) except -1:
         """First widely around the best finalist; then by turns anywhere, and closely around it."""
         cdef Sample* best = self.finalists + self.best_finalist()
-        cdef double reach = self.state.tuned.noisy_reach if self.runs == 0 else self.state.tuned.hop_reach
+        cdef double reach = (
+            self.state.tuned.noisy_reach if self.runs == 0 else self.state.tuned.hop_reach
+        )
         self.sampler.set_margins(best)
         self.current, self.spare = self.spare or Population(self.state, self.sampler), None
         self.current.search.runs = self.runs
@@ -231,7 +245,9 @@ cdef class Noisy(Method):
         return 0
 
     cdef Py_ssize_t race_size(self) noexcept nogil:
-        cdef double size = min(self.state.tuned.racing_share * self.run.max_evals, 2.0 * MAX_REPEATS)
+        cdef double size = min(
+            self.state.tuned.racing_share * self.run.max_evals, 2.0 * MAX_REPEATS
+        )
         return JUDGED_REPEATS + <Py_ssize_t> size
 
     cdef double least_run(self) noexcept nogil:
@@ -278,10 +294,16 @@ cdef class Noisy(Method):
         if least >= 0 and self.finalists[best].count < self.finalists[least].count:
             least = best
         self.run.origin = self.repeat_origin
-        if least >= 0 and self.sampler.repeat(self.finalists + least, min(width, self.spare_evals())):
+        if (
+            least >= 0
+            and self.sampler.repeat(self.finalists + least, min(width, self.spare_evals()))
+        ):
             return False
         self.phase, self.winner = ESTIMATING, self.finalists[best].point
-        if self.has_refined and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top):
+        if (
+            self.has_refined
+            and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top)
+        ):
             self.winner = self.finalists[FINALISTS].point  # it rests on far more evaluations
         self.estimates_left = self.estimate_size() or 1
         if self.restarts and budget_left(self.run) <= 2 * self.estimates_left + self.least_run():

@@ -1,7 +1,7 @@
 """A population that sees through noise."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, pow
+from libc.math cimport INFINITY, fabs, isfinite
 
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.run cimport PENDING, record_of

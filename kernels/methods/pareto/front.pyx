@@ -1,13 +1,13 @@
 """The shape of a front: its ranges, its gaps and its hypervolume."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, pow
+from libc.math cimport INFINITY, fabs
 
 from madscore.kernels.archive cimport archive_size, ideal_of, nadir_of
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.rng cimport fill_normal
-from madscore.kernels.vectors cimport clip, copy, norm, zero
+from madscore.kernels.vectors cimport clip, norm, zero
 
 cdef enum:
     RAYS = 512
@@ -16,6 +16,13 @@ cdef double MARGIN = 0.1  # from the nadir to the reference point, in ranges
 cdef double DRIFT = 0.1  # of the ideal or the nadir, at which the units are set anew
 cdef double EDGE_WORTH = 0.1  # of the volume, for a range of gain in the ideal
 cdef double STEEP = 1e9  # a weight that takes an objective out of a minimum
+
+
+cdef inline double power(double x, Py_ssize_t k) noexcept nogil:
+    cdef double product = x
+    for _ in range(k - 1):
+        product *= x
+    return product
 
 
 cdef vectorized reach_along(
@@ -49,7 +56,8 @@ cdef class Front:
         cdef Py_ssize_t i, k = self.k
         cdef double gain = 0
         for i in range(k):
-            self.seen[i], self.seen[k + i] = min(self.seen[i], values[i]), max(self.seen[k + i], values[i])
+            self.seen[i] = min(self.seen[i], values[i])
+            self.seen[k + i] = max(self.seen[k + i], values[i])
             if archive_size(self.archive):
                 gain += max(ideal_of(self.archive)[i] - values[i], 0.0) * self.inverse_range[i]
         if not self.archive.add(values, index):
@@ -69,17 +77,18 @@ cdef class Front:
         reach_along(self.k, self.work, self.slopes, reach)
         for ray in range(RAYS):
             if reach[ray] > self.lengths[ray]:
-                added += pow(reach[ray], self.k) - pow(self.lengths[ray], self.k)
+                added += power(reach[ray], self.k) - power(self.lengths[ray], self.k)
                 self.lengths[ray] = reach[ray]
         self.volume += added
         return added
 
     cdef bint has_moved(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double drift
+        cdef double drift, advance
         for i in range(self.k):
             drift = (self.reference[i] - nadir_of(self.archive)[i]) * self.inverse_range[i] - MARGIN
-            if fabs(drift) + (self.ideal[i] - ideal_of(self.archive)[i]) * self.inverse_range[i] > DRIFT:
+            advance = (self.ideal[i] - ideal_of(self.archive)[i]) * self.inverse_range[i]
+            if fabs(drift) + advance > DRIFT:
                 return True
         return False
 

@@ -2,7 +2,7 @@
 gained of late."""
 
 cimport cython
-from libc.math cimport exp, pow
+from libc.math cimport pow
 from libc.stdint cimport uint8_t
 
 from madscore.kernels.archive cimport archive_size
@@ -203,7 +203,9 @@ cdef class Pareto(Method):
             budget = max(budget, <double> self.run.nfev)
         if is_global:
             share = self.state.tuned.global_share
-            budget = max(budget, share * min(<double> self.run.max_evals, HORIZON * (self.run.nfev + budget)))
+            budget = max(
+                budget, share * min(<double> self.run.max_evals, HORIZON * (self.run.nfev + budget))
+            )
         budget = max(budget, LEAST_BATCHES * descent.batch_size)
         self.descents += not is_global
         return descent.start_at(member, objective, <Py_ssize_t> budget, frame, is_global)
