@@ -1,6 +1,6 @@
 """Minimizing a noisy function. The user's method leads while its gains stand out from the noise.
-Populations follow, the points that they end on are compared by repeats (as in Audet, Dzahini,
-Kokkolaras and Le Digabel 2021), and the winner is evaluated afresh."""
+Populations follow, the points that they end on are compared by repeats, and the winner is
+evaluated afresh."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
