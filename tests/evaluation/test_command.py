@@ -172,7 +172,7 @@ def test_blocks_are_shared_among_workers():
         (lambda: mc.Command([]), TypeError, "argv"),
         (lambda: mc.Command(["cat", None]), TypeError, r"argv\[1\]"),
         (lambda: mc.Command("cat", "OBJ XB"), ValueError, r"outputs\[1\]"),
-        (lambda: mc.Command("cat", "OBJ OBJ"), ValueError, "one OBJ"),
+        (lambda: mc.Command("cat", "PB PB"), ValueError, "an OBJ"),
         (lambda: mc.Command(["cat", "{x}"], block_size=2), ValueError, "block_size"),
         (lambda: mc.Command("cat", cwd="no-such-folder"), ValueError, "cwd"),
         (lambda: mc.minimize(mc.Command("cat"), [0], (1,)), ValueError, "args"),

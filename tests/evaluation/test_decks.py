@@ -109,8 +109,10 @@ NASTY = ["a b; touch x", "$(touch x)", "../../x", "{id}", "{{w}}"]
 
 
 def test_a_choice_stays_text_in_an_argument_and_a_deck(case):
-    script = 'printf %s "$1" | cmp -s - deck && echo 1'
-    program = case({"solve.sh": script, "deck": "{{c}}"}, ["sh", "solve.sh", "{{c}}"], "OBJ")
+    script = 'printf %s "$2" | cmp -s - $1 && echo 1'
+    program = case(
+        {"solve.sh": script, "deck": "{{c}}"}, ["sh", "solve.sh", "deck", "{{c}}"], "OBJ"
+    )
     result = mc.minimize(program, variables={"c": mc.Choice(NASTY)})
     assert result.history.f.tolist() == [1] * len(NASTY)
     assert program({"c": NASTY[0]})[0] == 1

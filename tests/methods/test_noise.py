@@ -180,3 +180,14 @@ def test_a_run_without_a_budget_ends(slope):
     rng = np.random.default_rng(0)
     result = mc.minimize(lambda x: slope * x[0] + rng.standard_normal(), [1, 2], noisy=True)
     assert result.nfev < 10**5 and result.success == (slope == 0)
+
+
+@pytest.mark.parametrize("limit", [{"max_iters": 3}, {"max_time": 0.05}])
+def test_a_limit_holds_while_every_point_fails(limit):
+    assert mc.minimize(lambda x: np.nan, **BOX, **limit).status.name == next(iter(limit)).upper()
+
+
+@pytest.mark.parametrize("budget", [30, 60, 90])
+def test_a_run_that_is_cut_short_is_no_success(budget):
+    result = mc.minimize(noisy_sphere(0), **BOX, method=mc.Mads(restarts=False), max_evals=budget)
+    assert result.status == mc.Status.MAX_EVALS and not result.success

@@ -12,10 +12,12 @@ from madscore.kernels.population cimport Population
 from madscore.kernels.run cimport (
     CONVERGED,
     DIVERGED,
+    MAX_EVALS,
     MAX_TIME,
     RUNNING,
     Status,
     budget_left,
+    record_of,
     score_of,
 )
 from madscore.kernels.samples cimport MAX_REPEATS, Estimate, Sample, Sampler
@@ -60,6 +62,7 @@ cdef class Noisy(Method):
     cdef bint is_noisy  # some repeat has differed
     cdef Score checked  # the best point at the last check
     cdef Py_ssize_t next_check, estimates_left, winner
+    cdef Py_ssize_t inherited  # the point that an earlier run last believed best, or -1
     cdef uint8_t repeat_origin, estimate_origin
     cdef Status ending
 
@@ -73,7 +76,7 @@ cdef class Noisy(Method):
             self.descent.share(index)
         self.descent.begin(starts, 0)
         self.next_check, self.ending = state.n + 1, CONVERGED
-        self.finalists[FINALISTS].point = -1
+        self.finalists[FINALISTS].point = self.inherited = -1
 
     cdef Py_ssize_t estimate_size(self) noexcept nogil:
         cdef double size = clip(ESTIMATE_SHARE * self.run.max_evals, LEAST_ESTIMATE, MOST_ESTIMATE)
@@ -90,6 +93,13 @@ cdef class Noisy(Method):
         return budget_left(self.run) - self.estimate_size()
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        """Repeats that are not ours come from a checkpoint, whose run had come further."""
+        cdef Py_ssize_t index
+        for index in range(first, last if self.phase == DESCENDING else first):
+            if record_of(self.run, index).origin in (self.repeat_origin, self.estimate_origin):
+                self.awaited -= 1
+                if self.awaited < 0:
+                    self.awaited, self.inherited = 0, index
         return self.state.barrier.observe(first, last)
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
@@ -112,7 +122,11 @@ cdef class Noisy(Method):
 
     cdef bint descend(self, Py_ssize_t width) except -1 nogil:
         cdef Sample* sample = self.finalists + FINALISTS
+        cdef Py_ssize_t claimed
         self.descent.collect()
+        if self.inherited >= 0 and self.run.npending == 0:
+            claimed, self.inherited = self.inherited, -1
+            return self.begin_judging(claimed)
         if sample.point >= 0 and sample.count >= CHECK_REPEATS and self.sampler.is_back(sample):
             if self.is_lost_in_noise(sample):
                 return self.begin_judging(sample.point)
@@ -129,16 +143,26 @@ cdef class Noisy(Method):
         width = min(width, max(self.spare_evals(), 1))
         if sample.point >= 0:
             self.run.origin = self.repeat_origin
-            width -= self.sampler.repeat(sample, min(width, CHECK_REPEATS - sample.count))
+            claimed = self.sampler.repeat(sample, min(width, CHECK_REPEATS - sample.count))
+            width, self.awaited = width - claimed, self.awaited + claimed
         self.descent.propose(width)
-        while (
-            self.run.nit < min(self.descent.inner.nit, self.run.max_iters - 1)
-            and self.run.status == RUNNING
-        ):
-            self.run.end_iteration()
-        if self.descent.is_over() and self.descent.best() < 0:
-            self.run.status = self.descent.inner.status
+        self.follow_descent()
         return self.descent.is_over() and self.run.npending == 0
+
+    cdef int follow_descent(self) except -1 nogil:
+        """The last iteration is kept for the estimate, unless there is nothing to estimate."""
+        cdef bint has_point = self.descent.best() >= 0
+        cdef Py_ssize_t iterations = self.descent.inner.nit
+        if has_point:
+            iterations = min(iterations, self.run.max_iters - 1)
+        while self.run.nit < iterations and self.run.status == RUNNING:
+            self.run.end_iteration()
+        if not has_point and self.run.status == RUNNING:
+            if self.descent.is_over():
+                self.run.status = self.descent.inner.status
+            elif self.run.must_close and self.run.nfev:
+                self.run.status = MAX_TIME
+        return 0
 
     cdef bint is_lost_in_noise(self, const Sample* sample) noexcept nogil:
         """The last gain is no more than luck could give."""
@@ -180,6 +204,9 @@ cdef class Noisy(Method):
         if sample.count:
             self.is_noisy |= not found.is_exact
             self.noise = found.deviation
+        if not (self.is_noisy or self.descent.is_over() or self.spare_evals() <= 0):
+            self.phase, sample.point = DESCENDING, -1
+            return True
         self.enter(sample)
         if (
             self.current is not None
@@ -324,8 +351,16 @@ cdef class Noisy(Method):
         if self.run.npending == 0:
             self.run.end_iteration()
             if self.run.status == RUNNING:
-                self.run.status = MAX_TIME if self.run.must_close else self.ending
+                self.run.status = self.last_status()
         return False
+
+    cdef Status last_status(self) noexcept nogil:
+        """To have seen each point once does not settle a noisy function."""
+        if self.run.must_close:
+            return MAX_TIME
+        if self.ending == CONVERGED or self.is_noisy and self.ending != DIVERGED:
+            return CONVERGED if self.run.has_converged else MAX_EVALS
+        return self.ending
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
         if self.current is None:

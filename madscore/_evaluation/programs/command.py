@@ -133,9 +133,8 @@ class Command:
     def _read_template(self, root: str, reports: set[str]) -> None:
         if self._cwd:
             raise ValueError("cwd cannot be given with template, in whose copy the program runs")
-        is_shell = any(SHELLS.search(word) for word in self._argv if " " not in word)
-        scripts = {os.path.relpath(os.path.join(root, word), root) for word in self._argv[:3]}
-        self._template = template = Template(root, reports, scripts if is_shell else ())
+        scripts = {os.path.relpath(os.path.join(root, word), root) for word in _scripts(self._argv)}
+        self._template = template = Template(root, reports, scripts)
         if template.holds(self._scratch or tempfile.gettempdir()):
             raise ValueError(f"scratch must not be within the template, {root}")
         for k, word in enumerate(self._argv):  # the copy's own files stand in for the template's
@@ -296,6 +295,12 @@ class Command:
             f"end of standard error: {errors[-1500:] or '(empty)'}",
         ]
         return printable("\n  ".join(lines))
+
+
+def _scripts(argv: list[str]) -> list[str]:
+    """The first word after a shell that is no option."""
+    shells = [k for k, word in enumerate(argv) if SHELLS.fullmatch(os.path.basename(word))]
+    return [word for word in argv[shells[0] + 1 :] if word[:1] != "-"][:1] if shells else []
 
 
 def _read_output(path: str, finished: Finished) -> None:
