@@ -45,7 +45,7 @@ cdef struct Tuned:
     double level_turn, turn_among_choices, level_distance, extended_reach
     double extensions_per_start, level_reach, level_rate, level_margin
 
-    double front_softness, descent_patience, descent_gain, descent_groups, descent_frame, end_chance
+    double front_softness, descent_patience, descent_gain, descent_groups, end_chance
     double global_share, opening_share, source_floor, source_memory, source_memory_share, gain_power
     double front_frame, extreme_chance, gap_draws, long_step_chance
 

@@ -139,12 +139,11 @@ TUNED: dict[str, float] = {
     "descent_groups": 6,  # the budget of a local descent
     "descent_patience": 3,  # groups, within which it must gain this much:
     "descent_gain": 0.002,
-    "descent_frame": 0.5,  # its first frame, after the first descents
     "end_chance": 0.3,  # that a descent works on an end of the front
     "global_share": 0.15,  # of the budget, for one global descent
     "front_frame": 0.3,  # of a point that has not been polled from
     "extreme_chance": 0.15,  # that a move starts from an end of the front
-    "gap_draws": 4,  # pairs of neighbors, of which the best is taken
+    "gap_draws": 6,  # pairs of neighbors, of which the best is taken
     "long_step_chance": 0.6,  # along an axis
     # Noise. Amounts of f are in its deviations.
     "noise_window": 9,  # groups, within which the first method must gain this much:

@@ -184,7 +184,7 @@ cdef class Pareto(Method):
 
     cdef int begin_descent(self, Scalarization descent, bint is_global) except -1 nogil:
         cdef Py_ssize_t objective = -1, k = self.front.k
-        cdef double budget = self.state.tuned.descent_groups * (self.state.n + 1), frame = 0
+        cdef double budget = self.state.tuned.descent_groups * (self.state.n + 1)
         cdef const double* member = NULL
         cdef bint is_opening = not (is_global or self.has_opened())
         descent.is_thorough = self.ends_to_confirm > 0 and not is_global
@@ -197,8 +197,6 @@ cdef class Pareto(Method):
             objective = below(&self.state.rng, k)
         if archive_size(self.front.archive):
             member = self.front.draw(NULL) if objective < 0 else self.front.extreme(objective)
-            if not (is_global or is_opening or descent.is_thorough):
-                frame = self.state.tuned.descent_frame
         else:  # feasibility comes first, however long it takes
             budget = max(budget, <double> self.run.nfev)
         if is_global:
@@ -208,7 +206,7 @@ cdef class Pareto(Method):
             )
         budget = max(budget, LEAST_BATCHES * descent.batch_size)
         self.descents += not is_global
-        return descent.start_at(member, objective, <Py_ssize_t> budget, frame, is_global)
+        return descent.start_at(member, objective, <Py_ssize_t> budget, is_global)
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
         """At the front's first point."""

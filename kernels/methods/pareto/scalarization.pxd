@@ -21,7 +21,6 @@ cdef class Scalarization(Subrun):
 
     # From this member of the front. If that is NULL, from the least infeasible point.
     cdef int start_at(
-        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, double frame,
-        bint is_global,
+        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, bint is_global
     ) except -1 with gil
     cdef bint has_slowed(self) noexcept nogil

@@ -21,8 +21,7 @@ cdef class Scalarization(Subrun):
         self.anchor, self.weights = self.pool.doubles(front.k), self.pool.doubles(front.k)
 
     cdef int start_at(
-        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, double frame,
-        bint is_global,
+        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, bint is_global
     ) except -1 with gil:
         cdef Py_ssize_t i, start = self.outer.best
         if member != NULL:
@@ -34,7 +33,7 @@ cdef class Scalarization(Subrun):
         self.last_f, self.last_look = INFINITY, 0
         self.open(budget, is_global)
         self.share(start)
-        return self.begin(self.outer.points([start]), frame)
+        return self.begin(self.outer.points([start]), 0)
 
     cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t i, k = self.front.k, m = self.outer.m - (k - 1)
