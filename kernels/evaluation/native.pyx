@@ -80,7 +80,7 @@ cdef void park_error(void* owner) noexcept:
         raise_if_set()
         raise RuntimeError("the compiled function raised an exception")
     except BaseException as error:
-        (<NativeFunction> owner).errors[PyThread_get_thread_ident()] = error
+        (<NativeFunction> owner).leave_error(error)
 
 
 cdef int raise_if_set() except -1:
@@ -125,12 +125,16 @@ cdef class NativeFunction:
     cdef void reject(self, int count) noexcept with gil:
         if count == MISCOUNTED:
             error = ValueError("fun must return as many values f as there are objectives")
-            self.errors[PyThread_get_thread_ident()] = error
-            return
-        self.errors[PyThread_get_thread_ident()] = RuntimeError(
-            f"the compiled function returned {count}: it must return how many values it wrote, "
-            f"from 1 to {MAX_OUTPUTS}, or a negative number for a failed point"
-        )
+        else:
+            error = RuntimeError(
+                f"the compiled function returned {count}: it must return how many values it wrote, "
+                f"from 1 to {MAX_OUTPUTS}, or a negative number for a failed point"
+            )
+        self.leave_error(error)
+
+    def leave_error(self, error):
+        """For this thread's call, which is about to return RAISED."""
+        self.errors[PyThread_get_thread_ident()] = error
 
     cdef object take_error(self):
         # Only a function of the user's that returns this very code has left none.

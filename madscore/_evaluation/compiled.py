@@ -29,7 +29,7 @@ class Jitted:
     def _native(self) -> NativeFunction | None:
         if not _is_dispatcher(self.function):  # NUMBA_DISABLE_JIT
             return None
-        from madscore._evaluation.numba_calls import from_dispatcher
+        from madscore._numba.calls import from_dispatcher
 
         return from_dispatcher(self.function, self.args, objectives=1, is_ours=True)
 
@@ -54,13 +54,13 @@ def is_command(fun: object) -> bool:
 
 def is_foreign(fun: object) -> bool:
     """Whether `fun` has the C signature, and so cannot be called from Python as it is."""
-    return _is_instance(fun, "scipy", "LowLevelCallable") or _is_instance(
-        fun, "numba.core.ccallback", "CFunc"
-    )
+    # The class of a cfunc is not public, but its attributes are.
+    is_cfunc = type(fun).__module__.startswith("numba.") and hasattr(fun, "native_name")
+    return is_cfunc or _is_instance(fun, "scipy", "LowLevelCallable")
 
 
 def _is_dispatcher(fun: object) -> bool:
-    return _is_instance(fun, "numba.core.registry", "CPUDispatcher")
+    return "numba" in sys.modules and bool(import_module("numba.extending").is_jitted(fun))
 
 
 def is_compiled(fun: object) -> bool:
@@ -81,7 +81,7 @@ def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = Fals
         return fun.thread_safe
     if not _is_dispatcher(fun):
         return True
-    from madscore._evaluation.numba_calls import shares_workqueue
+    from madscore._numba.calls import shares_workqueue
 
     return not shares_workqueue(fun, args, vectorized)
 
@@ -102,11 +102,11 @@ def as_native(fun: Any, args: tuple[Any, ...], objectives: int) -> NativeFunctio
         native.owner = fun
         return native
     if is_foreign(fun):
-        from madscore._evaluation.numba_calls import from_cfunc
+        from madscore._numba.calls import from_cfunc
 
         return from_cfunc(fun)
     if _is_dispatcher(fun):
-        from madscore._evaluation.numba_calls import from_dispatcher
+        from madscore._numba.calls import from_dispatcher
 
         return from_dispatcher(fun, args, objectives)
     return None

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.core.imputils import lower_constant
 from numba.extending import (
     NativeValue,
     get_cython_function_address,
@@ -22,6 +21,7 @@ from numba.extending import (
 
 from madscore import kernels
 from madscore._methods.polls import Classic, Poll
+from madscore._numba.guard import try_internals
 from madscore.kernels.arrays import MEMORY
 
 SIZE, ADDRESS, ARRAY = types.intp, types.uintp, types.voidptr
@@ -150,7 +150,7 @@ class PollType(types.Opaque):  # type: ignore[misc]
 
 register_model(PollType)(models.OpaqueModel)
 typeof_impl.register(Poll)(lambda value, context: PollType(value))
-lower_constant(PollType)(lambda context, builder, kind, value: context.get_dummy_value())
+try_internals("allow_as_global", PollType)
 unbox(PollType)(lambda kind, value, context: NativeValue(value))
 
 

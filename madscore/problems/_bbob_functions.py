@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from madscore._numba.cache import cached_njit
 from madscore._utils.checks import Floats
-from madscore._utils.numba_cache import cached_njit
 from madscore.problems._elementary import exp, inlined, log, sin_pi
 from madscore.problems._scratch import in_caller, scratch
 

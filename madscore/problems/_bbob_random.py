@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from madscore._numba.cache import cached_njit
 from madscore._utils.checks import Floats
-from madscore._utils.numba_cache import cached_njit
 
 MODULUS = 2**31 - 1
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from madscore._utils.numba_cache import cached_njit
+from madscore._numba.cache import cached_njit
 
 # Sums may not be reordered here: that would undo the reductions.
 inlined = cached_njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)

@@ -1,14 +1,15 @@
-"""Numba functions behind the C signature of NativeFunction.
+"""All that we use of Numba's internals. `guard.py` does without them if they change.
 
-The adapter finds the function's address and its extra arguments in a block of memory, so it is
-compiled once per signature, not per function. It calls by Numba's own convention, in which an
-exception is a return value that can be turned back into the Python exception.
+They serve to call a function by Numba's own convention, in which an exception is a return value
+that can be turned back into the Python exception. The adapter finds the function's address and its
+extra arguments in a block of memory, so it is compiled once per signature, not per function.
 """
 
-import inspect
+import contextlib
+import hashlib
 import weakref
-from collections.abc import Callable
 from functools import cache
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -17,41 +18,41 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
+from numba.core.imputils import lower_constant
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
-from madscore._utils.numba_cache import specialized, with_cache
-from madscore.kernels.native import (
-    MISCOUNTED_CODE,
-    OUTPUT_LIMIT,
-    PARK_ERROR,
-    RAISED_CODE,
-    NativeFunction,
-)
+from madscore._numba.outputs import C_SIGNATURE, POINT, SCALARS, is_output, write_outputs
+from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, NativeFunction
 
-POINT, POINTS = types.float64[::1], types.float64[:, ::1]
-DOUBLES = types.CPointer(types.float64)
-C_SIGNATURE = types.intc(types.intc, DOUBLES, DOUBLES, types.voidptr)
 NOTHING = types.Tuple(())
-SCALARS = (types.Integer, types.Float, types.Boolean)
 
 # The block, in words: three addresses, then the extra arguments.
 FUNCTION, PARK, OWNER, ARGUMENTS = 0, 1, 2, 4
 
 
-def _compile(dispatcher: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, Any, Any]:
-    """The version of the function for these arguments, or None; the arguments with the defaults;
-    and their types."""
+def allow_as_global(kind: type) -> None:
+    """Let compiled code name a global of this Numba type, which has no value at run time."""
+    lower_constant(kind)(lambda context, builder, kind, value: context.get_dummy_value())
+
+
+def enable_cache(compilable: Any) -> None:
+    """Numba's `cache=True`, for a read-only installation and a full disk too."""
     try:
-        bound = inspect.signature(dispatcher.py_func).bind(None, *args)
-    except TypeError as error:
-        raise TypeError(
-            f"{dispatcher.__name__} cannot be called with x and args: {error}"
-        ) from None
-    bound.apply_defaults()
-    if any(p.kind != p.POSITIONAL_OR_KEYWORD for p in bound.signature.parameters.values()):
-        return None, args, ()
-    args = bound.args[1:]
+        compilable.enable_caching()
+    except RuntimeError:  # no folder is writable
+        return
+    save = compilable._cache.save_overload
+
+    def save_if_possible(*compiled: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(*compiled)
+
+    compilable._cache.save_overload = save_if_possible
+
+
+def _compile(dispatcher: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, Any]:
+    """The version of the function for these arguments, or None; and their types."""
     given = (point, *map(dispatcher.typeof_pyval, args))
     if given not in dispatcher.overloads:
         dispatcher.get_call_template(given, {})  # compiles, unless its signatures are fixed
@@ -61,58 +62,50 @@ def _compile(dispatcher: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, A
             dispatcher, dispatcher.nopython_signatures, given, {}
         )
         compiled = match and dispatcher.overloads[match.args]
-    return compiled, args, given[1:]
+    return compiled, given[1:]
 
 
-def shares_workqueue(dispatcher: Any, args: tuple[Any, ...], vectorized: bool) -> bool:
-    compiled = _compile(dispatcher, POINTS if vectorized else POINT, args)[0]
-    return _uses_workqueue(compiled and compiled.library, dispatcher.targetoptions.get("parallel"))
-
-
-def _uses_workqueue(library: Any, is_parallel: object = False) -> bool:
-    """Numba's plainest threading layer aborts if two threads enter parallel loops at once."""
-    try:
-        layer = numba.threading_layer()
-    except ValueError:  # no parallel loop has been compiled yet
-        return bool(is_parallel) and not library
-    if layer != "workqueue" or not library:
-        return layer == "workqueue" and bool(is_parallel)
-    functions = library._get_module_for_linking().functions  # with those that it calls
-    return any(function.name == "numba_parallel_for" for function in functions)
+def has_parallel_loops(function: Any, point: Any, args: tuple[Any, ...] | None) -> bool:
+    """In it or in what it calls. Without a version for `args`, only its own option tells."""
+    if isinstance(function, CFunc):
+        library = function._library
+    elif args is not None and (compiled := _compile(function, point, args)[0]):
+        library = compiled.library
+    else:
+        return bool(function.targetoptions.get("parallel"))
+    linked = library._get_module_for_linking().functions
+    return any(callee.name == "numba_parallel_for" for callee in linked)
 
 
 def from_dispatcher(
-    dispatcher: Any, args: tuple[Any, ...], objectives: int, is_ours: bool = False
+    dispatcher: Any, args: tuple[Any, ...], objectives: int, is_ours: bool
 ) -> NativeFunction | None:
-    """None if the function needs Python after all, or returns what only Python can judge.
-
-    A constraint has 0 `objectives`. The adapters of our own problems are kept on disk, since the
-    names of their types tell all.
-    """
-    compiled, args, kinds = _compile(dispatcher, POINT, args)
+    """The adapters of our own problems are kept on disk, as the names of their types tell all."""
+    compiled, kinds = _compile(dispatcher, POINT, args)
     if (
         not compiled
         or compiled.objectmode
-        or not _is_output(compiled.signature.return_type, objectives)
+        or not is_output(compiled.signature.return_type, objectives)
     ):
         return None
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    address = _address_of(compiled.library, compiled.fndesc.llvm_func_name)
     packed = types.BaseTuple.from_types(kinds)
     adapter, retain = _point_adapter(compiled.signature, packed, objectives, is_ours)
     return _bind(adapter, address, dispatcher, retain, args, packed)
 
 
 def from_cfunc(cfunc: Any) -> NativeFunction:
-    if cfunc._sig != C_SIGNATURE:
-        raise TypeError(
-            "fun must have the signature intc(intc, CPointer(float64), CPointer(float64), voidptr),"
-            f" not {cfunc._sig}"
-        )
     # The C wrapper would print an exception and drop it, so call what it wraps.
-    address = cfunc._library.get_pointer_to_function(cfunc.native_name.removeprefix("cfunc."))
-    native = _bind(_c_adapter(), address, cfunc, None, (), NOTHING)
-    native.thread_safe = not _uses_workqueue(cfunc._library)
-    return native
+    wrapper, _, wrapped = cfunc.native_name.partition(".")
+    if wrapper != "cfunc":
+        raise LookupError(f"no function is known to be behind {cfunc.native_name}")
+    return _bind(_c_adapter(), _address_of(cfunc._library, wrapped), cfunc, None, (), NOTHING)
+
+
+def _address_of(library: Any, name: str) -> int:
+    if address := library.get_pointer_to_function(name):
+        return int(address)
+    raise LookupError(f"{name} is not in its library")
 
 
 @cache
@@ -215,24 +208,32 @@ _objectives = 0
 
 def _adapt(n: int, x: Any, out: Any, block: Any) -> int:
     raised, value = _call(block, (numba.carray(x, n),))
-    if raised:
-        return RAISED_CODE
-    if _objectives > 1 and _write(_objectives_in(value), out, 0) != _objectives:
-        return MISCOUNTED_CODE
-    return _write(value, out, 0)
+    return RAISED_CODE if raised else int(write_outputs(value, out, _objectives))
+
+
+def _specialized(function: Any, description: str, **names: Any) -> FunctionType:
+    """A copy that sees these global names, and has a cache of its own for each description.
+
+    A closure would never hit the cache. And processes that save different signatures of one
+    function at the same time may leave its index pointing at the wrong code.
+    """
+    copy = FunctionType(function.__code__, function.__globals__ | names)
+    copy.__qualname__ += "_" + hashlib.sha256(description.encode()).hexdigest()[:16]
+    return copy
 
 
 @cache
 def _point_adapter(callee: Any, packed: Any, objectives: int, on_disk: bool) -> tuple[Any, Any]:
     """The adapter, and the compiled `_retain` for its arguments."""
     description = f"{callee} {packed} {objectives} {RAISED_CODE} {OUTPUT_LIMIT}"
-    function = specialized(
+    function = _specialized(
         _adapt, description, _call=_caller(callee, packed), _objectives=objectives
     )
     adapter = CFunc(function, (C_SIGNATURE.args, C_SIGNATURE.return_type), {}, {})
-    retain = numba.njit(specialized(_retain, description))
+    retain = numba.njit(_specialized(_retain, description))
     if on_disk:
-        adapter, retain = with_cache(adapter), with_cache(retain)
+        enable_cache(adapter)
+        enable_cache(retain)
     adapter.compile()
     return adapter, retain
 
@@ -246,64 +247,3 @@ def _c_adapter() -> Any:
         return RAISED_CODE if raised else int(count)
 
     return numba.cfunc(C_SIGNATURE)(adapter)
-
-
-def _is_output(kind: Any, objectives: int) -> bool:
-    """For one objective, whether this is `f` or `(f, c)`; otherwise, any numbers."""
-    objective = objectives == 1
-    if isinstance(kind, types.BaseTuple):
-        shaped = not objective or (len(kind) == 2 and isinstance(kind[0], SCALARS))
-        return shaped and all(_is_output(part, 0) for part in kind)
-    if isinstance(kind, types.Array | types.List):
-        return not objective and isinstance(kind.dtype, SCALARS)
-    return isinstance(kind, SCALARS)
-
-
-def _objectives_in(value: Any) -> Any:
-    """The first part of `(F, c)`, or all of `F`. Compiled code only."""
-    raise NotImplementedError
-
-
-@overload(_objectives_in, strict=False)
-def _objectives_in_for(kind: Any) -> Callable[[Any], Any]:
-    is_pair = isinstance(kind, types.BaseTuple) and len(kind) == 2
-    return (
-        (lambda value: value[0])
-        if is_pair and not isinstance(kind[0], SCALARS)
-        else lambda value: value
-    )
-
-
-def _write(value: Any, out: Any, count: int) -> int:
-    """Append the numbers in `value` to `out` and return the new count. Compiled code only."""
-    raise NotImplementedError
-
-
-@overload(_write, strict=False)
-def _write_for(kind: Any, out: Any, count: Any) -> Callable[[Any, Any, int], int]:
-    def scalar(value: Any, out: Any, count: int) -> int:
-        if count < OUTPUT_LIMIT:
-            out[count] = value
-        return count + 1
-
-    def items(value: Any, out: Any, count: int) -> int:
-        for item in value:
-            count = _write(item, out, count)
-        return count
-
-    def array(value: Any, out: Any, count: int) -> int:
-        for item in value.flat:
-            count = _write(item, out, count)
-        return count
-
-    def mixed(value: Any, out: Any, count: int) -> int:
-        return _write(value[1:], out, _write(value[0], out, count))
-
-    def nothing(value: Any, out: Any, count: int) -> int:
-        return count
-
-    if isinstance(kind, types.Tuple):
-        return mixed if len(kind) else nothing
-    return (
-        scalar if isinstance(kind, SCALARS) else array if isinstance(kind, types.Array) else items
-    )

@@ -1,0 +1,75 @@
+"""Numba functions behind the C signature of NativeFunction."""
+
+import ctypes
+import inspect
+from typing import Any
+
+import numba
+
+from madscore._numba import public
+from madscore._numba.guard import try_internals
+from madscore._numba.outputs import POINT, POINTS
+from madscore.kernels.native import NativeFunction
+
+DOUBLES = ctypes.POINTER(ctypes.c_double)
+C_TYPES = (ctypes.c_int, ctypes.c_int, DOUBLES, DOUBLES, ctypes.c_void_p)  # the result first
+
+
+def from_dispatcher(
+    dispatcher: Any, args: tuple[Any, ...], objectives: int, is_ours: bool = False
+) -> NativeFunction | None:
+    """None if the function needs Python after all, or returns what only Python can judge.
+
+    A constraint has 0 `objectives`.
+    """
+    if (filled := _with_defaults(dispatcher, args)) is None:
+        return None
+    native: NativeFunction | None = _call(
+        "from_dispatcher", dispatcher, filled, objectives, is_ours
+    )
+    return native
+
+
+def from_cfunc(cfunc: Any) -> NativeFunction:
+    if (given := (cfunc.ctypes.restype, *cfunc.ctypes.argtypes)) != C_TYPES:
+        result, *parameters = (getattr(kind, "__name__", "void") for kind in given)
+        raise TypeError(
+            "fun must have the signature intc(intc, CPointer(float64), CPointer(float64), voidptr),"
+            f" not {result}({', '.join(parameters)})"
+        )
+    native: NativeFunction = _call("from_cfunc", cfunc)
+    native.thread_safe = not _is_on_workqueue(cfunc, None, ())
+    return native
+
+
+def shares_workqueue(dispatcher: Any, args: tuple[Any, ...], vectorized: bool) -> bool:
+    point = POINTS if vectorized else POINT
+    return _is_on_workqueue(dispatcher, point, _with_defaults(dispatcher, args))
+
+
+def _is_on_workqueue(function: Any, point: Any, args: tuple[Any, ...] | None) -> bool:
+    """Numba's plainest threading layer aborts if two threads enter parallel loops at once."""
+    if not _call("has_parallel_loops", function, point, args):
+        return False
+    try:
+        return bool(numba.threading_layer() == "workqueue")
+    except ValueError:  # Numba has yet to choose
+        return True
+
+
+def _with_defaults(dispatcher: Any, args: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    """All arguments after x; None if the function has others than plain positional ones."""
+    try:
+        bound = inspect.signature(dispatcher.py_func).bind(None, *args)
+    except TypeError as error:
+        raise TypeError(
+            f"{dispatcher.__name__} cannot be called with x and args: {error}"
+        ) from None
+    bound.apply_defaults()
+    if any(p.kind != p.POSITIONAL_OR_KEYWORD for p in bound.signature.parameters.values()):
+        return None
+    return bound.args[1:]
+
+
+def _call(name: str, *args: Any) -> Any:
+    return try_internals(name, *args, otherwise=getattr(public, name))
