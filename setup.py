@@ -24,7 +24,7 @@ JOBS = os.cpu_count() or 1
 # Without contraction into FMA, every vector width and every level computes the same points.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
 FLAGS += ["-fno-plt"] if sys.platform == "linux" else []
-FLAGS += ["-w"]  # the C is generated, and its warnings are noise
+FLAGS += ["-Wno-unused"]  # Cython emits helpers and variables that it may not need
 # Most of the C is Cython's glue, which takes long to optimize. Level 3 pays where there are loops
 # over coordinates, and level 2 in the other code that runs for each point; the rest has level 1.
 LEVEL_3 = """

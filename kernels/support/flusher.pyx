@@ -22,12 +22,17 @@ cdef extern from * nogil:
     """
     #ifdef _WIN32
     #include <io.h>
-    #define fsync _commit
+    #define madscore_fsync _commit
+    #elif defined(__APPLE__) /* whose fsync stops at the drive's cache */
+    #include <fcntl.h>
+    #include <unistd.h>
+    #define madscore_fsync(file) (fcntl(file, F_FULLFSYNC) == -1 ? fsync(file) : 0)
     #else
     #include <unistd.h>
+    #define madscore_fsync fsync
     #endif
     """
-    int fsync(int file)
+    int fsync "madscore_fsync" (int file)
     long write(int file, const void* data, size_t size)
     long lseek(int file, long offset, int whence)
 

@@ -217,7 +217,7 @@ cdef void solve_lower(Py_ssize_t n, Py_ssize_t width, const double* u, double* x
 
 def vector_widths():
     """Those that this processor has, for tests."""
-    return [width for width in (1, 4, 8) if width <= widest_lanes()]
+    return {1: [1], 2: [1, 2], 4: [1, 4], 8: [1, 4, 8]}[widest_lanes()]
 
 
 def subtract_product(int width, out, a, b):

@@ -33,21 +33,33 @@ cdef extern from * nogil:
     #include <intrin.h>
     #define madscore_prefetch(address) ((void) 0)
     #define madscore_fetch_add(counter, step) _InterlockedExchangeAdd64(counter, step)
+    #ifdef _M_ARM64
+    #define madscore_fence() __dmb(_ARM64_BARRIER_ISH)
+    #else
     #define madscore_fence() _ReadWriteBarrier()
+    #endif
     #else
     #define madscore_fence() __atomic_thread_fence(__ATOMIC_ACQ_REL)
     #define madscore_prefetch(address) __builtin_prefetch(address, 1)
     #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_ACQ_REL)
     #endif
 
+    #ifdef _WIN32
+    /* Declared here, since the macros of windows.h would take names that the kernels use. */
+    union _LARGE_INTEGER;
+    __declspec(dllimport) int __stdcall QueryPerformanceCounter(union _LARGE_INTEGER *);
+    __declspec(dllimport) int __stdcall QueryPerformanceFrequency(union _LARGE_INTEGER *);
+    static inline double madscore_clock(void) {
+        long long ticks, frequency;
+        QueryPerformanceCounter((union _LARGE_INTEGER *) &ticks);
+        QueryPerformanceFrequency((union _LARGE_INTEGER *) &frequency);
+        return (double) ticks / frequency;
+    }
     static inline double madscore_wall_clock(void) {
         struct timespec t;
         timespec_get(&t, TIME_UTC);
         return t.tv_sec + 1e-9 * t.tv_nsec;
     }
-
-    #ifdef _WIN32
-    #define madscore_clock madscore_wall_clock
     #else
     static inline double madscore_read_clock(clockid_t which) {
         struct timespec t;
@@ -55,6 +67,7 @@ cdef extern from * nogil:
         return t.tv_sec + 1e-9 * t.tv_nsec;
     }
     #define madscore_clock() madscore_read_clock(CLOCK_MONOTONIC)
+    #define madscore_wall_clock() madscore_read_clock(CLOCK_REALTIME)
     #endif
 
     #ifdef __linux__

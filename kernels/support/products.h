@@ -66,12 +66,37 @@ static int widest_lanes(void) {
     if (__builtin_cpu_supports("avx512f")) return 8;
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? 4 : 1;
 }
-#else
-#define multiply_avx2 multiply_plain
-#define multiply_avx512 multiply_plain
-static int widest_lanes(void) { return 1; }
-#endif
 
 static inline void multiply_with(int lanes, const Product *p) {
     (lanes == 8 ? multiply_avx512 : lanes == 4 ? multiply_avx2 : multiply_plain)(p);
 }
+
+#elif defined(__aarch64__) && defined(__GNUC__)
+#include <arm_neon.h>
+
+#define NAME(stem) stem##_neon
+#define TARGET
+#define LANES 2
+#define MOST_VECTORS 4
+#define Vector float64x2_t
+#define Mask int /* NEON has none, so this counts the lanes */
+#define FIRST_LANES(count) (count)
+#define SPREAD vdupq_n_f64
+#define FUSED(a, b, c) vfmaq_f64(c, a, b)
+#define LOAD vld1q_f64
+#define STORE vst1q_f64
+#define LOAD_SOME(x, mask) (mask == 2 ? vld1q_f64(x) : vld1q_dup_f64(x))
+#define STORE_SOME(x, mask, v) (mask == 2 ? vst1q_f64(x, v) : vst1_f64(x, vget_low_f64(v)))
+#include "product_tiles.h"
+
+static int widest_lanes(void) { return 2; }
+
+static inline void multiply_with(int lanes, const Product *p) {
+    (lanes == 2 ? multiply_neon : multiply_plain)(p);
+}
+
+#else
+static int widest_lanes(void) { return 1; }
+
+static inline void multiply_with(int lanes, const Product *p) { multiply_plain(p); }
+#endif

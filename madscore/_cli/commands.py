@@ -1,6 +1,7 @@
 """The arguments of the `madscore` command, and its errors."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -110,6 +111,8 @@ def _add_bench_options(bench: argparse.ArgumentParser) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale or a Windows pipe may lack a character
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     handler, logger = logging.StreamHandler(), logging.getLogger("madscore")
     handler.setFormatter(logging.Formatter("madscore: warning: %(message)s"))

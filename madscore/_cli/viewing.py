@@ -1,5 +1,6 @@
 """The subcommands that read a checkpoint. Each returns the exit status."""
 
+import io
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -16,12 +17,14 @@ from madscore._utils.text import printable
 
 
 def status(arguments: Namespace) -> int:
-    _print(as_text(status_sections(read_stored(arguments.file))))
+    print(as_text(status_sections(read_stored(arguments.file))))
     return SOLVED
 
 
 def export(arguments: Namespace) -> int:
     if str(arguments.output) == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # as in a file
         write_csv(read_stored(arguments.file), sys.stdout)
         return SOLVED
     output, history = _output(arguments, ".csv"), read_stored(arguments.file)
@@ -56,11 +59,5 @@ def _output(arguments: Namespace, suffix: str) -> Path:
 
 
 def _wrote(output: Path) -> int:
-    _print(printable(f"Wrote {output}."))
+    print(printable(f"Wrote {output}."))
     return SOLVED
-
-
-def _print(text: str) -> None:
-    """In any locale."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -7,6 +7,7 @@ worker was on, and the other workers, unlike those of the usual process pools, a
 import contextlib
 import math
 import os
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -28,6 +29,7 @@ MAX_CHUNK = 256
 # Items quicker than this are sent ahead, so that no worker waits for its next; and only so many
 # bytes, which a pipe takes without blocking.
 AHEAD_TIME, AHEAD_BYTES = 0.05, 4096
+WINDOWS_WORKERS = 61  # the most pipes for which Windows can wait at once
 COST_DECAY = 0.9  # per item, of the longest recent time
 
 
@@ -44,12 +46,20 @@ class Worker:
         self.items: deque[Any] = deque()
         self.since = 0.0  # when it began the first of its items
 
+    def has_news(self) -> bool:
+        """A message, or the end of the pipe, which Windows raises as an error."""
+        try:
+            return bool(self.pipe.poll())
+        except OSError:
+            return True
+
     def end(self) -> int | None:
         """Kill the worker and whatever it started; return its exit status."""
         if self.cleanup:
             self.cleanup.end(self.process.pid)
         if self.process.is_alive():  # it may not have a process group of its own yet
-            os.kill(self.process.pid, SIGKILL)
+            with contextlib.suppress(PermissionError):  # Windows, if it has just ended
+                os.kill(self.process.pid, SIGKILL)
         self.process.join()
         self.pipe.close()
         status: int | None = self.process.exitcode
@@ -67,6 +77,8 @@ class ProcessPool(Pool):
         weigh: Callable[[Any], int] | None = None,
     ) -> None:
         super().__init__(*common)
+        if sys.platform == "win32" and self.size > WINDOWS_WORKERS:
+            raise ValueError(f"workers must be at most {WINDOWS_WORKERS} processes on Windows")
         self._timeout, self._weigh = timeout or math.inf, weigh
         self._env = thread_limits(self.size) | unbinding(self.size)
         self._cleanup = ProcessCleanup() if os.name == "posix" else None
@@ -86,7 +98,7 @@ class ProcessPool(Pool):
             list(self._workers), max(min(seconds, deadline - time.monotonic()), LEAST_WAIT)
         ):
             self._receive(self._workers[pipe])
-        for worker in [w for w in self._workers.values() if w.items and not w.pipe.poll()]:
+        for worker in [w for w in self._workers.values() if w.items and not w.has_news()]:
             if time.monotonic() >= worker.since + timeout:
                 self._retire(worker, too_late(timeout))
             elif not worker.process.is_alive():  # a child of its own keeps the pipe open

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import sys
 import time
 from typing import Any
@@ -13,6 +14,8 @@ from madscore._problem.outcomes import Raised
 def serve(pipe: Any) -> None:
     if os.name == "posix":
         os.setsid()  # out of the way of Ctrl-C, and one group with the programs that fun starts
+    else:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # or Ctrl-C would fail the running point
     for name in launch_variables():
         del os.environ[name]
     with contextlib.suppress(EOFError, OSError):  # the run has gone

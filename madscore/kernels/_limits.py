@@ -1,9 +1,11 @@
 """The memory and the cores that this process may use."""
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -42,11 +44,19 @@ def _numbers(folder: Path, *names: str) -> list[int]:
     return numbers if all(number > 0 for number in numbers) else []
 
 
-def available_memory(root: Path = Path("/")) -> int:
+def _installed_memory() -> int:
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size, then the total
+        is_known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return int(status[1]) if is_known else UNKNOWN_MEMORY
     try:
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):
-        limits = [UNKNOWN_MEMORY]
+        return UNKNOWN_MEMORY
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    limits = [_installed_memory()]
     for folder in control_groups("memory", root):
         limits += _numbers(folder, "memory.max") + _numbers(folder, "memory.limit_in_bytes")
     return min(limits)

@@ -5,7 +5,8 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 SECTOR = 512  # bytes, of which an SQLite file has a whole number
 DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
@@ -105,8 +106,14 @@ def beside(path: Path, suffix: str) -> Path:
     return real.with_name(real.name + suffix)
 
 
+def uri_of(path: PurePath) -> str:
+    """SQLite allows no host in a URI, so the server of a Windows share goes into its path."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else "/" + text), "/:")
+
+
 def connect(path: Path, *options: str) -> sqlite3.Connection:
-    uri = f"{path.absolute().as_uri()}?{'&'.join(options)}"
+    uri = f"{uri_of(path.absolute())}?{'&'.join(options)}"
     database = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
     database.execute("PRAGMA locking_mode = EXCLUSIVE")
     return database

@@ -16,6 +16,7 @@ BEAT = 1.0  # seconds between an owner's signs of life
 SILENCE = 5 * BEAT  # after which an owner on another host is taken to be dead
 SETTLE = 0.2  # seconds within which a rival for a dead owner's place will have shown itself
 COUNTER = bytes(8)  # the owner's file starts with its count of beats
+BINARY = getattr(os, "O_BINARY", 0)  # or Windows would turn a count of 10 into two bytes
 # SQLite reports ENOLCK as it does a lock that is taken.
 REFUSALS = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_PERM)
 
@@ -56,6 +57,8 @@ def _locked(name: Path) -> Iterator[None]:
                     yield
                     return
                 finally:
+                    if os.name == "nt":  # which cannot remove an open file, ours or a rival's
+                        lock.close()
                     _remove(name)
 
 
@@ -89,7 +92,7 @@ def _owned(kind: Format, path: Path) -> Iterator[int]:
             raise in_use
         _remove(name)
     try:
-        file = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        file = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o666)
     except FileExistsError:
         raise in_use from None
     try:
