@@ -92,7 +92,25 @@ cdef cnp.ndarray as_rows(object value, str name):
 
 
 def householder(v):
-    """The reflection I - 2 v v' / v'v, whose rows are an orthonormal basis."""
+    """The reflection I - 2 v v' / v'v, whose rows are an orthonormal basis.
+
+    Parameters
+    ----------
+    v : array_like, shape (n,)
+        Any finite vector but zero.
+
+    Returns
+    -------
+    ndarray, shape (n, n)
+        The reflection.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> mc.kernels.householder([1, 2]).round(6)
+    array([[ 0.6, -0.8],
+           [-0.8, -0.6]])
+    """
     cdef cnp.ndarray vector = as_vector(v, "v")
     cdef Py_ssize_t n = row_length(vector)
     cdef const double* values = data(vector)
@@ -108,7 +126,28 @@ def householder(v):
 
 
 def round_to_mesh(points, center, mesh_size):
-    """The mesh point, center + mesh_size * (whole numbers), nearest to a point or to each row."""
+    """The nearest points of a mesh. Ties go to an even number of steps.
+
+    Parameters
+    ----------
+    points : array_like, shape (n,) or (k, n)
+        A point, or a row for each.
+    center : array_like, shape (n,)
+        A point of the mesh.
+    mesh_size : float or array_like
+        Its step: one for all variables, or one each.
+
+    Returns
+    -------
+    ndarray
+        `center + mesh_size * round((points - center) / mesh_size)`.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> mc.kernels.round_to_mesh([0.3, 1.9], [0, 0], 0.25)
+    array([0.25, 2.  ])
+    """
     cdef cnp.ndarray given = as_points(points, "points"), origin = as_vector(center, "center")
     cdef Py_ssize_t n = row_length(origin), count = cnp.PyArray_SIZE(given) // n
     if row_length(given) != n:
@@ -125,7 +164,28 @@ def round_to_mesh(points, center, mesh_size):
 
 
 def hash_points(points):
-    """A 64-bit hash of a point, or of each row. It is a sum over coordinates, modulo 2**64."""
+    """A 64-bit hash of points. It may change between releases: do not store it.
+
+    It is a sum over coordinates, modulo `2**64`, so that a change of a few coordinates updates it
+    in as many steps.
+
+    Parameters
+    ----------
+    points : array_like, shape (n,) or (k, n)
+        A point, or a row for each.
+
+    Returns
+    -------
+    uint64 or ndarray
+        One per point.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> hashes = mc.kernels.hash_points([[0.0, 1], [-0.0, 1], [1, 0]])
+    >>> hashes == hashes[0]
+    array([ True,  True, False])
+    """
     cdef cnp.ndarray given = as_points(points, "points")
     cdef Py_ssize_t n = row_length(given), count = cnp.PyArray_SIZE(given) // n
     cdef cnp.ndarray result = new_vector(count, cnp.NPY_UINT64)
@@ -137,10 +197,30 @@ def hash_points(points):
 
 
 def poll_points(center, mesh_size, frame_size, poll=None, seed=0):
-    """The distinct points of a poll around `center`, a row each.
+    """The distinct points of a poll, without its center.
 
-    The sizes are numbers or vectors, with mesh_size <= frame_size. `poll` is one of
-    `madscore.poll`, by default `Classic()`; a dynamic poll is taken at its full size.
+    Parameters
+    ----------
+    center : array_like, shape (n,)
+        The point to poll around.
+    mesh_size, frame_size : float or array_like
+        One for all variables or one each, with `mesh_size <= frame_size`.
+    poll : poll, optional
+        One of `madscore.poll`, by default `Classic()`. A dynamic one is taken at its full size.
+    seed : int, default 0
+        Of the directions.
+
+    Returns
+    -------
+    ndarray, shape (k, n)
+        A row per point.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> points = mc.kernels.poll_points([0, 0], 0.25, 1.0)
+    >>> abs(points).max(axis=1)  # four points, all on the frame
+    array([1., 1., 1., 1.])
     """
     cdef cnp.ndarray origin = as_vector(center, "center")
     cdef Py_ssize_t i, count, n = row_length(origin)
@@ -174,11 +254,33 @@ def poll_points(center, mesh_size, frame_size, poll=None, seed=0):
 
 
 def sensitivity_matrix(points, outputs, lower, upper, ranges, *, workers=-1):
-    """The share of each output's variance that each variable explains, of shape (n, outputs).
+    """The share of each output's variance that each variable explains (Alarie et al. 2018).
 
-    `points` is (k, n) and `outputs` is (k,) or (k, outputs). The bounds of each variable are cut
-    into `ranges` equal ranges; an infinite bound is replaced by the points' own. Points with an
-    output that is not finite are left out. A constant output has sensitivity 0.
+    Parameters
+    ----------
+    points : array_like, shape (k, n)
+        A row per point.
+    outputs : array_like, shape (k,) or (k, m)
+        Their values. Points with one that is not finite are left out.
+    lower, upper : float or array_like
+        The bounds. An infinite one is replaced by the points' own.
+    ranges : int
+        Into how many equal ranges each variable is cut.
+    workers : int, default -1
+        Threads; -1 for all cores.
+
+    Returns
+    -------
+    ndarray, shape (n, m)
+        From 0 to 1. A constant output has 0.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> points = [[0, 0], [0, 1], [1, 0], [1, 1]]
+    >>> mc.kernels.sensitivity_matrix(points, [0, 0, 5, 5], 0, 1, ranges=2)
+    array([[1.],
+           [0.]])
     """
     cdef cnp.ndarray x = as_rows(points, "points"), y = as_rows(outputs, "outputs")
     cdef Py_ssize_t count = len(x), n = x.shape[1], width = y.shape[1]
@@ -210,10 +312,35 @@ cdef cnp.ndarray as_bounds(object value, str name, cnp.ndarray points, object ex
 
 
 def kmeans(points, k, seed=0, *, workers=-1):
-    """The centers, of shape (k, n), and the label of each point, by Lloyd's algorithm.
+    """Clusters of points, by Lloyd's algorithm.
 
     It starts from a Latin hypercube, and an empty cluster takes the point that is farthest from its
-    center. If `k` is a range, each value is tried, and the least sum of distances wins.
+    center.
+
+    Parameters
+    ----------
+    points : array_like, shape (count, n)
+        A row per point.
+    k : int or range
+        The number of clusters. Of a range, each is tried, and the least sum of distances wins.
+    seed : int, default 0
+        Of the start.
+    workers : int, default -1
+        Threads; -1 for all cores.
+
+    Returns
+    -------
+    centers : ndarray, shape (k, n)
+        The mean of each cluster.
+    labels : ndarray, shape (count,)
+        The cluster of each point.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> centers, labels = mc.kernels.kmeans([[0], [1], [10], [11]], 2)
+    >>> centers[labels].ravel()
+    array([ 0.5,  0.5, 10.5, 10.5])
     """
     cdef cnp.ndarray x = as_rows(points, "points")
     cdef Py_ssize_t count = len(x), n = x.shape[1], chosen

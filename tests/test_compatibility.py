@@ -33,7 +33,7 @@ def signature(value):
     except ValueError:
         return ""
     bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
-    return re.sub(r"=Mads\(.*?cliffs=None\)", "=Mads()", str(inspect.Signature(bare)))
+    return str(inspect.Signature(bare))
 
 
 def describe(name, value):

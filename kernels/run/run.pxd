@@ -16,6 +16,37 @@ from madscore.kernels.vectors cimport copy
 
 
 cpdef enum Status:
+    """Why a run has ended: the `status` of a result.
+
+    Attributes
+    ----------
+    CONVERGED
+        The method can do no more, and no step along one variable leads down.
+    STALLED
+        The method keeps stopping where such a step does lead down.
+    TARGET
+        A feasible point is as good as `target`.
+    EXHAUSTED
+        No new point is left.
+    MAX_EVALS, MAX_ITERS, MAX_TIME
+        That budget is spent.
+    OUT_OF_MEMORY
+        The points fill 80% of the memory.
+    CALLBACK
+        The callback raised `StopIteration`.
+    DIVERGED
+        An unbounded variable has grown by a factor of 1e50.
+    ALL_FAILED
+        Without a budget, 100(n + 1) starts have failed.
+    INTERRUPTED, RUNNING
+        The result of an exception, or of a run in progress.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> mc.minimize(lambda x: x @ x, [3, 2], max_evals=10).status == mc.Status.MAX_EVALS
+    True
+    """
     CONVERGED
     TARGET
     EXHAUSTED

@@ -59,9 +59,24 @@ cdef inline void leave(Cache cache) noexcept nogil:
 
 @cython.final
 cdef class Cache:
-    """A set of points of `n` coordinates, numbered from 0 in order of arrival.
+    """A set of points, numbered from 0 in order of arrival.
 
-    Points are equal if their coordinates are, with -0.0 equal to 0.0. Threads may share a cache.
+    Points are equal if their coordinates are, with -0.0 equal to 0.0. A cache holds up to
+    `2**31 - 1` of them. It can be pickled, and threads may share it.
+
+    Parameters
+    ----------
+    n : int
+        The number of coordinates.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> cache = mc.kernels.Cache(2)
+    >>> cache.add([[1, 2], [3, 4], [1, 2]])
+    array([0, 1, 0])
+    >>> len(cache), [3, 4] in cache, cache.points.shape
+    (2, True, (2, 2))
     """
 
     def __cinit__(self, Py_ssize_t n):
@@ -143,11 +158,45 @@ cdef class Cache:
         return result if cnp.PyArray_NDIM(array) == 2 else out[0]
 
     def add(self, points):
-        """Add a point, or the rows of an array, unless present; return their indices."""
+        """Add points, unless they are present.
+
+        Parameters
+        ----------
+        points : array_like, shape (n,) or (k, n)
+            A point, or a row for each.
+
+        Returns
+        -------
+        int or ndarray
+            Their indices.
+
+        Examples
+        --------
+        >>> import madscore as mc
+        >>> mc.kernels.Cache(2).add([1, 2])
+        0
+        """
         return self.indices(points, True)
 
     def find(self, points):
-        """The index of a point, or of each row of an array; -1 for one that is absent."""
+        """Look points up.
+
+        Parameters
+        ----------
+        points : array_like, shape (n,) or (k, n)
+            A point, or a row for each.
+
+        Returns
+        -------
+        int or ndarray
+            Their indices; -1 for one that is absent.
+
+        Examples
+        --------
+        >>> import madscore as mc
+        >>> mc.kernels.Cache(2).find([1, 2])
+        -1
+        """
         return self.indices(points, False)
 
     @property

@@ -12,10 +12,12 @@ from madscore._campaign.workers import perform
 from madscore._evaluation.choice import read_workers
 from madscore._reporting.progress import at_terminal
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 from madscore._utils.sqlite import Writer
 from madscore.profiles import Trace
 
 
+@plain_signature
 def campaign(
     problems: Iterable[Any],
     methods: Mapping[str, Solver] | Callable[[int], Mapping[str, Solver]],
@@ -37,35 +39,49 @@ def campaign(
 
     Parameters
     ----------
-    problems
+    problems : iterable
         Each is the number of a BBOB function; a function of `n`, and perhaps of `instance`, that
         returns a `madscore.problems.Problem`; or a `Problem`, which has its own dimension.
-    methods
+    methods : dict or callable
         By name: methods such as `Mads()`, and other solvers. One of those is called as
         `solver(problem, max_evals, seed)`, and evaluates a point, or the rows of an array, by
         `problem.fun`. The mapping may also be given as a function of n.
-    dimensions, instances
-        A run's seed is `seed + instance`, so instances also repeat a problem that has none.
-    max_evals, max_iters, max_time
+    dimensions, instances : iterable of int
+        Of each problem that is a number or a function. Instances also repeat one that has none.
+    max_evals, max_iters, max_time : number or callable, optional
         The budget of each run: a number, or a function of n.
-    batch_size
+    batch_size : int, default 1
         How many processors a run is taken to have. It sets how batches are counted.
-    constraint_tol
+    constraint_tol : float, default 0
         A point is feasible if `c <= constraint_tol`.
-    on_error
+    seed : int, default 0
+        A run's seed is this plus its instance.
+    on_error : {"raise", "skip"}, default "raise"
         "skip" counts an exception in a problem as a failed point, and one in another solver, or
         the crash of a worker process, as the end of that run.
-    workers
+    workers : int, Executor, Client or callable, default -1
         How many runs go on at once, -1 for all cores; or an executor, a Dask client or a `map`.
-    path
+    path : path, optional
         A file that receives each run as it ends. Runs that it holds are not made again.
-    progress
+    progress : bool, optional
         Show a progress bar; by default only at a terminal.
 
     Returns
     -------
     list of madscore.profiles.Trace
         One per run. An exception, Ctrl-C included, carries the finished ones as its `result`.
+
+    See Also
+    --------
+    madscore.profiles.data : Compare the methods by their traces.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> methods = {"default": mc.Mads(), "evolution": mc.Evolution()}
+    >>> traces = mc.campaign([1, 8], methods, dimensions=[2], max_evals=300)
+    >>> len(traces), mc.profiles.data(traces)()["default"]
+    (4, 1.0)
     """
     from tqdm import tqdm
 
@@ -113,6 +129,25 @@ def campaign(
 
 
 def read_campaign(path: str | os.PathLike[str]) -> list[Trace]:
-    """The runs in a campaign's file, by problem and method. The campaign may still be going."""
+    """The runs in a campaign's file. The campaign may still be going.
+
+    Parameters
+    ----------
+    path : path
+        The file that was given to `campaign`.
+
+    Returns
+    -------
+    list of madscore.profiles.Trace
+        By problem and method.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> methods = {"default": mc.Mads()}
+    >>> _ = mc.campaign([1], methods, dimensions=[2, 3], max_evals=50, path="campaign.db")
+    >>> [trace.n for trace in mc.read_campaign("campaign.db")]
+    [2, 3]
+    """
     stored = store.read(store.CAMPAIGN.checked_path(path, "path"))
     return [trace for _, (trace, _) in sorted(stored.items())]

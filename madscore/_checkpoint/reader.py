@@ -12,6 +12,7 @@ from madscore._checkpoint.rows import Contents
 from madscore._evaluation.history import History
 from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore._utils.sqlite import read
 from madscore.kernels.cache import read_points
 
@@ -27,8 +28,28 @@ def stored_seed(path: Path) -> int | None:
     return description["seed"] if description else None
 
 
+@plain_signature
 def read_checkpoint(path: str | os.PathLike[str]) -> History:
-    """The evaluations in a checkpoint, like a result's `history`. The run may still be going."""
+    """The evaluations in a checkpoint. The run may still be going.
+
+    Parameters
+    ----------
+    path : path
+        The file that was given as `checkpoint`.
+
+    Returns
+    -------
+    history
+        As in a result: the arrays `x`, `f`, `c`, `iteration`, `batch` and `origin`, with an entry
+        per evaluation, and `to_pandas()`.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], max_evals=20, checkpoint="run.db")
+    >>> mc.read_checkpoint("run.db").x.shape
+    (20, 2)
+    """
     return read_stored(path)
 
 

@@ -25,6 +25,7 @@ from madscore._methods.mads import Mads
 from madscore._problem.variables import Point, Variable
 from madscore._reporting.progress import Progress, choose_progress
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Status
 
@@ -32,6 +33,7 @@ TICK = 0.05  # seconds between returns to Python, for signals, progress and max_
 EARLY_FAILURES = 3  # with no success yet, these are worth a warning
 
 
+@plain_signature
 def minimize(
     fun: Any,
     x0: ArrayLike | Point | Sequence[Point] | None = None,
@@ -69,71 +71,71 @@ def minimize(
 
     Parameters
     ----------
-    fun
+    fun : callable or Command
         `fun(x, *args)` returns `f`, or `(f, c)` where `c <= 0` is feasible. NaN, a masked
         value or an infinite `f` marks a failed point. A `numba.njit` function, a Numba `cfunc` or a
         `scipy.LowLevelCallable` is called with no Python in between. A `Command` runs a program.
-    x0
+    x0 : array_like or dict, optional
         A start, or several as rows. It may be left out if the bounds are finite.
-    args
+    args : tuple, optional
         More arguments for `fun`.
-    bounds
+    bounds : Bounds or sequence of pairs, optional
         A `scipy.optimize.Bounds`, or a `(lower, upper)` pair per variable with None for no bound.
         Equal bounds fix a variable.
-    constraints
+    constraints : constraint or list of them, optional
         SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts; one or a list.
-    barrier
+    barrier : {"progressive", "extreme"} or list of them, default "progressive"
         "progressive" lets the descent pass through infeasible points, "extreme" rejects them.
         One word for all constraints, or one each.
-    constraint_tol
+    constraint_tol : float, default 0
         A point is feasible if `c <= constraint_tol`.
-    integrality, granularity
+    integrality, granularity : array_like, optional
         Per variable: whether it is an integer; the step of which it is a multiple, or 0.
-    variables
+    variables : dict, optional
         A dict from names to `Real`, `Integer` and `Choice`, in place of `bounds`, `integrality`
         and `granularity`. A point is then a dict: for `fun`, constraints and callbacks, in `x0`,
         which may leave variables out, and in the result. Compiled and vectorized functions get
         numbers in this order, with a choice as its index.
-    maximize
+    maximize : bool or list of bool, default False
         Seek the greatest f; one flag, or one per objective.
-    objectives
+    objectives : int, optional
         How many values f has, if more than one. The result is then the front: `x`, `fun` and `c`
         have a row for each feasible point that no other dominates, by the first objective.
-    noisy
+    noisy : bool, default False
         f and c vary from call to call, so a point may be evaluated again. `fun` in the result is
         then the mean of fresh evaluations at `x`, and `fun_error` its standard error.
-    method
+    method : Mads, PsdMads, Evolution, Islands or Descent, default Mads()
         The algorithm and its options.
-    seed
+    seed : int, Generator or None, default 0
         The same seed and `batch_size` give the same points. None draws a seed.
-    known
+    known : tuple of arrays, optional
         `(X, f)` or `(X, f, c)`: points evaluated earlier, which cost no budget.
-    max_evals, max_iters, max_time
+    max_evals, max_iters, max_time : number, optional
         The budget; `max_time` is in seconds. Without any, the run stops at convergence.
-    target
+    target : float, optional
         Stop at a feasible point whose f is as good as this.
-    callback
+    callback : callable, optional
         `callback(x)` or `callback(intermediate_result)`, called after each iteration. It can stop
         the run by raising `StopIteration`.
-    workers
+    workers : int, Executor, Client or callable, default 1
         How many evaluations run at once, -1 for all cores: threads for a compiled `fun`, programs
         for a `Command`, processes otherwise. Or a `concurrent.futures.Executor`, a Dask client,
         or a function like `map`.
-    vectorized
+    vectorized : bool, default False
         `fun` takes an array with a row per point, and returns their `f` or `(f, C)`.
-    batch_size
+    batch_size : int, optional
         How many points to ask for at once; by default, as many as there are workers.
-    asynchronous
+    asynchronous : bool, default False
         Give a worker a new point as soon as it is free. The points then depend on timing.
-    duration
+    duration : callable, optional
         `duration(x)` is the expected cost of a point; a batch starts with its longest.
-    timeout
+    timeout : float, optional
         Seconds after which an evaluation has failed.
-    on_error
+    on_error : {"raise", "skip"}, default "raise"
         "skip" counts an exception in `fun` as a failed point.
-    checkpoint
+    checkpoint : path, optional
         A file that receives each evaluation. The same call then resumes where the run stopped.
-    progress
+    progress : bool, optional
         Show a progress bar, or in a log a table of improvements. By default there is a bar at a
         terminal, after a second.
 
@@ -144,6 +146,33 @@ def minimize(
         `feasible`, `success`, `status`, `message`, `nfev`, `nit`, `nbatches`, `nfailed`, the
         counts of `failures` by reason, `frame_size` and `history`. An exception that ends the run,
         Ctrl-C included, carries the result so far as its attribute `result`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        Before the first evaluation, if an argument is wrong.
+
+    See Also
+    --------
+    Optimizer : The same run, with the evaluations left to the caller.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> def beam(x):
+    ...     width, height = x
+    ...     return width * height, [6 / (width * height**2) - 1, height - 4 * width]
+    >>> result = mc.minimize(beam, bounds=[(0.1, 5), (0.1, 5)], max_evals=200)
+    >>> result.x.round(2), result.feasible
+    (array([0.72, 2.88]), True)
+
+    With names, a point is a dict:
+
+    >>> variables = {"rate": mc.Real(1e-6, 1, log=True), "layers": mc.Integer(1, 9)}
+    >>> def loss(p):
+    ...     return abs(p["rate"] - 0.01) + (p["layers"] - 3) ** 2
+    >>> mc.minimize(loss, variables=variables, max_evals=100).x["layers"]
+    3
     """
     if progress is not None and not isinstance(progress, Progress):
         check.flag(progress, "progress")

@@ -19,6 +19,7 @@ from madscore._problem.outcomes import is_success, output_rows
 from madscore._problem.variables import Choice, Point, Variable, are_dicts
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore.kernels.cache import Cache
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
@@ -26,18 +27,41 @@ from madscore.kernels.run import PointState, Role, Status
 PICKLE_FORMAT = 1
 
 
+@plain_signature
 class Optimizer:
     """A run whose evaluations are the caller's.
 
-    >>> opt = Optimizer([1.0, 1.0], max_evals=100)
-    >>> while not opt.done:
-    ...     X = opt.ask()
-    ...     opt.tell(X, (X**2).sum(axis=1))
-    >>> opt.result.nfev
-    100
+    It asks for the points that `minimize` would evaluate. It can be pickled at any moment, if its
+    arguments can. Threads may share one.
 
-    The arguments are those of `minimize`, which would evaluate the same points. An optimizer can
-    be pickled at any moment, if its arguments can. Threads may share one.
+    Parameters
+    ----------
+    x0 : array_like or dict, optional
+        A start, or several.
+    bounds, integrality, granularity, variables : optional
+        The variables, as for `minimize`.
+    constraints, barrier, constraint_tol : optional
+        The constraints, likewise. The optimizer evaluates those in `constraints` itself.
+    maximize, objectives, noisy : optional
+        The kind of objective, likewise.
+    method, seed, known : optional
+        The algorithm and what it begins with, likewise.
+    max_evals, max_iters, max_time, target, callback : optional
+        When to stop, likewise.
+    batch_size : int, default 1
+        How many points to ask for at once.
+    asynchronous : bool, default False
+        Give new points before the earlier ones have been told.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> optimizer = mc.Optimizer([1.0, 1.0], max_evals=100, batch_size=4)
+    >>> while not optimizer.done:
+    ...     X = optimizer.ask()
+    ...     optimizer.tell(X, (X**2).sum(axis=1))
+    >>> optimizer.result.nfev
+    100
     """
 
     def __init__(
@@ -119,11 +143,27 @@ class Optimizer:
         return [index for index in self._job.run.pending() if index not in self._out]
 
     def ask(self, count: int | None = None) -> Any:
-        """The points to evaluate next: rows, or dicts with `variables`. Empty once it is done.
+        """The points to evaluate next.
 
         A synchronous run gives the points of its batch that have not been told, again if asked
-        again, and at most `count`. An asynchronous one gives `count` new points, by default
-        `batch_size`; fewer if the budget is short or it must wait for results.
+        again. An asynchronous one gives new points; fewer if the budget is short or it must wait
+        for results.
+
+        Parameters
+        ----------
+        count : int, optional
+            The most points to give. By default a batch.
+
+        Returns
+        -------
+        ndarray or list of dict
+            A row per point, or with `variables` a dict. Empty once the run is done.
+
+        Examples
+        --------
+        >>> import madscore as mc
+        >>> mc.Optimizer([1.0, 2.0]).ask()
+        array([[1., 2.]])
         """
         job = self._job
         count = None if count is None else check.integer(count, "count", 1)
@@ -137,12 +177,30 @@ class Optimizer:
             self._out.update(chosen)
             return job.labels.point(job.run.points(chosen))
 
+    @plain_signature
     def tell(
         self, X: ArrayLike | Point | Sequence[Point], f: ArrayLike, c: ArrayLike | None = None
     ) -> None:
-        """Give f, and the constraints c <= 0, of any of the points asked for, in any order.
+        """Give the values of any of the points asked for, in any order.
 
-        NaN marks a failed point. If an argument is wrong, nothing is recorded.
+        If an argument is wrong, nothing is recorded.
+
+        Parameters
+        ----------
+        X : array_like, dict or list of dict
+            The points, exactly as `ask` gave them.
+        f : array_like
+            The objective of each, or a row of objectives. NaN marks a failed point.
+        c : array_like, optional
+            A row of constraints for each, feasible where `c <= 0`.
+
+        Examples
+        --------
+        >>> import madscore as mc
+        >>> optimizer = mc.Optimizer([1.0, 2.0])
+        >>> optimizer.tell(optimizer.ask(), [5.0], [[-1.0]])
+        >>> optimizer.result.fun
+        5.0
         """
         variables = self._job.space.variables
         numbers = variables.as_rows(X, "X") if variables and are_dicts(X) else X

@@ -12,11 +12,13 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from madscore._driver.minimize import minimize
 from madscore._methods.mads import Mads
 from madscore._problem.space import read_bounds
+from madscore._utils.signatures import plain_signature
 
 ALIASES = {"maxfev": "max_evals", "maxiter": "max_iters", "disp": "progress", "f_target": "target"}
 KEYWORDS = frozenset(inspect.signature(minimize).parameters)
 
 
+@plain_signature
 def scipy_method(
     fun: Callable[..., Any],
     x0: Any,
@@ -31,9 +33,36 @@ def scipy_method(
 ) -> OptimizeResult:
     """Pass this as `method` to `scipy.optimize.minimize`.
 
-    `options` takes any keyword of `madscore.minimize`, and SciPy's `maxfev`, `maxiter`, `disp` and
-    `f_target`. `tol` is the least frame size. As with SciPy's own methods, an unknown option
-    gives a warning, and so does a start outside the bounds, which is moved inside.
+    Parameters
+    ----------
+    fun : callable
+        The objective, as for `minimize`.
+    x0 : array_like
+        The start. One outside the bounds is moved inside, with a warning.
+    args : tuple, optional
+        More arguments for `fun`.
+    jac, hess, hessp : callable, optional
+        Not used; each gives a warning.
+    bounds : Bounds or sequence of pairs, optional
+        As for `minimize`.
+    tol : float, optional
+        The least frame size.
+    **options
+        Any keyword of `minimize`, and SciPy's `maxfev`, `maxiter`, `disp` and `f_target`. As with
+        SciPy's own methods, an unknown one gives an `OptimizeWarning`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        That of `minimize`.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> from scipy.optimize import minimize, rosen
+    >>> result = minimize(rosen, [-1.2, 1], method=mc.scipy_method, options={"maxfev": 500})
+    >>> result.x.round(4)
+    array([1., 1.])
     """
     if any(derivative is not None for derivative in (jac, hess, hessp)):
         warnings.warn("madscore does not use derivatives", RuntimeWarning, stacklevel=3)

@@ -1,7 +1,7 @@
 """What all methods share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -57,6 +57,12 @@ class Method:
             if getattr(self, name) is not None:
                 sizes = check.sizes(getattr(self, name), name)
                 self._set(name, tuple(np.ravel(sizes).tolist()) if sizes.ndim else float(sizes))
+
+    def __repr__(self) -> str:
+        """With the options that are not the default."""
+        shown = {field: repr(getattr(self, field.name)) for field in fields(self)}
+        options = (f"{f.name}={text}" for f, text in shown.items() if text != repr(f.default))
+        return f"{type(self).__name__}({', '.join(options)})"
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

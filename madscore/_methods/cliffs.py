@@ -4,24 +4,35 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 
 
+@plain_signature
 @dataclass(frozen=True)
 class Cliffs:
     """What the solution is to keep its distance from, as `Mads(cliffs=Cliffs(0.1))`.
 
     Parameters
     ----------
-    radius
+    radius : float
         The least distance from the solution to a point that reveals a cliff. It is Euclidean, in
         the variables' own units.
-    failures
+    failures : bool, default True
         Whether a point that fails reveals one.
-    limit_rate, detection_radius
+    limit_rate, detection_radius : float, optional
         Two points reveal one if they are nearer than `detection_radius`, by default `radius`, and
         an output changes between them by more than `limit_rate` times their distance.
-    outputs
+    outputs : list of int, optional
         Which may jump: 0 for f, and 1 for the first constraint. By default f.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> def brittle(x):
+    ...     return -x[0] if x[0] < 1 else float("nan")
+    >>> method = mc.Mads(cliffs=mc.Cliffs(0.3))
+    >>> mc.minimize(brittle, [0], bounds=[(-2, 2)], method=method, max_evals=300).x.round(1)
+    array([0.7])
     """
 
     radius: float

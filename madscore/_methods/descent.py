@@ -14,6 +14,7 @@ from madscore._methods.line_descent.line_search import LINE_SEARCHES, Evaluating
 from madscore._methods.line_descent.merit import Merit
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore.kernels.arrays import real_array, require_memory
 from madscore.kernels.coroutine import Coroutine
 from madscore.kernels.iteration import IterationState
@@ -21,7 +22,8 @@ from madscore.kernels.method import Method as Machine
 from madscore.kernels.single_search import SingleSearch
 
 
-@dataclass(frozen=True, kw_only=True)
+@plain_signature
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Descent(Method):
     """A line search along a descent direction, for smooth functions of real variables.
 
@@ -30,17 +32,24 @@ class Descent(Method):
 
     Parameters
     ----------
-    direction
-        "gradient", "conjugate" (Polak-Ribière), "newton" or "bfgs". Newton's direction turns
-        negative curvature over, so that it always descends.
-    line_search
+    direction : {"bfgs", "gradient", "conjugate", "newton"}, default "bfgs"
+        The conjugate one is Polak and Ribière's. Newton's turns negative curvature over, so that it
+        always descends.
+    line_search : {"wolfe", "armijo", "golden", "dichotomy"}, default "wolfe"
         "armijo" backtracks. "wolfe" meets Wolfe's conditions, by Fletcher and Lemaréchal's
         bisection. "golden" and "dichotomy" find the minimum along the line.
-    gradient, hessian
+    gradient, hessian : callable, optional
         Functions of x that give the derivatives of f. Otherwise central differences do, each set
         in one batch.
-    restarts, initial_frame_size
+    restarts, initial_frame_size, min_frame_size : optional
         As in `Mads`. Each variable is measured in units of its first frame size.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> from scipy.optimize import rosen, rosen_der
+    >>> mc.minimize(rosen, [-1.2, 1], method=mc.Descent(gradient=rosen_der)).x.round(4)
+    array([1., 1.])
     """
 
     direction: Literal["gradient", "conjugate", "newton", "bfgs"] = "bfgs"

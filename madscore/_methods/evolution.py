@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 from madscore._methods.base import Method, Setting
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore.kernels import evolution
 from madscore.kernels.method import Method as Machine
 
@@ -15,26 +16,38 @@ RuleName: TypeAlias = Literal["cumulative", "self-adaptive", "one-fifth"]
 MAX_POPULATION = 100_000
 
 
-@dataclass(frozen=True, kw_only=True)
+@plain_signature
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Evolution(Method):
     """An evolution strategy with one parent: (1, λ), or (1, 1*τ) if `max_age` is given.
 
     Parameters
     ----------
-    offspring
+    offspring : int, optional
         λ: the children of a generation, whose best is the next parent. By default
         4 + 3 ln(n), or the batch size if that is more.
-    max_age
+    max_age : int, optional
         τ: children come one by one, and the parent is the best of the last τ to come back.
         Nothing ever waits for a generation, which suits `asynchronous=True`.
-    rule
+    rule : str or callable, optional
         How the step size adapts: "cumulative", "self-adaptive" or "one-fifth"; or a function
         `rule(x, sigma)` of the parent and the step size, which returns the next. By default
         "self-adaptive" for (1, λ), and "one-fifth" for (1, 1*τ).
-    sigma
+    sigma : float, optional
         The first step size, for all variables. By default each has its own, its first frame size.
-    restarts, initial_frame_size, min_frame_size
+    restarts, initial_frame_size, min_frame_size : optional
         As in `Mads`.
+
+    Notes
+    -----
+    The strategies and their rules follow Teytaud (2008).
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=mc.Evolution(), max_evals=1000)
+    >>> result.fun < 1e-6
+    True
     """
 
     offspring: int | None = None

@@ -11,27 +11,37 @@ import numpy as np
 from madscore._methods.base import Method, Setting
 from madscore._problem.space import Space
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 from madscore.kernels import islands
 from madscore.kernels.method import Method as Machine
 
 MAX_ISLANDS = 1024
 
 
-@dataclass(frozen=True)
+@plain_signature
+@dataclass(frozen=True, repr=False)
 class Islands(Method):
     """Several methods side by side, on one cache and with equal shares of the budget.
 
     Parameters
     ----------
-    methods
+    methods : list
         One per island, each with its own seed. If there are as many starts, they are dealt out.
-    topology
+    topology : {"ring", "grid", "all"}, default "ring"
         To whom an island passes its best point: the next in a "ring", its four neighbors on a
         "grid" whose edges meet, or "all" the others. A point is taken if it is better.
-    interval
+    interval : int, optional
         Evaluations per island between two exchanges; by default 10(n + 1).
-    restarts, initial_frame_size, min_frame_size
+    restarts, initial_frame_size, min_frame_size : optional
         If given, these override the methods' own.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Islands([mc.Mads(), mc.Evolution()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> result.fun < 1e-6
+    True
     """
 
     methods: Sequence[Method]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from madscore._methods.base import Method, Setting
+from madscore._methods.base import FRAME_SIZES, Method, Setting
 from madscore._methods.mads import Mads
 from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
@@ -31,10 +31,7 @@ class Layer(Method):
             raise ValueError(
                 f"{part} cannot be used with {cls._argument}, which changes the f that it sees"
             )
-        sizes = {
-            "initial_frame_size": inner.initial_frame_size,
-            "min_frame_size": inner.min_frame_size,
-        }
+        sizes = {name: getattr(inner, name) for name in FRAME_SIZES}
         return cls(inner=inner, restarts=inner.restarts, **sizes)
 
     @property
@@ -97,12 +94,14 @@ def layered(method: Method, labels: Labels, target: float | None) -> Method:
     """The method for this kind of problem."""
     wanted = {Pareto: labels.objectives > 1, Noisy: labels.noisy, Clearing: labels.has_cliffs}
     layers = [layer for layer, is_wanted in wanted.items() if is_wanted]
+    if not layers:
+        return method
     if len(layers) > 1:
         raise ValueError(f"{layers[1]._argument} cannot be used with {layers[0]._argument}")
-    if target is None or not layers:
-        return layers[0].around(method) if layers else method
-    if not labels.has_cliffs:
-        raise ValueError(
-            f"target cannot be used with {layers[0]._argument}; a callback can stop the run"
-        )
-    return replace(Clearing.around(method), target=labels.sign * target)
+    if target is None:
+        return layers[0].around(method)
+    if labels.has_cliffs:
+        return replace(Clearing.around(method), target=labels.sign * target)
+    raise ValueError(
+        f"target cannot be used with {layers[0]._argument}; a callback can stop the run"
+    )

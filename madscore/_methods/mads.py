@@ -19,6 +19,7 @@ from madscore._methods.state import State
 from madscore._problem.space import Space
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore.kernels import mads
 from madscore.kernels.constants import Constants
 from madscore.kernels.iteration import IterationState, Step
@@ -45,33 +46,50 @@ DECOMPOSED_SHARE = 0.25  # of the budget: enough for a function that is nearly s
 MAX_DENSE_BYTES = 2**28  # of points that change all variables, which are stored whole
 
 
-@dataclass(frozen=True, kw_only=True)
+@plain_signature
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Mads(Method):
-    """Mesh adaptive direct search. With no options, above 200 variables it begins with `PsdMads()`.
+    """Mesh adaptive direct search, the default method.
+
+    With no options, above 200 variables it begins with `PsdMads`.
 
     Parameters
     ----------
-    poll
+    poll : poll or callable, optional
         One of `madscore.poll`, or a function of a `madscore.search.State` that returns points.
         By default the classic poll, and other points fill the batch.
-    searches
+    searches : list, optional
         Searches of `madscore.search`, a `Descent`, or such functions. The simple ones are tried in
-        order at each iteration; the adaptive ones share the budget with the poll.
-    opportunistic
+        order at each iteration; the adaptive ones share the budget with the poll. By default, those
+        of the six adaptive ones that suit the problem.
+    opportunistic : bool, default True
         End an iteration at its first success, and poll first near the last successful direction.
-    order
+    order : surrogate, optional
         Order an opportunistic poll by a surrogate instead: any `model` of `search.Surrogate`.
-    anisotropic
+    anisotropic : bool, default True
         After a success, enlarge the frame of only those variables that moved.
-    tau
+    tau : float, optional
         Shrink the frame by this factor, in place of the 1-2-5 ladder.
-    cliffs
-        A `Cliffs`: keep the solution clear of jumps, or of points that fail.
-    restarts
+    cliffs : Cliffs, optional
+        Keep the solution clear of jumps, or of points that fail.
+    restarts : bool, default True
         Spend what is left of a budget, after convergence, on new starts and global searches.
-    initial_frame_size, min_frame_size
+    initial_frame_size, min_frame_size : float or array_like, optional
         One size for all variables, or one each; 0 or None for the default. A descent has
         converged when a poll fails with every frame at its minimum.
+
+    Notes
+    -----
+    The method is that of Audet and Dennis (2006), with their progressive barrier (2009).
+
+    Examples
+    --------
+    The textbook method, with no search:
+
+    >>> import madscore as mc
+    >>> method = mc.Mads(poll=mc.poll.Classic(), searches=(), restarts=False)
+    >>> mc.minimize(lambda x: abs(x - 1).sum(), [5, 5], method=method).x.round(6)
+    array([1., 1.])
     """
 
     poll: Poll | UserStep | None = None

@@ -25,28 +25,68 @@ class Poll:
 
 @dataclass(frozen=True)
 class Classic(Poll):
-    """2n points on the frame: a random orthogonal basis and its negative."""
+    """2n points on the frame: a random orthogonal basis and its negative.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> len(mc.kernels.poll_points([0, 0, 0], 1e-3, 1.0, poll=mc.poll.Classic()))
+    6
+    >>> method = mc.Mads(poll=mc.poll.Classic(), searches=())
+    >>> mc.minimize(lambda x: x @ x, [3, 2], method=method).fun < 1e-12
+    True
+    """
 
     _kind = PollKind.CLASSIC
 
 
 @dataclass(frozen=True)
 class NPlusOne(Poll):
-    """n + 1 points on the frame, the fewest that span positively."""
+    """The fewest points on the frame that span positively: n + 1.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> len(mc.kernels.poll_points([0, 0, 0], 1e-3, 1.0, poll=mc.poll.NPlusOne()))
+    4
+    >>> method = mc.Mads(poll=mc.poll.NPlusOne(), searches=())
+    >>> mc.minimize(lambda x: x @ x, [3, 2], method=method).fun < 1e-12
+    True
+    """
 
     _kind = PollKind.N_PLUS_ONE
 
 
 @dataclass(frozen=True)
 class Coordinate(Poll):
-    """2n points along the axes, which makes MADS a generalized pattern search (GPS)."""
+    """2n points along the axes, which makes MADS a generalized pattern search (GPS).
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> len(mc.kernels.poll_points([0, 0, 0], 1e-3, 1.0, poll=mc.poll.Coordinate()))
+    6
+    >>> method = mc.Mads(poll=mc.poll.Coordinate(), searches=())
+    >>> mc.minimize(lambda x: x @ x, [3, 2], method=method).fun < 1e-12
+    True
+    """
 
     _kind = PollKind.COORDINATE
 
 
 @dataclass(frozen=True)
 class Multi(Poll):
-    """2n(2n + 1) points: a classic poll, and another around each of its points."""
+    """2n(2n + 1) points: a classic poll, and another around each of its points.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> len(mc.kernels.poll_points([0, 0, 0], 1e-3, 1.0, poll=mc.poll.Multi()))
+    42
+    >>> method = mc.Mads(poll=mc.poll.Multi(), searches=())
+    >>> mc.minimize(lambda x: x @ x, [3, 2], method=method).fun < 1e-12
+    True
+    """
 
     _kind = PollKind.MULTI
 
@@ -68,13 +108,26 @@ class _Intensive(Poll):
 
 @dataclass(frozen=True)
 class Onion(_Intensive):
-    """Classic polls on `layers` nested frames, evenly spaced from the frame to one mesh step.
+    """Classic polls on nested frames, evenly spaced from the frame to one mesh step.
 
-    A frame of fewer mesh steps than `layers` has one layer per step.
+    Parameters
+    ----------
+    layers : int, default 4
+        How many. A frame of fewer mesh steps has one layer per step.
+    intensify : {"linear", "exponential"}, optional
+        Start with one layer, and after each failure add one, or double their number, up to
+        `layers`.
+    memory : bool, default False
+        A success undoes one failure, rather than go back to one layer.
 
-    With `intensify`, the poll starts with one layer. Each failure adds one ("linear") or doubles
-    their number ("exponential"), up to `layers`. A success goes back to one, or with `memory`
-    undoes one failure.
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> len(mc.kernels.poll_points([0, 0, 0], 1e-3, 1.0, poll=mc.poll.Onion(2)))
+    12
+    >>> method = mc.Mads(poll=mc.poll.Onion(2), searches=())
+    >>> mc.minimize(lambda x: x @ x, [3, 2], method=method).fun < 1e-12
+    True
     """
 
     layers: int = 4
@@ -91,10 +144,26 @@ class Onion(_Intensive):
 
 @dataclass(frozen=True)
 class Enriched(_Intensive):
-    """`bases` classic polls. Past the first, each direction is scaled by a random factor.
+    """Several classic polls. Past the first, each direction is scaled by a random factor.
 
-    The factor is uniform on the range `scale`: (0, 1) fills the frame, (1, 1) stays on it, and
-    more than 1 leaves it. `intensify` and `memory` vary the number of bases as in `Onion`.
+    Parameters
+    ----------
+    bases : int, default 4
+        How many.
+    scale : pair of float, default (0, 1)
+        The range of the factor, which is uniform: (0, 1) fills the frame, (1, 1) stays on it, and
+        more than 1 leaves it.
+    intensify, memory : optional
+        Vary the number of bases, as in `Onion`.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> len(mc.kernels.poll_points([0, 0, 0], 1e-3, 1.0, poll=mc.poll.Enriched(5)))
+    30
+    >>> method = mc.Mads(poll=mc.poll.Enriched(5), searches=())
+    >>> mc.minimize(lambda x: x @ x, [3, 2], method=method).fun < 1e-12
+    True
     """
 
     bases: int = 4

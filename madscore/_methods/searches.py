@@ -9,6 +9,7 @@ from madscore._methods.base import Setting
 from madscore._methods.state import State
 from madscore._problem.space import Space
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 from madscore.kernels import (
     axes,
     covariance,
@@ -34,7 +35,21 @@ class SimpleSearch:
 
 @dataclass(frozen=True)
 class Speculative(SimpleSearch):
-    """After a successful step, try `factor` times that step from where it began."""
+    """After a successful step, try a longer one in the same direction.
+
+    Parameters
+    ----------
+    factor : float, default 4
+        How many times that step, from where it began.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.Speculative()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> "Speculative" in result.history.origin
+    True
+    """
 
     factor: float = 4.0
 
@@ -47,9 +62,24 @@ class Speculative(SimpleSearch):
 
 @dataclass(frozen=True)
 class LatinHypercube(SimpleSearch):
-    """A Latin hypercube of `initial` points beside the starts, and another at each iteration.
+    """Latin hypercube samples of the bounds.
 
-    It covers the bounds; a variable that lacks one is sampled around the incumbent.
+    A variable that lacks a bound is sampled around the incumbent.
+
+    Parameters
+    ----------
+    initial : int, default 10
+        Points beside the starts.
+    per_iteration : int, default 0
+        Points at each iteration.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.LatinHypercube(initial=0, per_iteration=5)])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> "LatinHypercube" in result.history.origin
+    True
     """
 
     initial: int = 10
@@ -63,14 +93,39 @@ class LatinHypercube(SimpleSearch):
         return steps.LatinHypercube(n, int(self.initial), int(self.per_iteration))
 
 
+@plain_signature
 @dataclass(frozen=True, kw_only=True)
 class CrossEntropy(SimpleSearch):
-    """Set the frame size from the spread σ of the `elite` best points, and sample around them.
+    """Set the frame size from the spread σ of the best points, and sample around them.
 
-    It acts whenever |σ| is below its value of the last time ("decrease"), or below half that
-    ("halving"); only in the first `until` iterations, and only while |σ| exceeds `min_spread`
-    first frames. It then sets the frames to |σ| if `reset`, and draws `samples` points. With
-    `initial`, max(n, elite) points are drawn around the start, to give σ a first value.
+    Parameters
+    ----------
+    elite : int, default 4
+        How many of the best points give σ.
+    samples : int, default 0
+        How many points to draw each time that it acts.
+    reset : bool, default True
+        Whether it then sets the frames to the norm of σ.
+    initial : bool, default True
+        Draw max(n, elite) points around the start, to give σ a first value.
+    condition : {"halving", "decrease"}, default "halving"
+        It acts when the norm of σ is below half its value of the last time; or below that value.
+    until : int, optional
+        It acts in only so many iterations, the first.
+    min_spread : float, default 0
+        It acts only while the norm of σ exceeds so many first frames.
+
+    Notes
+    -----
+    The rules are those of Couderc (2020).
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.CrossEntropy(samples=8)])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> "CrossEntropy" in result.history.origin
+    True
     """
 
     elite: int = 4
@@ -97,24 +152,40 @@ class CrossEntropy(SimpleSearch):
         return cross_entropy.CrossEntropy(n, *counts, *flags, shrink, until, self.min_spread)
 
 
+@plain_signature
 @dataclass(frozen=True)
 class Surrogate:
     """Minimize a surrogate, and pick a batch from the points that this took.
 
     Parameters
     ----------
-    model
+    model : str, callable, Command or object, default "quadratic"
         "quadratic", fitted near the incumbent. Or a cheap function or `Command` with the outputs
         of the problem. Or an object with `fit(X, Y)` and `predict(X)`, where Y is f, or has f and
         the constraints as columns.
-    points
+    points : int, optional
         How many to pick; by default the batch size.
-    evals
+    evals : int, optional
         Evaluations of the surrogate per search; by default 100n, and at least 10 per point.
-    filters
+    filters : list of str, optional
         The ways to pick, taken in turn: the "best"; the "farthest" from the points evaluated; the
         best that is "distant" from them; the best "feasible" by a margin; the most "isolated"
         minimum; the middle of the most "populated" region that is yet to be tried.
+
+    Notes
+    -----
+    The search and its filters follow Lameynardie (2020).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import madscore as mc
+    >>> def expensive(x):
+    ...     return ((x - 1) ** 2).sum() + 0.01 * np.sin(9 * x).sum()
+    >>> cheap = mc.search.Surrogate(lambda x: ((x - 1) ** 2).sum())
+    >>> result = mc.minimize(expensive, [4, 4], method=mc.Mads(searches=[cheap]), max_evals=40)
+    >>> result.x.round(1)
+    array([1., 1.])
     """
 
     model: Any = "quadratic"
@@ -161,7 +232,18 @@ class AdaptiveSearch:
 
 @dataclass(frozen=True)
 class Model(AdaptiveSearch):
-    """Quadratic models of f and the constraints in a trust region."""
+    """Quadratic models of f and the constraints in a trust region.
+
+    It suits smooth problems. The default method uses it on up to 50 variables.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.Model()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> "Model" in result.history.origin
+    True
+    """
 
     _kernel = trust_region.TrustRegion
     _max_variables = 50
@@ -169,7 +251,18 @@ class Model(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class QuasiNewton(AdaptiveSearch):
-    """SQP with BFGS and finite differences. It needs at least half the variables to be real."""
+    """SQP with BFGS and finite differences.
+
+    It suits kinks, and more variables than `Model`. At least half of them must be real.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.QuasiNewton()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> "QuasiNewton" in result.history.origin
+    True
+    """
 
     _kernel = quasi_newton.QuasiNewton
     _max_variables = 2000
@@ -177,7 +270,18 @@ class QuasiNewton(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class NelderMead(AdaptiveSearch):
-    """The simplex method, with feasible points first. It needs at least half real variables."""
+    """The simplex method, with feasible points first.
+
+    It suits functions that often fail. At least half the variables must be real.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.NelderMead()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=200)
+    >>> "NelderMead" in result.history.origin
+    True
+    """
 
     _kernel = simplex.Simplex
     _max_variables = 200
@@ -185,7 +289,18 @@ class NelderMead(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class Covariance(AdaptiveSearch):
-    """CMA-ES, restarted with ever larger populations."""
+    """CMA-ES, restarted with ever larger populations.
+
+    It suits rugged functions, integers and wide batches.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.Covariance()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=1000)
+    >>> "Covariance" in result.history.origin
+    True
+    """
 
     _kernel = covariance.Covariance
     _max_variables = 1000
@@ -193,7 +308,18 @@ class Covariance(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class Axes(AdaptiveSearch):
-    """A global search along each variable in turn."""
+    """A global search along each variable in turn.
+
+    It suits functions with many minima whose variables interact little.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.Axes()])
+    >>> result = mc.minimize(lambda x: x @ x, [3, 2], method=method, max_evals=1000)
+    >>> "Axes" in result.history.origin
+    True
+    """
 
     _kernel = axes.Axes
     _max_variables = 10_000
@@ -202,7 +328,20 @@ class Axes(AdaptiveSearch):
 
 @dataclass(frozen=True)
 class Neighbors(AdaptiveSearch):
-    """Steps on the grid, in pairs that keep the constraints, or with the reals optimized again."""
+    """Steps on the grid, in pairs that keep the constraints, or with the reals optimized again.
+
+    It suits integers under constraints.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> def knapsack(x):
+    ...     return -x @ [5, 4, 3], [x @ [4, 3, 2] - 20]
+    >>> method = mc.Mads(searches=[mc.search.Neighbors()])
+    >>> options = {"bounds": [(0, 4)] * 3, "integrality": [True] * 3, "max_evals": 100}
+    >>> mc.minimize(knapsack, method=method, **options).fun
+    -28.0
+    """
 
     _kernel = neighbors.Neighbors
     _max_variables = 200

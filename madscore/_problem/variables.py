@@ -12,6 +12,7 @@ import numpy as np
 
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 
 MAX_LEVELS = 100_000
 MAX_INTEGER = 2**53  # past it, doubles skip whole numbers
@@ -23,14 +24,21 @@ class Real:
 
     Parameters
     ----------
-    lower, upper
+    lower, upper : float, optional
         Its bounds, or None. Equal bounds fix it.
-    log
+    log : bool, default False
         Search it by its logarithm, as suits one that spans decades. The bounds must be positive.
-    step
+    step : float, optional
         It takes only the values `lower + k * step`.
-    periodic
+    periodic : bool, default False
         `upper` is `lower` again, as for an angle, and the search may pass from one to the other.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> gap = mc.Real(0, 2, step=0.05)
+    >>> mc.minimize(lambda p: abs(p["gap"] - 0.34), variables={"gap": gap}).x
+    {'gap': 0.35}
     """
 
     lower: float | None = None
@@ -53,7 +61,24 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `lower` to `upper`, both included. The options are those of `Real`."""
+    """A variable that is a whole number.
+
+    Parameters
+    ----------
+    lower, upper : int, optional
+        Its bounds, both included; or None.
+    log : bool, default False
+        Search it by its logarithm. The bounds must be positive.
+    step : int, default 1
+        It takes only the values `lower + k * step`.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> plies = mc.Integer(2, 40, step=2)
+    >>> mc.minimize(lambda p: abs(p["plies"] - 12.7), variables={"plies": plies}).x
+    {'plies': 12}
+    """
 
     lower: int | None = None
     upper: int | None = None
@@ -68,9 +93,23 @@ class Integer:
         check.integer(self.step, "step", 1, MAX_INTEGER)
 
 
+@plain_signature
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of some values, which may be any objects, and have no order."""
+    """A variable that takes one of some values, which have no order.
+
+    Parameters
+    ----------
+    values : iterable
+        From 1 to 100,000 objects of any kind, all different. A dict gives its keys.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> price = {"steel": 3, "brass": 8, "nylon": 2}
+    >>> mc.minimize(lambda p: price[p["alloy"]], variables={"alloy": mc.Choice(price)}).x
+    {'alloy': 'nylon'}
+    """
 
     values: tuple[Any, ...]
     _first = 0  # the number that stands for the first value

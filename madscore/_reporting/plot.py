@@ -7,6 +7,7 @@ import numpy as np
 
 from madscore._evaluation.history import History
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 from madscore._utils.text import one_line
 from madscore.kernels.arrays import are_huge
 
@@ -20,6 +21,7 @@ MARKS: dict[str, dict[str, Any]] = {
 }
 
 
+@plain_signature
 def plot(
     run: Any,
     output: str | os.PathLike[str] | None = None,
@@ -29,9 +31,31 @@ def plot(
 ) -> Any:
     """Draw f at each evaluation, feasible and infeasible points apart, and the best so far.
 
-    `run` is a result or a history. The plot goes on the Matplotlib axes `ax`, which it returns;
-    and to the file `output`, if that is given. Values far above the rest are left out of view.
-    With several objectives it draws the front: a scatter of two, or parallel coordinates.
+    Values far above the rest are left out of view. With several objectives it draws the front: a
+    scatter of two, or parallel coordinates. It needs Matplotlib.
+
+    Parameters
+    ----------
+    run : result or history
+        From `minimize`, an `Optimizer` or `read_checkpoint`.
+    output : path, optional
+        A file to write the figure to.
+    by : {"evaluation", "batch"}, default "evaluation"
+        What the horizontal axis counts.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> result = mc.minimize(lambda x: abs(x).sum(), [3, 2], max_evals=50)
+    >>> mc.plot(result, "run.png").get_xlabel()
+    'evaluation'
     """
     history = run if isinstance(run, History) else getattr(run, "history", None)
     if not isinstance(history, History):

@@ -31,5 +31,18 @@ __all__ = [
 
 
 def get_include() -> str:
-    """The folder to put on Cython's `include_path` in order to cimport the kernels."""
+    """The folder to put on Cython's `include_path` in order to cimport the kernels.
+
+    Returns
+    -------
+    str
+        Its path.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> from pathlib import Path
+    >>> Path(mc.kernels.get_include(), "madscore/kernels/cache.pxd").exists()
+    True
+    """
     return str(Path(__file__).parents[2])

@@ -12,6 +12,7 @@ from madscore._problem.outcomes import Reading
 from madscore._reporting.result import answer_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore._utils.version import __version__
 from madscore.kernels.arrays import real_array
 from madscore.kernels.run import Status
@@ -24,9 +25,18 @@ from madscore.nomad._variables import Variables, read_dimension
 
 
 def version() -> None:
+    """Print the version, and that of the interface.
+
+    Examples
+    --------
+    >>> from madscore import nomad as PyNomad
+    >>> PyNomad.version()  # doctest: +ELLIPSIS
+    madscore ..., with the interface of PyNomad 4.6
+    """
     print(f"madscore {__version__}, with the interface of PyNomad 4.6")
 
 
+@plain_signature
 def optimize(
     fBB: Callable[[Any], Any],
     pX0: Sequence[float],
@@ -35,10 +45,34 @@ def optimize(
     params: Sequence[str],
     fSurrogate: Callable[[Any], Any] | None = None,
 ) -> dict[str, Any]:
-    """Minimize with NOMAD's parameters, and return the result keys of PyNomad 4.5 and 4.6.
+    """Minimize with NOMAD's parameters.
 
-    `fBB(x)` calls `x.setBBO` and returns 1, or 0 if the point failed. With BB_MAX_BLOCK_SIZE above
-    1 it gets a block, and returns a flag per point. The three lists may be empty.
+    Parameters
+    ----------
+    fBB : callable
+        `fBB(x)` calls `x.setBBO` and returns 1, or 0 if the point failed. With BB_MAX_BLOCK_SIZE
+        above 1 it gets a `PyNomadBlock`, and returns a flag per point.
+    pX0, pLB, pUB : list of float
+        The start and the bounds. Each may be empty.
+    params : list of str
+        The lines of a parameter file.
+    fSurrogate : callable, optional
+        A cheap stand-in for `fBB`.
+
+    Returns
+    -------
+    dict
+        The keys of both PyNomad 4.5 and 4.6, such as `x_best`, `f_best`, `nb_evals` and `run_flag`.
+
+    Examples
+    --------
+    >>> from madscore import nomad as PyNomad
+    >>> def blackbox(x):
+    ...     x.setBBO(str(x.get_coord(0) ** 2))
+    ...     return 1
+    >>> result = PyNomad.optimize(blackbox, [3], [1], [5], ["MAX_BB_EVAL 30", "DISPLAY_DEGREE 0"])
+    >>> result["x_best"], result["nb_evals"]
+    ([1.0], 30)
     """
     check.function(fBB, "fBB")
     parameters, callback = Parameters.of_script(params), SESSION.callback

@@ -11,34 +11,64 @@ import numpy as np
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.outcomes import Failure, Outcomes, Reading, violations
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore._utils.text import printable, write_number
 
 
+@plain_signature
 class PyNomadEvalPoint:
+    """The point that a blackbox receives, and gives its outputs to.
+
+    Parameters
+    ----------
+    x : ndarray
+        Its coordinates.
+    layout : optional
+        What its outputs are, which `optimize` knows. By default one objective.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from madscore import nomad as PyNomad
+    >>> point = PyNomad.PyNomadEvalPoint(np.array([1.0, 2.5]))
+    >>> point.size(), point.get_coord(1), point.displayX()
+    (2, 2.5, '1 2.5')
+    >>> point.setBBO(b"7.25")
+    >>> point.getBBO(), point.getF(), point.getH()
+    ('7.25', 7.25, 0.0)
+    """
+
     def __init__(self, x: Floats, layout: Layout | None = None) -> None:
         self._x: list[float] = x.tolist()
         self._layout, self._outputs = layout or Layout("OBJ"), ""
 
     def size(self) -> int:
+        """The number of variables."""
         return len(self._x)
 
     def get_coord(self, i: int) -> float:
+        """Coordinate `i`, counted from 0."""
         return self._x[i]
 
     def displayX(self) -> str:
+        """The coordinates, as text."""
         return " ".join(map(write_number, self._x))
 
     def setBBO(self, outputs: bytes | str) -> None:
+        """Give the outputs: text, in the order of BB_OUTPUT_TYPE."""
         self._outputs = outputs if isinstance(outputs, str) else outputs.decode()
 
     def getBBO(self) -> str:
+        """The text that `setBBO` got."""
         return self._outputs
 
     def getF(self) -> float:
+        """The objective; infinity if the point failed."""
         outcome = self._outcome()
         return float(outcome.outputs[0]) if isinstance(outcome, Reading) else math.inf
 
     def getH(self) -> float:
+        """The sum of the squares of the constraints' excesses; infinity if the point failed."""
         outcome = self._outcome()
         return (
             violation(outcome.outputs[self._layout.objectives :])
@@ -50,14 +80,34 @@ class PyNomadEvalPoint:
         return self._layout.convert(self._outputs.split())
 
 
+@plain_signature
 class PyNomadBlock:
+    """The points that a blackbox receives at once, if BB_MAX_BLOCK_SIZE is above 1.
+
+    Parameters
+    ----------
+    points : list of PyNomadEvalPoint
+        The points.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from madscore import nomad as PyNomad
+    >>> point = PyNomad.PyNomadEvalPoint(np.array([1.0, 2.5]))
+    >>> block = PyNomad.PyNomadBlock([point])
+    >>> block.size(), block.get_x(0).displayX()
+    (1, '1 2.5')
+    """
+
     def __init__(self, points: Sequence[PyNomadEvalPoint]) -> None:
         self._points = points
 
     def size(self) -> int:
+        """The number of points."""
         return len(self._points)
 
     def get_x(self, k: int) -> PyNomadEvalPoint:
+        """Point `k`, counted from 0."""
         return self._points[k]
 
 

@@ -15,6 +15,7 @@ from madscore._methods.mads import Mads
 from madscore._problem.outcomes import Reading
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore._utils.text import write_number
 from madscore.kernels.arrays import real_array
 from madscore.nomad._cache import Entry, as_known, write_cache
@@ -25,9 +26,28 @@ from madscore.nomad._session import SESSION
 from madscore.nomad._study import Study
 
 
+@plain_signature
 def suggest(params: Sequence[str | bytes]) -> list[list[float]]:
-    """Points to evaluate: a sample with LH_EVAL; or with MEGA_SEARCH_POLL, a poll
-    around the best point of CACHE_FILE, whose frame is INITIAL_FRAME_SIZE."""
+    """Points to evaluate, for a run that goes one iteration at a time.
+
+    Parameters
+    ----------
+    params : list of str
+        With LH_EVAL, they are a sample. With MEGA_SEARCH_POLL, they are a poll around the best
+        point of CACHE_FILE, whose frame is INITIAL_FRAME_SIZE.
+
+    Returns
+    -------
+    list of list of float
+        The points.
+
+    Examples
+    --------
+    >>> from madscore import nomad as PyNomad
+    >>> params = ["DIMENSION 1", "LOWER_BOUND * 0", "UPPER_BOUND * 1", "BB_OUTPUT_TYPE OBJ"]
+    >>> len(PyNomad.suggest([*params, "LH_EVAL 4"]))
+    4
+    """
     parameters = Parameters.of_script(params)
     study = Study(parameters, usual_seed=SESSION.seed, draw=SESSION.draws, needs_start=False)
     _require_plain(study)
@@ -44,14 +64,36 @@ def suggest(params: Sequence[str | bytes]) -> list[list[float]]:
     return [list(x) for x in Optimizer(**options).ask().tolist()]
 
 
+@plain_signature
 def observe(
     params: Sequence[str | bytes],
     points: Sequence[Sequence[float]],
     evals: Sequence[Sequence[float]],
     udpatedCacheFileName: str | os.PathLike[str],
 ) -> list[bytes]:
-    """Write the points of CACHE_FILE and these, with their outputs, to a cache file. Return the
-    parameters that change for the next `suggest`. The last argument is spelt as PyNomad's is."""
+    """Add evaluated points to those of CACHE_FILE.
+
+    Parameters
+    ----------
+    params : list of str
+        As for `suggest`.
+    points, evals : list of list of float
+        The points, and the outputs of each.
+    udpatedCacheFileName : path
+        The cache file to write. The name is spelt as PyNomad's is.
+
+    Returns
+    -------
+    list of bytes
+        The parameters that change for the next `suggest`.
+
+    Examples
+    --------
+    >>> from madscore import nomad as PyNomad
+    >>> params = ["DIMENSION 1", "LOWER_BOUND * 0", "UPPER_BOUND * 1", "BB_OUTPUT_TYPE OBJ"]
+    >>> PyNomad.observe(params, [[0.2], [0.7]], [[4.0], [1.0]], "cache.txt")
+    [b'INITIAL_FRAME_SIZE ( 0.1 )']
+    """
     study = Study(Parameters.of_script(params), needs_start=False)
     _require_plain(study)
     rows = check.points(points, "points", len(study.variables.lower), finite=True)

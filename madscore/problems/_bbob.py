@@ -19,7 +19,30 @@ SECOND_STREAM = 1_000_000
 
 
 def bbob(function: int, n: int, instance: int = 1) -> Problem:
-    """BBOB's function 1 to 24 in n >= 2 variables, on [-5, 5], with COCO's instances."""
+    """One of the noiseless BBOB functions, on [-5, 5], from 0.
+
+    Parameters
+    ----------
+    function : int
+        Its number, from 1 to 24.
+    n : int
+        The number of variables, at least 2.
+    instance : int, default 1
+        Which of COCO's shifts and rotations.
+
+    Returns
+    -------
+    Problem
+        With its optimum.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> problem = mc.problems.bbob(8, n=4)  # Rosenbrock's
+    >>> result = mc.minimize(problem.fun, problem.x0, bounds=problem.bounds, max_evals=2000)
+    >>> problem.optimum, round(result.fun, 2)
+    (149.15, 149.15)
+    """
     function = check.integer(function, "function", 1, 24)
     n, instance = check.integer(n, "n", 2), check.integer(instance, "instance", 1)
     require_memory(64.0 * n * (n if function not in (1, 2, 3, 4, 5, 8, 20) else 1), "n")

@@ -9,6 +9,7 @@ import numpy as np
 
 from madscore._reporting.plot import new_figure
 from madscore._utils import checks as check
+from madscore._utils.signatures import plain_signature
 from madscore.profiles._profile import Profile
 
 # The colors of Okabe and Ito (2008) suit color-blind readers; the dashes suit gray print.
@@ -18,15 +19,39 @@ UNITS = {"evaluations": "groups of $n + 1$ evaluations"}
 PANEL = 3.2, 2.7  # inches
 
 
+@plain_signature
 def plot(
     profiles: Profile | Sequence[Profile] | Mapping[str, Profile],
     output: str | os.PathLike[str] | None = None,
     *,
     columns: int = 3,
 ) -> Any:
-    """Draw a panel for each profile, with one legend; a mapping gives the panels' titles.
+    """Draw a panel for each profile, with one legend. It needs Matplotlib.
 
-    It returns the Matplotlib figure, and writes it to the file `output` if that is given.
+    Parameters
+    ----------
+    profiles : Profile, list or dict
+        A dict gives the panels' titles.
+    output : path, optional
+        A file to write the figure to.
+    columns : int, default 3
+        The most panels in a row.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> traces = [
+    ...     mc.profiles.Trace.from_values(f, problem="bowl", n=1, method=name)
+    ...     for name, f in {"quick": [9, 0], "slow": [9, 4, 1, 0]}.items()
+    ... ]
+    >>> profiles = [mc.profiles.data(traces, tolerance) for tolerance in (0.2, 1e-3)]
+    >>> len(mc.profiles.plot(profiles, "profiles.pdf").axes)
+    2
     """
     panels = _read_panels(profiles)
     columns = min(check.integer(columns, "columns", 1), len(panels))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore.kernels.arrays import real_array
 from madscore.profiles._trace import COSTS, Cost, Trace, feasible_part, name_of, read_traces
 
@@ -17,16 +18,36 @@ Key: TypeAlias = tuple[str, int, int]
 Reference: TypeAlias = Literal["best", "optimum"]
 
 
+@plain_signature
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`profile(x)` gives each method's share of problems solved at x, a number or an array.
+    """The result of `data` or `performance`.
 
-    Attributes
+    `profile(x)` gives each method's share of problems solved at x, a number or an array; and
+    `profile()` the share that it ever solves.
+
+    Parameters
     ----------
-    problems
+    kind : {"data", "performance"}
+        Whether x is a budget, or a factor of the least cost.
+    by : str
+        The cost that is counted.
+    tolerance : float
+        Of the test that a problem is solved.
+    problems : tuple
         The name, dimension and instance of each problem.
-    solved_at
+    solved_at : dict
         For each method, the x at which it solves each problem; infinity if it never does.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> traces = [
+    ...     mc.profiles.Trace.from_values(f, problem="bowl", n=1, method=name)
+    ...     for name, f in {"quick": [9, 0], "slow": [9, 4, 1, 0]}.items()
+    ... ]
+    >>> mc.profiles.data(traces).solved_at
+    {'quick': array([1.]), 'slow': array([2.])}
     """
 
     kind: Literal["data", "performance"]
@@ -45,6 +66,7 @@ class Profile:
         return shares
 
 
+@plain_signature
 def data(
     traces: Iterable[Trace],
     tolerance: float = 1e-3,
@@ -52,14 +74,37 @@ def data(
     by: Cost = "evaluations",
     reference: Reference = "best",
 ) -> Profile:
-    """The share of problems that each method solves within a budget.
+    """The share of problems that each method solves within a budget (Moré and Wild 2009).
 
-    A run has solved its problem at the first feasible point with f <= f* + tolerance (f0 - f*).
-    The budget counts groups of n + 1 evaluations, or plain iterations, batches or seconds.
+    A run has solved its problem at the first feasible point with `f <= f* + tolerance (f0 - f*)`,
+    where f0 is f at the start. If the start is not feasible, f0 is the greatest of the runs' first
+    feasible values. A problem on which no run is feasible counts as solved by none.
 
-    f* is the least feasible f of all these runs on the problem; with `reference="optimum"`, the
-    known optimum. f0 is f at the start. If the start is not feasible, it is the greatest of the
-    runs' first feasible values. A problem on which no run is feasible counts as solved by none.
+    Parameters
+    ----------
+    traces : iterable of Trace
+        One run of every method on every problem.
+    tolerance : float, default 1e-3
+        From 0 to 1.
+    by : {"evaluations", "iterations", "batches", "seconds"}, default "evaluations"
+        The unit of the budget. Evaluations count in groups of n + 1.
+    reference : {"best", "optimum"}, default "best"
+        `f*` is the least feasible f of all these runs on the problem; or its known optimum.
+
+    Returns
+    -------
+    Profile
+        A function of the budget.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> traces = [
+    ...     mc.profiles.Trace.from_values(f, problem="bowl", n=1, method=name)
+    ...     for name, f in {"quick": [9, 0], "slow": [9, 4, 1, 0]}.items()
+    ... ]
+    >>> mc.profiles.data(traces)(1)  # within n + 1 = 2 evaluations
+    {'quick': 1.0, 'slow': 0.0}
     """
     problems, methods, costs = _costs(traces, tolerance, by, reference)
     if by == "evaluations":
@@ -67,6 +112,7 @@ def data(
     return Profile("data", by, tolerance, problems, dict(zip(methods, costs, strict=True)))
 
 
+@plain_signature
 def performance(
     traces: Iterable[Trace],
     tolerance: float = 1e-3,
@@ -76,7 +122,29 @@ def performance(
 ) -> Profile:
     """The share of problems that each method solves within a factor of the cheapest one's cost.
 
-    Solving is as in `data`. A cost of 0, such as the start's iteration, counts as the least unit.
+    A cost of 0, such as the start's iteration, counts as the least unit.
+
+    Parameters
+    ----------
+    traces : iterable of Trace
+        One run of every method on every problem.
+    tolerance, by, reference : optional
+        As for `data`.
+
+    Returns
+    -------
+    Profile
+        A function of the factor.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> traces = [
+    ...     mc.profiles.Trace.from_values(f, problem="bowl", n=1, method=name)
+    ...     for name, f in {"quick": [9, 0], "slow": [9, 4, 1, 0]}.items()
+    ... ]
+    >>> mc.profiles.performance(traces)([1, 2])["slow"]
+    array([0., 1.])
     """
     problems, methods, costs = _costs(traces, tolerance, by, reference)
     costs = np.maximum(costs, 1e-9 if by == "seconds" else 1)

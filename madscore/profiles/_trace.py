@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from madscore._problem.outcomes import output_rows, violations
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore.kernels.arrays import real_array
 
 Cost: TypeAlias = Literal["evaluations", "iterations", "batches", "seconds"]
@@ -28,22 +29,34 @@ IMPROVEMENT = np.dtype(
 )
 
 
+@plain_signature
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trace:
     """One run of a method on a problem. A campaign returns these; `from_values` makes one.
 
-    Attributes
+    Parameters
     ----------
-    improvements
+    problem, method : str
+        Their names.
+    n, instance : int
+        The problem's dimension and instance.
+    improvements : structured ndarray
         A record for each point that was the best so far: the `evaluations`, `iterations`,
         `batches` and `seconds` spent by then, its `f`, and its `violation`, which is the sum of the
         squares of the constraints' excesses, and 0 if it is feasible.
-    spent
+    spent : dict
         The same four costs, for the whole run.
-    f0, optimum
+    f0, optimum : float
         f at the start, or NaN if that is not feasible; the least f, or NaN if it is not known.
-    status
+    status : str
         Why the run ended.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> [trace] = mc.campaign([1], {"default": mc.Mads()}, dimensions=[2], max_evals=50)
+    >>> trace.spent["evaluations"], round(trace.fun - trace.optimum, 6)
+    (50, 0.0)
     """
 
     problem: str
@@ -63,6 +76,7 @@ class Trace:
         return float(feasible["f"][-1]) if len(feasible) else math.inf
 
     @classmethod
+    @plain_signature
     def from_values(
         cls,
         f: ArrayLike,
@@ -79,10 +93,35 @@ class Trace:
         optimum: float | None = None,
         constraint_tol: float = 0.0,
     ) -> Self:
-        """The trace of a run made elsewhere, from f and c at each of its evaluations.
+        """The trace of a run made elsewhere.
 
-        `iterations`, `batches` and `seconds` have a value per evaluation too. By default each
-        evaluation is an iteration and a batch, the times are unknown, and the first is the start.
+        Parameters
+        ----------
+        f, c : array_like
+            The objective at each evaluation; and a row of constraints for each, if there are any.
+        problem, method : str
+            Their names.
+        n, instance : int
+            The problem's dimension and instance.
+        iterations, batches, seconds : array_like, optional
+            What had been spent by each evaluation. By default each is an iteration and a batch, and
+            the times are unknown.
+        f0, optimum : float, optional
+            The objective at the start, by default the first evaluation; and the least one.
+        constraint_tol : float, default 0
+            A point is feasible if `c <= constraint_tol`.
+
+        Returns
+        -------
+        Trace
+            With the improvements only.
+
+        Examples
+        --------
+        >>> import madscore as mc
+        >>> trace = mc.profiles.Trace.from_values([9, 12, 4], problem="bowl", n=1, method="mine")
+        >>> trace.improvements["evaluations"], trace.fun
+        (array([1, 3]), 4.0)
         """
         count = real_array(f, "f").size
         outputs = output_rows(f, c, count, "f", "c")

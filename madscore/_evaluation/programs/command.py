@@ -39,6 +39,7 @@ from madscore._problem.outcomes import Failure, Reading
 from madscore._problem.variables import Choice, Real, Variables
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore._utils.signatures import plain_signature
 from madscore._utils.text import decode, printable, write_number
 from madscore.kernels.arrays import real_array
 
@@ -48,36 +49,49 @@ FILE_WORD = re.compile(r"\{(id|input|output)\}")
 SCRIPT_FLAG = re.compile(r"-[a-z]*c")  # as in sh -c
 
 
+@plain_signature
 class Command:
     """A program that reads points and writes their values, as NOMAD's blackboxes do.
 
     Parameters
     ----------
-    argv
+    argv : path or list of str
         The program and its arguments, as a list; or the path of the program. No shell reads it.
         The points come in a file, one per line, whose path is appended or takes the place of
         `{input}`. If an argument is `{x}`, the coordinates stand there instead. `{id}` is the
         number of the evaluation, and `{output}` a file to write the values to.
-    outputs
+    outputs : str, list, dict or int, default "OBJ"
         What the program writes for a point, in order: "OBJ" for an objective, "PB" or "EB" for a
         constraint c <= 0 under the progressive or the extreme barrier, "EQPB" for c = 0, "-" for a
         value to ignore. A list, or one string. A count k stands for f and k - 1 times "PB". Or a
         dict from names to kinds; in place of a kind, a dict may hold the output's "kind", its
         limits "min" and "max", the "file" that it is in, and the "label" or "regex" that finds it.
-    template
+    template : path, optional
         A folder, of which each evaluation gets a copy to run in. In its text files and in `argv`,
         `{{width}}` or `{{width:12.4e}}` becomes that variable's value; `x0`, `x1`, ... without
         names. A variable then takes only values that its format writes exactly.
-    keep
-        Which of those copies stay, under `scratch`: "none", "failed", "best" or "all".
-    block_size
+    keep : {"none", "failed", "best", "all"}, default "none"
+        Which of those copies stay, under `scratch`.
+    block_size : int, default 1
         The most points in one file. The program writes a line for each.
-    read_from
-        "stdout", or "file": the values are in `{output}`, which is the input's path + ".output".
-    cwd, env
-        The program's working directory, and variables to add to its environment.
-    scratch
+    read_from : {"stdout", "file"}, optional
+        With "file" the values are in `{output}`, which is the input's path + ".output". That is the
+        default if `argv` names it.
+    cwd : path, optional
+        The program's working directory.
+    env : dict, optional
+        Variables to add to its environment.
+    scratch : path, optional
         The folder under which the files go; by default the system's temporary one.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> program = mc.Command(["awk", "{print ($1 - 3)^2 + $2^2, $1 - 2}"], "OBJ PB")
+    >>> program([1, 1])  # try it on one point first
+    (5.0, array([-1.]))
+    >>> round(mc.minimize(program, [1, 1], max_evals=60).fun, 2)
+    1.0
     """
 
     _template: Template | None = None
@@ -165,13 +179,17 @@ class Command:
         return (f if len(f) > 1 else float(f[0])), c
 
     def _argument_forms(self, has_placeholders: bool) -> list[Form]:
-        """Without a template or names, double braces are the program's own."""
+        """Without a template, double braces are the program's own."""
         return [
             Form.of(word, f"argv[{k}]", is_script=bool(SCRIPT_FLAG.fullmatch(self._argv[k - 1])))
             if has_placeholders and k
             else Form((word,), "", False)
             for k, word in enumerate(self._argv)
         ]
+
+    @functools.cached_property
+    def _parsed_arguments(self) -> list[Form]:
+        return self._argument_forms(bool(self._template))[1:]
 
     @property
     def _forms(self) -> list[Form]:
@@ -245,7 +263,7 @@ class Command:
 
     def _arguments(self, x: Floats, values: Mapping[str, Any], files: dict[str, str]) -> list[str]:
         argv = self._argv[:1]
-        for form in self._argument_forms(bool(self._template))[1:]:
+        for form in self._parsed_arguments:
             if form.pieces == ("{x}",):
                 argv += map(write_number, x.tolist())
                 continue
