@@ -3,12 +3,13 @@
 import warnings
 from dataclasses import replace
 from statistics import median
-from types import SimpleNamespace
 
+import numpy as np
 import scipy.optimize
 
 import madscore as mc
 from peers import SOLVERS
+from tasks import Task
 from timing import PLOTS, TEXTBOOK, ratio, report_speed_up, seconds, take_turns, two_copies
 
 
@@ -59,12 +60,9 @@ def peer(name):
     import PyNomad
 
     def solve(problem, max_evals, seed, loaded=(cma, PyNomad)):  # a worker imports them untimed
-        box = problem.bounds.lb, problem.bounds.ub
-        task = SimpleNamespace(
-            outputs=lambda x: [0], x0=problem.x0, lower=box[0], upper=box[1], integers=0
-        )
+        task = Task(problem.fun, problem.x0, problem.bounds.lb, problem.bounds.ub)
         with warnings.catch_warnings(action="ignore"):
-            SOLVERS[name](task, lambda points: problem.fun(points)[:, None], max_evals, 1)
+            SOLVERS[name](task, lambda points: problem.fun(np.array(points))[:, None], max_evals, 1)
 
     return solve
 

@@ -1,13 +1,8 @@
-"""Test problems from CUTEst, through S2MPJ and OptiProfiler, and from COCO."""
+"""The suites on which solution quality is scored. A problem is a loader and its arguments."""
 
-import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
-import cocoex
-import numpy as np
-from optiprofiler.problem_libs.s2mpj import s2mpj_load
+from tasks import cec2011, coco, cutest, gtop, hidden, noisy, pymoo, residuals, shuffled
 
 SMOOTH = """
 BEALE BROWNBS CLUSTERLS DANWOODLS DENSCHNC DENSCHNF DIAGIQE DIAGPQE EGGCRATEB EIGENBLS ENGVAL2
@@ -26,62 +21,77 @@ HS104 HS108 HS11 HS13 HS16 HS18 HS20 HS21 HS23 HS268 HS30 HS33 HS35I HS36 HS43 H
 HS83 HS86 HS95 HS97 HUBFIT KIWCRESC LSQFIT MADSEN MAKELA1 MATRIX2 MIFFLIN2 MISTAKE POLAK1 POLAK5
 ROSENMMX S268 S365 SIMPLLPB SPIRAL SYNTHES1 WOMFLET ZECEVIC3 ZY2
 """
-
-
-@dataclass
-class Task:
-    outputs: Callable  # from x to f and then the constraints
-    x0: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    integers: int = 0  # the first variables
-
-
-def cutest(name, as_residuals=False):
-    source = s2mpj_load(name)
-
-    def outputs(x):
-        if as_residuals:
-            return np.abs(np.hstack([source.aeq @ x - source.beq, source.ceq(x)])).sum(
-                keepdims=True
-            )
-        return np.hstack([source.fun(x), source.aub @ x - source.bub, source.cub(x)])
-
-    return Task(outputs, source.x0.clip(source.xl, source.xu), source.xl, source.xu)
-
-
-def coco(family, n, function):
-    suite = cocoex.Suite(family, "instances:1", f"dimensions:{n} function_indices:{function}")
-    source = suite[0]
-    lower, upper = np.array([source.lower_bounds, source.upper_bounds])
-    x0 = lower + np.random.default_rng([function, n, 1]).uniform(0.1, 0.9, n) * (upper - lower)
-    integers = source.number_of_integer_variables
-    x0[:integers] = x0[:integers].round()
-    return Task(lambda x, owner=suite: np.array([source(x)]), x0, lower, upper, integers)
-
-
-def from_cutest(names, **options):
-    return [partial(cutest, name, **options) for name in names.split()]
-
-
-def from_coco(*dimensions, family="bbob"):
-    return [partial(coco, family, *key) for key in itertools.product(dimensions, range(1, 25))]
+EQUALITY = """
+ALSOTAME BT1 BT5 EXTRASIM GENHS28 HS14 HS27 HS32 HS40 HS42 HS47 HS49 HS51 HS53 HS56 HS61 HS63 HS73
+HS80 HS99 LSNNODOC SPINOP TAME
+"""
+FEASIBLE_AT_START = """
+HIMMELP2 HIMMELP4 HS16 HS21 HS29 HS33 HS35I HS37 HS44 HS76 HUBFIT MIFFLIN1 WOMFLET
+"""
+FRONTS = {"zdt1": 10, "zdt3": 10, "zdt6": 10, "dtlz2": 7, "dtlz5": 7, "wfg2": 8}
+FRONTS |= {"mw3": 6, "mw11": 6, "c3dtlz4": 7}
+FRONTS_OF_FIXED_SIZE = "kursawe osy truss2d carside ctp2 ctp7"
+BBOB, BBOB_CONSTRAINED = range(1, 25), range(1, 55)
+FEW_CONSTRAINTS = [function for function in BBOB_CONSTRAINED if function % 6 in (1, 2)]
 
 
 @dataclass
 class Suite:
-    loaders: list
-    peers: str
-    groups: int = 100  # of n + 1 evaluations
+    problems: list
+    groups: int = 100  # the budget, in groups of n + 1 evaluations
+    levels: tuple = (1e-3, 1e-6)  # as scores.py reads them
     width: int = 1  # of a batch
 
 
+def named(names, *loader):
+    return [(*loader, name) for name in names.split()]
+
+
+def grid(dimensions, *loader, functions=BBOB):
+    return [(*loader, function, n) for n in dimensions for function in functions]
+
+
+def name_of(problem):
+    return " ".join(getattr(part, "__name__", str(part)) for part in problem)
+
+
+def load(problem):
+    return problem[0](*problem[1:])
+
+
 SUITES = {
-    "smooth": Suite(from_cutest(SMOOTH), "NOMAD COBYQA CMA-ES Nelder–Mead"),
-    "nonsmooth": Suite(from_cutest(SYSTEMS, as_residuals=True), "NOMAD COBYQA CMA-ES Nelder–Mead"),
-    "constrained": Suite(from_cutest(CONSTRAINED), "NOMAD COBYQA COBYLA"),
-    "bbob": Suite(from_coco(2, 5, 10), "NOMAD COBYQA CMA-ES Nelder–Mead"),
-    "integer": Suite(from_coco(5, family="bbob-mixint"), "NOMAD CMA-ES DE"),
-    "bbob-long": Suite(from_coco(5, 10), "CMA-ES DE", groups=2000),
-    "parallel": Suite(from_coco(5, 10), "NOMAD CMA-ES", groups=640, width=64),
+    "smooth": Suite(named(SMOOTH, cutest)),
+    "nonsmooth": Suite(named(SYSTEMS, residuals)),
+    "constrained": Suite(named(CONSTRAINED, cutest)),
+    "equality": Suite(named(EQUALITY, cutest)),
+    "bbob-constrained": Suite(grid([5], coco, "bbob-constrained", functions=BBOB_CONSTRAINED)),
+    "hidden": Suite(
+        named(FEASIBLE_AT_START, hidden, cutest)
+        + grid([5], hidden, coco, "bbob-constrained", functions=FEW_CONSTRAINTS),
+        levels=(1e-2, 1e-4),
+    ),
+    "bbob": Suite(grid([2, 5, 10], coco, "bbob")),
+    "medium": Suite(grid([20, 40], coco, "bbob")),
+    "large": Suite(
+        grid([320], coco, "bbob-largescale", functions=[*range(1, 21), 24]), levels=(1e-2, 1e-5)
+    ),
+    "expensive": Suite(grid([3, 10], coco, "bbob"), 20, (0.1, 1e-3)),
+    "bbob-long": Suite(grid([5, 10], coco, "bbob"), 2000),
+    "parallel": Suite(grid([5, 10], coco, "bbob"), 640, width=64),
+    "engineering": Suite(
+        [(cec2011, number) for number in (1, 5, 7, 13, 15)]
+        + named("Cassini1 Cassini2 MessFull Sagas", gtop),
+        500,
+        (1e-2, 1e-3),
+    ),
+    "integer": Suite(grid([5], coco, "bbob-mixint")),
+    "categorical": Suite(grid([5, 10], shuffled), 50, (1e-2, 1e-4)),
+    "noisy": Suite(grid([2, 5], noisy), 200, (10, 1, 0.1)),
+    "pareto": Suite(
+        [(pymoo, name, n) for name, n in FRONTS.items()]
+        + named(FRONTS_OF_FIXED_SIZE, pymoo)
+        + grid([5], coco, "bbob-biobj", functions=range(1, 56, 3)),
+        200,
+        (0.1, 0.02),
+    ),
 }
