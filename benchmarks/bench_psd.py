@@ -85,14 +85,15 @@ def test_published_variants(report, name, n, selection):
 
 
 LARGE_RUN = """
-import resource, madscore as mc
+import re, madscore as mc
 from timing import Stopwatch, seconds
 
 problem = mc.problems.g2(4000)
 problem.fun(problem.x0)
 watch = Stopwatch(problem.fun)
 whole = seconds(lambda: mc.minimize(watch, problem.x0, bounds=problem.bounds, max_evals=400_000))
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+# Not getrusage, whose peak a child inherits from its parent.
+peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024
 print(peak, (whole - watch.inside) / watch.calls, watch.inside / watch.calls)
 """
 

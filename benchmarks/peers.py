@@ -100,7 +100,9 @@ def nomad(task, evaluate, budget, width):
     lines += ["BB_OUTPUT_TYPE" + task.objectives * " OBJ" + task.inequalities * " PB"]
     lines += ["BB_INPUT_TYPE ( " + " ".join(np.where(integrality(task), "I", "R")) + " )"]
     for keyword, bounds in [("LOWER_BOUND", task.lower), ("UPPER_BOUND", task.upper)]:
-        lines += [f"{keyword} {i} {b!r}" for i, b in enumerate(bounds.tolist()) if np.isfinite(b)]
+        if np.isfinite(bounds).any():  # as a vector: NOMAD drops a negative bound after an index
+            words = (repr(bound) if np.isfinite(bound) else "-" for bound in bounds.tolist())
+            lines.append(f"{keyword} ( {' '.join(words)} )")
     if width > 1:
         lines += [f"BB_MAX_BLOCK_SIZE {width}", "MEGA_SEARCH_POLL yes"]
     if task.objectives > 1:
