@@ -1,4 +1,7 @@
-"""Check an installed madscore: its files, its command and the README's example."""
+"""Check an installed madscore: its files, its command, its threads and the README's example.
+
+With --own-openmp, it must run on an OpenMP library that came in its wheel.
+"""
 
 import os
 import re
@@ -23,11 +26,44 @@ def check_files(package: Path) -> None:
     assert not missing, f"not installed: {missing}"
 
 
+def check_threads() -> None:
+    """In turn with scikit-learn's and Numba's, each of which loads an OpenMP of its own."""
+    import numba
+    import numpy as np
+    from sklearn.cluster import KMeans
+
+    import madscore as mc
+
+    @numba.njit(parallel=True)
+    def count(n: int) -> int:
+        total = 0
+        for _ in numba.prange(n):
+            total += 1
+        return total
+
+    @numba.njit
+    def slow(x: np.ndarray) -> float:
+        return np.abs(x - 1).sum() + 1e-9 * np.sin(x[0] * np.arange(2000)).sum()
+
+    points, histories = np.random.default_rng(0).random((5000, 3)), []
+    for workers in (2, 1, 2):
+        result = mc.minimize(slow, np.zeros(4), workers=workers, batch_size=16, max_evals=2000)
+        histories.append(result.history.x)
+        assert len(set(KMeans(4, n_init=1).fit_predict(points))) == 4
+        assert count(10**5) == 10**5
+        assert len(set(mc.kernels.kmeans(points, 4, workers=2)[1])) == 4
+    assert result.fun < 1e-3 and all(np.array_equal(x, histories[0]) for x in histories)
+
+
 def main() -> None:
     import madscore as mc
     from madscore.kernels.native import OPENMP
 
     check_files(Path(mc.__file__).resolve().parent)
+    if "--own-openmp" in sys.argv:
+        loaded = re.findall(r"/\S*libgomp\S*", Path("/proc/self/maps").read_text())
+        assert OPENMP and {Path(path).parent.name for path in loaded} == {"madscore.libs"}, loaded
+    check_threads()
     readme = (CHECKOUT / "README.md").read_text("utf-8")
     namespace: dict[str, object] = {}
     exec(re.findall(r"^```python\n(.*?)^```", readme, re.M | re.S)[0], namespace)
