@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(shell find kernels -name '*.pyx' -o -name '*.pxd')
+HEADERS := $(shell find kernels -name '*.h')
 SANITIZED := build/sanitized/lib
 
-.PHONY: demo test stress lint bench dist sanitize build clean
+.PHONY: demo test stress lint bench quality docs dist sanitize build clean
 
 demo: build
 	$(BIN)/python examples/demo.py
@@ -27,15 +28,30 @@ lint: build $(VENV)/.lint
 bench: build $(VENV)/.bench
 	$(BIN)/python -m pytest benchmarks $(ARGS)
 
+quality: build $(VENV)/.bench
+	$(BIN)/python benchmarks/quality.py $(ARGS)
+
+# The manual as a site, in build/site; a warning is an error. It is built from a copy with the
+# repository's layout, so that the same links hold in both. The README is its front page.
+docs: build $(VENV)/.docs
+	rm -rf build/manual build/site
+	mkdir -p build/manual/benchmarks
+	cp -R CONTRIBUTING.md docs examples build/manual
+	cp -R benchmarks/peer_results build/manual/benchmarks
+	cat README.md docs/site/contents.txt > build/manual/index.md
+	$(BIN)/sphinx-build -q -W --keep-going -c docs/site build/manual build/site
+
 # The sdist, the wheel built from it, and a check of that wheel in a clean environment.
-dist: $(VENV)/.dist
+# On Linux, auditwheel puts the OpenMP library into the wheel and gives it a manylinux tag.
+dist: build $(VENV)/.dist
 	rm -rf dist
 	$(BIN)/python -m build > build/dist.log || { cat build/dist.log; false; }
+ifeq ($(shell uname),Linux)
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair -w dist dist/*-linux_*.whl \
+		>> build/dist.log 2>&1 || { cat build/dist.log; false; }
+	rm dist/*-linux_*.whl
+endif
 	PYTHON=$(PYTHON) .ci/install dist/*.whl
-
-$(VENV)/.dist: | build
-	$(BIN)/pip install -q build
-	touch $@
 
 # The tests, on a separate build with AddressSanitizer and UndefinedBehaviorSanitizer (GCC, Linux).
 sanitize: build $(VENV)/.test
@@ -48,14 +64,14 @@ sanitize: build $(VENV)/.test
 
 build: $(VENV)/.built
 
-$(VENV)/.built: pyproject.toml setup.py $(SOURCES)
+$(VENV)/.built: pyproject.toml setup.py $(SOURCES) $(HEADERS)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q "setuptools>=77" "Cython>=3.1" "numpy>=2.0"
 	$(BIN)/pip install -q --no-build-isolation -e .
 	touch $@
 
 # The packages of an extra, read from pyproject.toml so that the project is not built again.
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | build
+$(addprefix $(VENV)/.,test lint bench docs dist): $(VENV)/.%: pyproject.toml | build
 	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("$<", "rb"))["project"]; \
 		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(BIN)/pip install -q -r $@.txt

@@ -18,6 +18,8 @@ import madscore as mc
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+MPIEXEC = [str(Path(sys.executable).with_name("mpiexec")), "-hosts", "127.0.0.1", "-iface", "lo"]
+LOOPBACK_MPI = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
 TEXTBOOK = mc.Mads(
     poll=mc.poll.Classic(), searches=(), opportunistic=False, anisotropic=False, restarts=False
 )

@@ -7,14 +7,13 @@ import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import madscore as mc
-from cases import assert_same_run
+from cases import LOOPBACK_MPI, MPIEXEC, assert_same_run
 
 OPTIONS = {"x0": [2.0, 3.0], "max_evals": 40}
 AWK = ["awk", '{printf "%.17g\\n", $1 * $1 + $2 * $2}']
@@ -102,10 +101,8 @@ if __name__ == "__main__":
 
 def test_mpi(expected, tmp_path):
     (tmp_path / "run.py").write_text(MPI_RUN)
-    mpiexec = [Path(sys.executable).with_name("mpiexec"), "-hosts", "127.0.0.1", "-iface", "lo"]
-    command = [*mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "run.py"]
-    local = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
-    subprocess.run(command, cwd=tmp_path, env=os.environ | local, check=True, timeout=120)
+    command = [*MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py.futures", "run.py"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | LOOPBACK_MPI, check=True, timeout=120)
     with np.load(tmp_path / "out.npz") as out:
         np.testing.assert_array_equal(out["python"], expected.history.x)
         np.testing.assert_array_equal(out["command"], expected.history.x)
