@@ -88,3 +88,18 @@ def test_a_process_that_never_had_the_internals():
         ))
     """
     assert run_python(program).split() == ["1.0", "3"]
+
+
+@pytest.mark.parametrize("first", ["numba.njit(lambda: 0)()", "mc.problems.disk(3)"])
+def test_the_installed_numba_needs_no_fallback(first):
+    """Numba's first compilation loads us, and our first loads Numba: either may come first."""
+    program = f"""
+        import logging, sys, numba, madscore as mc
+        logging.basicConfig(stream=sys.stdout)
+        {first}
+        doubles = numba.types.CPointer(numba.float64)
+        c = numba.cfunc(numba.intc(numba.intc, doubles, doubles, numba.types.voidptr))
+        for fun in (numba.njit(lambda x: x[0]), c(lambda n, x, out, data: -1)):
+            print(mc.minimize(fun, [1.0], max_evals=2, workers=2).nfev)
+    """
+    assert run_python(program).split() == ["2", "2"]
