@@ -81,9 +81,8 @@ def write_records(name, records):
     (RESULTS / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
 
-def results_of(pool, name, solver, arguments):
+def results_of(pool, suite, records, solver, arguments):
     """By problem, what `judge` gives."""
-    suite, records = SUITES[name], read_records(name)
     problems = {name_of(problem): problem for problem in suite.problems[:: arguments.every]}
     judge_one = partial(judge, suite, solver, arguments.seed)
     results = pool.map(judge_one, problems.values(), map(records.get, problems))
@@ -91,7 +90,7 @@ def results_of(pool, name, solver, arguments):
 
 
 def score(pool, name, arguments):
-    results = results_of(pool, name, "madscore", arguments)
+    results = results_of(pool, SUITES[name], read_records(name), "madscore", arguments)
     passed = {problem: tests for problem, (_, tests) in results.items()}
     scores = {
         solver: 100 * np.mean([tests[solver] for tests in passed.values()])
@@ -107,7 +106,7 @@ def score(pool, name, arguments):
 
 def rerun(pool, name, arguments):
     peer, records, unchanged = arguments.rerun, read_records(name), 0
-    results = results_of(pool, name, peer, arguments)
+    results = results_of(pool, SUITES[name], records, peer, arguments)
     for problem, (summary, _) in results.items():
         stored = records[problem]["runs"].get(peer, math.nan)
         unchanged += np.allclose(summary, stored, rtol=1e-6, atol=0)

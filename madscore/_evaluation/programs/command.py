@@ -135,7 +135,7 @@ class Command:
                 "block_size must be 1 if the point is given as arguments or through a template, "
                 "or an output is found by its label"
             )
-        words = [word for form in self._argument_forms(bool(root)) for word in form.pieces[::2]]
+        words = [word for form in self._argument_forms() for word in form.pieces[::2]]
         names_output = any("{output}" in word for word in words)
         self._reads_file = names_output if read_from is None else read_from == "file"
         self._writes_file = any("{input}" in word for word in words)
@@ -178,22 +178,22 @@ class Command:
         f, c = np.split(outcome.outputs, [self._layout.objectives])
         return (f if len(f) > 1 else float(f[0])), c
 
-    def _argument_forms(self, has_placeholders: bool) -> list[Form]:
+    def _argument_forms(self) -> list[Form]:
         """Without a template, double braces are the program's own."""
         return [
             Form.of(word, f"argv[{k}]", is_script=bool(SCRIPT_FLAG.fullmatch(self._argv[k - 1])))
-            if has_placeholders and k
+            if self._template and k
             else Form((word,), "", False)
             for k, word in enumerate(self._argv)
         ]
 
     @functools.cached_property
     def _parsed_arguments(self) -> list[Form]:
-        return self._argument_forms(bool(self._template))[1:]
+        return self._argument_forms()[1:]
 
     @property
     def _forms(self) -> list[Form]:
-        return self._argument_forms(True) + self._template.forms if self._template else []
+        return self._argument_forms() + self._template.forms if self._template else []
 
     @property
     def _precisions(self) -> dict[str, Precision]:
