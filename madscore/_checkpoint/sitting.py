@@ -6,6 +6,8 @@ import time
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
+from madscore._utils.processes import is_running
+
 
 class Limits(NamedTuple):
     max_evals: int | None
@@ -42,10 +44,4 @@ class Sitting:
             return False
         if self.host != platform.node() or os.name != "posix":
             return None
-        try:
-            os.kill(self.pid, 0)  # which sends nothing
-        except ProcessLookupError:
-            return False
-        except PermissionError:
-            pass
-        return True
+        return is_running(self.pid)

@@ -134,3 +134,45 @@ def test_reading_what_a_killed_run_left_changes_no_file(tmp_path):
     before = {file: file.read_bytes() for file in left.iterdir()}
     assert len(mc.read_checkpoint(left / "run.db")) == 7
     assert {file: file.read_bytes() for file in left.iterdir()} == before
+
+
+RIVALS = """
+    import sqlite3, sys, madscore as mc
+    for intrude in (
+        lambda: mc.minimize(sum, [1.0], checkpoint=sys.argv[1], max_evals=99),
+        lambda: sqlite3.connect(sys.argv[1], timeout=0).execute("SELECT * FROM problem"),
+    ):
+        try:
+            intrude()
+        except (OSError, sqlite3.Error) as error:
+            print(error)
+"""
+
+
+def test_a_backup_from_a_callback_leaves_the_file_locked(tmp_path):
+    path, answers = tmp_path / "live" / "run.db", []
+    path.parent.mkdir()
+
+    def back_up(x):
+        if not answers:
+            shutil.copytree(path.parent, tmp_path / "backup")
+            answers.extend(run_python(RIVALS, path).splitlines())
+
+    result = mc.minimize(sphere, [1.0], checkpoint=path, max_evals=20, callback=back_up)
+    assert "in use by another run" in answers[0] and "locked" in answers[1]
+    np.testing.assert_array_equal(mc.read_checkpoint(path).f, result.history.f)
+
+
+def test_a_forked_child_that_outlives_the_run_does_not_keep_the_lock(tmp_path):
+    program = """
+import os, sys, madscore as mc
+def fun(x):
+    if os.fork() == 0:
+        print(flush=True), sys.stdin.read()
+    os._exit(0)
+mc.minimize(fun, [1.0], checkpoint="run.db")
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path, **pipes) as run:
+        run.stdout.readline(), run.wait()
+        assert mc.minimize(sphere, [1.0], checkpoint=tmp_path / "run.db", max_evals=5).nfev == 5

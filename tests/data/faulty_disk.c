@@ -13,7 +13,8 @@ int fcntl64(int file, int command, ...) {
     va_start(rest, command);
     void *argument = va_arg(rest, void *);
     va_end(rest);
-    if (getenv("LOCK_ERROR") && (command == F_SETLK || command == F_SETLKW || command == F_GETLK)) {
+    int is_lock = command == F_SETLK || command == F_GETLK || command == F_OFD_SETLK;
+    if (getenv("LOCK_ERROR") && is_lock) {
         errno = atoi(getenv("LOCK_ERROR"));
         return -1;
     }

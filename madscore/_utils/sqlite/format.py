@@ -11,11 +11,9 @@ from urllib.parse import quote
 SECTOR = 512  # bytes, of which an SQLite file has a whole number
 DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 CAUSES = {
-    sqlite3.SQLITE_BUSY: "another program has it open",
     sqlite3.SQLITE_FULL: "the disk is full",
     sqlite3.SQLITE_IOERR_WRITE: "the disk is full or failing, or a quota is reached",
     sqlite3.SQLITE_IOERR_FSYNC: "the disk is full or failing, or a quota is reached",
-    sqlite3.SQLITE_IOERR_LOCK: "the file system refused a lock",
     sqlite3.SQLITE_READONLY: "it or its folder is read-only",
     sqlite3.SQLITE_CANTOPEN: "check the permissions of its folder, and the room there",
 }
@@ -41,6 +39,9 @@ class Format:
             f"the {self.noun} {path} is damaged or is not one ({how}); it is untouched"
         )
 
+    def unusable(self, path: Path, why: object) -> OSError:
+        return OSError(f"the {self.noun} {path} cannot be used ({why}); what it holds is safe")
+
     @contextlib.contextmanager
     def explaining(self, path: Path) -> Iterator[None]:
         """Turn SQLite's errors into ones that name the file and the cause."""
@@ -51,10 +52,7 @@ class Format:
             if primary(code) in DAMAGE:
                 raise self.damaged(path, error) from None
             cause = CAUSES.get(code) or CAUSES.get(primary(code))
-            problem = f"{error}: {cause}" if cause else error
-            raise OSError(
-                f"the {self.noun} {path} cannot be used ({problem}); what it holds is safe"
-            ) from None
+            raise self.unusable(path, f"{error}: {cause}" if cause else error) from None
         except UnicodeDecodeError as error:  # in SQLite's own message about a damaged schema
             raise self.damaged(path, error.reason) from None
 
@@ -104,6 +102,11 @@ def beside(path: Path, suffix: str) -> Path:
     """A file that goes with this one. SQLite puts its own beside the target of a link."""
     real = path.resolve()
     return real.with_name(real.name + suffix)
+
+
+def files_of(path: Path) -> list[Path]:
+    """The database, and all that may lie beside it."""
+    return [beside(path, suffix) for suffix in ("", "-wal", "-journal", "-shm", "-owner", "-lock")]
 
 
 def uri_of(path: PurePath) -> str:

@@ -21,8 +21,7 @@ Loader: TypeAlias = Callable[[Path, sqlite3.Connection], T]
 LOG_PAGES, LOG_SHARE = 1000, 0.25
 COMMITS_PER_RESIZE = 64
 
-# By process and path. Closing any descriptor of a file ends the process's locks on it, so a reader
-# in the writer's process goes through the writer.
+# By process and path. A reader in the writer's process goes through the writer, and needs no copy.
 OPEN: "weakref.WeakValueDictionary[tuple[int, Path], Writer]" = weakref.WeakValueDictionary()
 
 
@@ -40,9 +39,8 @@ class Writer:
         with contextlib.ExitStack() as stack:
             self._owner = stack.enter_context(sole_writer(self.kind, self.path))
             self._flusher = self._start_flusher(stack, None)
-            options = ["mode=rwc"] if self._owner is None else ["mode=rwc", WITHOUT_LOCKS]
             with self.kind.explaining(self.path):
-                self._database = connect(self.path, *options)
+                self._database = connect(self.path, "mode=rwc", WITHOUT_LOCKS)
             stack.callback(self._database.close)
             OPEN[key], self._is_open = self, True
             stack.callback(OPEN.pop, key)
