@@ -28,4 +28,4 @@ cdef class Replay:
 
     cdef int restore_note(self, Py_ssize_t entry, Py_ssize_t index) except -1 with gil
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil
-    cdef Py_ssize_t claim(self, const double* x) except -1 nogil
+    cdef Py_ssize_t claim(self, Py_ssize_t entry) except -1 nogil

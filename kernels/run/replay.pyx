@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint32_t, uint64_t
 
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.cache cimport lookup, read_point
@@ -83,8 +83,15 @@ cdef class Replay:
         self.left -= 1
         return 0
 
-    cdef Py_ssize_t claim(self, const double* x) except -1 nogil:
-        return self.run.claim_anew(x) if self.run.noisy else self.run.claim_point(x)
+    cdef Py_ssize_t claim(self, Py_ssize_t entry) except -1 nogil:
+        """A repeat keeps its stored number, or a later one could get that and hide it."""
+        cdef double* reduced = self.x + self.points.n
+        read_point(self.points, entry, self.x)
+        self.run.domain.reduce(self.x, reduced)
+        self.run.origin = self.origins[entry]
+        if self.run.noisy:
+            return self.run.claim_numbered(reduced, <uint32_t> self.x[self.points.n - 1])
+        return self.run.claim_point(reduced)
 
     cdef int serve(self, Py_ssize_t first) except -1 nogil:
         cdef Py_ssize_t index, entry, last = self.run.cache.count
@@ -96,10 +103,7 @@ cdef class Replay:
             return 0
         for entry in range(self.points.count):
             if self.states[entry] != USED:
-                read_point(self.points, entry, self.x)
-                self.run.domain.reduce(self.x, self.x + self.points.n)
-                self.run.origin = self.origins[entry]
-                self.use(entry, self.claim(self.x + self.points.n))
+                self.use(entry, self.claim(entry))
         # The budget that this batch counted on may have been spent in the earlier run.
         for index in range(last - 1, first - 1, -1):
             if budget_left(self.run) < 0 and record_of(self.run, index).state == PENDING:

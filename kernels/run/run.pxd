@@ -91,8 +91,8 @@ cdef struct Timing:  # NaN where it is not known
     double worker
 
 cdef struct Repeat:
-    uint32_t number  # of evaluations of this point that were claimed before
-    uint32_t others  # in a point's first record: how many there have been since
+    uint32_t number  # which tells it from the other evaluations of this point; the first has 0
+    uint32_t greatest  # in a point's first record: the greatest of those numbers
 
 cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
     double extreme, progressive
@@ -155,6 +155,8 @@ cdef class Run:
     # In a noisy run: a new record, though this point is known; or whether it is or not.
     cdef Py_ssize_t claim_again(self, Py_ssize_t index) except -1 nogil
     cdef Py_ssize_t claim_anew(self, const double* x) except -1 nogil
+    # The same for a stored evaluation, with its number. Later repeats get greater ones.
+    cdef Py_ssize_t claim_numbered(self, const double* x, uint32_t number) except -1 nogil
 
     # Outputs are f then the constraints; a count of 0 means that the evaluation failed.
     cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil

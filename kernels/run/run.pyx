@@ -45,6 +45,15 @@ cdef Py_ssize_t points_that_fit(Cache cache, Py_ssize_t m):
     return int(min(MEMORY_SHARE * MEMORY / size, MAX_POINTS - MAX_POINTS // 100))
 
 
+cdef int add_repeat(Run run, Py_ssize_t first, const double* x, uint32_t number) except -1 nogil:
+    """Use the record that a claim of x has opened, though x is known from index `first`."""
+    repeat_of(run, first).greatest = max(repeat_of(run, first).greatest, number)
+    repeat_of(run, run.cache.count).number = number
+    append_copy(run.cache, x)
+    run.npending += 1
+    return 0
+
+
 @cython.final
 cdef class Run:
     def __cinit__(
@@ -102,10 +111,15 @@ cdef class Run:
     cdef Py_ssize_t claim_anew(self, const double* x) except -1 nogil:
         cdef Py_ssize_t new = self.cache.count, first = self.claim_point(x)
         if first != new:
-            repeat_of(self, first).others += 1
-            repeat_of(self, new).number = repeat_of(self, first).others
-            append_copy(self.cache, x)
-            self.npending += 1
+            add_repeat(self, first, x, repeat_of(self, first).greatest + 1)
+        return new
+
+    cdef Py_ssize_t claim_numbered(self, const double* x, uint32_t number) except -1 nogil:
+        cdef Py_ssize_t new = self.cache.count, first = self.claim_point(x)
+        if first == new:
+            repeat_of(self, new)[0] = Repeat(number, number)
+        else:
+            add_repeat(self, first, x, number)
         return new
 
     cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil:

@@ -191,3 +191,19 @@ def test_a_limit_holds_while_every_point_fails(limit):
 def test_a_run_that_is_cut_short_is_no_success(budget):
     result = mc.minimize(noisy_sphere(0), **BOX, method=mc.Mads(restarts=False), max_evals=budget)
     assert result.status == mc.Status.MAX_EVALS and not result.success
+
+
+@pytest.mark.parametrize("crash_at", [30, 93, 95, 98])
+def test_a_resumed_run_stores_every_repeat_after_one_was_lost(tmp_path, crash_at):
+    fun, count = noisy_sphere(0), itertools.count(1)
+    options = BOX | {"max_evals": 100, "checkpoint": tmp_path / "run.db"}
+    with pytest.raises(ZeroDivisionError):
+        mc.minimize(
+            lambda x: fun(x) / (next(count) != crash_at),
+            batch_size=4,
+            workers=lambda function, units: list(map(function, units)),
+            **options,
+        )
+    for budget in (100, 160):
+        result = mc.minimize(fun, **options | {"max_evals": budget})
+        assert sorted(mc.read_checkpoint(options["checkpoint"]).f) == sorted(result.history.f)
