@@ -102,7 +102,7 @@ def damaged_copies(rng, whole):
         yield data[: rng.randrange(len(data))] if rng.random() < 0.1 else data
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_damaged_checkpoint(version, tmp_path):
     original, path = DATA / f"checkpoint-v{version}.db", tmp_path / "r.db"
     expected, refused = mc.read_checkpoint(original), 0
@@ -122,16 +122,27 @@ def test_a_damaged_checkpoint(version, tmp_path):
     assert refused > 100
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("value", ["NULL", "-7", "1.5", "'text'", "x'00'"])
-def test_a_checkpoint_with_any_column_overwritten(value, tmp_path):
-    original, path = DATA / "checkpoint-v2.db", tmp_path / "r.db"
+def test_a_checkpoint_with_any_column_overwritten(version, value, tmp_path):
+    """In a block, where the format has them."""
+    original, path = DATA / f"checkpoint-v{version}.db", tmp_path / "r.db"
     columns = "number iteration opens_batch x outputs crc repeat origin began seconds worker note"
+    row = "SELECT rowid FROM evaluations WHERE rowid > 1 ORDER BY number LIMIT 1"
+    expected = mc.read_checkpoint(original).to_pandas()
     for column in columns.split():
         path.write_bytes(original.read_bytes())
         with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as database:
             try:
-                database.execute(f"UPDATE evaluations SET {column} = {value} WHERE rowid = 2")
+                database.execute(f"UPDATE evaluations SET {column} = {value} WHERE rowid = ({row})")
             except sqlite3.IntegrityError:
                 continue
+        if version > 2 and (
+            column in ("seconds", "worker") or (column, value) == ("began", "NULL")
+        ):
+            assert (
+                mc.read_checkpoint(path).to_pandas().equals(expected)
+            )  # a block has no use for it
+            continue
         with pytest.raises(ValueError, match="is damaged"):
             mc.read_checkpoint(path)
