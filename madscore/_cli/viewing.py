@@ -11,8 +11,8 @@ from madscore._cli.exits import SOLVED
 from madscore._reporting.export import write_csv
 from madscore._reporting.status import status_sections
 from madscore._reporting.summary import as_text
-from madscore._utils.files import replacing
-from madscore._utils.sqlite.format import beside
+from madscore._utils.files import descriptor_of, replacing
+from madscore._utils.sqlite.format import files_of
 from madscore._utils.text import printable
 
 
@@ -45,13 +45,18 @@ def report(arguments: Namespace) -> int:
 
 def plot(arguments: Namespace) -> int:
     output = _output(arguments, ".png")
-    mc.plot(read_stored(arguments.file), output, by=arguments.by)
+    history, descriptor = read_stored(arguments.file), descriptor_of(output)
+    if descriptor is None:
+        mc.plot(history, output, by=arguments.by)
+    else:
+        with open(descriptor, "wb", closefd=False) as stream:
+            mc.plot(history, stream, by=arguments.by)  # type: ignore[arg-type]
     return _wrote(output)
 
 
 def _output(arguments: Namespace, suffix: str) -> Path:
     output: Path = arguments.output or arguments.file.with_suffix(suffix)
-    if output.resolve() in [beside(arguments.file, end) for end in ("", "-wal", "-journal")]:
+    if output.resolve() in files_of(arguments.file):
         raise ValueError(f"the {arguments.command} would overwrite {output}")
     if output.is_dir() or not output.parent.is_dir():
         raise ValueError(f"the output must be a file in a folder that exists, not {output}")
@@ -59,5 +64,6 @@ def _output(arguments: Namespace, suffix: str) -> Path:
 
 
 def _wrote(output: Path) -> int:
-    print(printable(f"Wrote {output}."))
+    if descriptor_of(output) is None:  # or the remark could land among the data
+        print(printable(f"Wrote {output}."))
     return SOLVED

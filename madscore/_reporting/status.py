@@ -53,7 +53,7 @@ def progress_section(history: StoredHistory) -> Section:
     if history._labels.has_cliffs and not (sitting and sitting.clear_point):
         rows.append(("cliffs", "the point below may be too near one"))
     if history._best is not None and history._labels.is_plain:
-        rows.append(("best found at", f"evaluation {history._best + 1:,}"))
+        rows.append(("best found at", f"evaluation {history._best}, counting from 0"))
     return Section(_state(sitting, history._labels), rows)
 
 

@@ -16,7 +16,7 @@ from madscore._problem.outcomes import violations
 from madscore._reporting.answer import Answer
 from madscore._reporting.progress import Progress, at_terminal
 from madscore._utils.checks import Floats
-from madscore._utils.files import replacing
+from madscore._utils.files import open_to_write, replacing
 from madscore._utils.signals import interrupts_deferred
 from madscore._utils.text import printable, write_number
 from madscore.kernels.archive import Archive
@@ -90,9 +90,7 @@ class Report(Progress):
         super().start(run, total, labels, answer)
         run.on_note = self._hear
         for keyword in self.paths.keys() - {"SOLUTION_FILE"}:
-            self._files[keyword] = self._stack.enter_context(
-                self.paths[keyword].open("w", encoding="utf-8")
-            )
+            self._files[keyword] = self._stack.enter_context(open_to_write(self.paths[keyword]))
         terminal = next((s for s in (sys.stderr, sys.stdout) if at_terminal(s)), None)
         if self.displays and terminal:  # the first value may be hours away
             print(

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from madscore._utils import checks as check
+from madscore._utils.files import open_to_write
 from madscore._utils.signatures import plain_signature
 from madscore._utils.text import as_cell
 from madscore.profiles._trace import COSTS, Trace, read_traces
@@ -46,7 +47,7 @@ def write_csv(
     """
     check.choice(per, "per", ("improvement", "run"))
     runs = read_traces(traces)
-    with open(os.fspath(path), "w", encoding="utf-8", newline="") as file:
+    with open_to_write(os.fspath(path), newline="") as file:
         writer = csv.writer(file)
         writer.writerow(COLUMNS if per == "improvement" else (*COLUMNS, "f0", "optimum", "status"))
         for run in runs:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 
 import madscore as mc
@@ -94,6 +95,31 @@ def test_an_export_has_every_digit_and_no_formula(run, tmp_path):
     }
     numbers = [[float(cell or "nan") for cell in (row[1], row[4])] for row in rows]
     np.testing.assert_array_equal(numbers, np.c_[run[1].history.x[:, 0], run[1].history.f])
+
+
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link"])
+def test_an_export_to_the_standard_output_appends_where_the_shell_appends(run, tmp_path, name):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    (tmp_path / "all.csv").write_text("earlier\n")
+    with open(tmp_path / "all.csv", "a") as file:
+        command = [sys.executable, "-m", "madscore", "export", run[0], "-o", name]
+        subprocess.run(command, stdout=file, cwd=tmp_path, check=True)
+    first, header, *rows = (tmp_path / "all.csv").read_text("utf-8").splitlines()
+    assert first == "earlier" and header.startswith("evaluation,") and len(rows) == 200
+
+
+def test_status_and_the_table_give_the_best_evaluation_one_number(run, capsys):
+    main(["status", str(run[0])])
+    number = int(re.search(r"at +evaluation (\d+)", capsys.readouterr().out)[1])
+    assert run[1].history.to_pandas()["f"][number] == run[1].fun
+
+
+def test_a_killed_run_that_its_parent_has_not_collected_is_not_running(tmp_path, capsys):
+    program = "import os, madscore as mc; mc.minimize(lambda x: os._exit(9), [1], checkpoint='db')"
+    with subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path) as run:
+        wait_until(lambda: psutil.Process(run.pid).status() == psutil.STATUS_ZOMBIE)
+        main(["status", str(tmp_path / "db")])
+    assert capsys.readouterr().out.startswith("Killed")
 
 
 @pytest.mark.parametrize("command", ["export", "report", "plot"])
