@@ -107,9 +107,9 @@ class Parameters:
         values = np.full(n, np.nan)
         for line in self.all(keyword):
             if keyword.endswith("BOUND") and (path := self.data_file(line)):
-                values, *others = syntax.read_vectors(path, n)
+                values, *others = syntax.read_vectors(path, n, most=2)
                 if others:
-                    raise line.error(f"has {len(others) + 1} vectors in {path}, not one")
+                    raise line.error(f"has more than one vector in {path}")
                 continue
             where, words = line.entries(n)
             relative = np.array([ranges is not None and word[0] in "rR" for word in words])

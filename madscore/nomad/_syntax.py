@@ -143,9 +143,9 @@ def find_file(name: str, folder: Path) -> Path | None:
     return None
 
 
-def read_vectors(path: Path, n: int) -> Floats:
+def read_vectors(path: Path, n: int, most: int) -> Floats:
     """The numbers of a file, a row for every n. A vector may take several lines, but no line may
-    reach into the next one: that is a file for another DIMENSION."""
+    reach into the next one: that is a file for another DIMENSION. Reading stops after `most`."""
     values: list[float] = []
     for number, text in enumerate(split_lines(read_text(path, MAX_PARAMETER_BYTES * 4)), 1):
         line = Line(f"{path}, line {number}", "this file", tuple(text.partition("#")[0].split()))
@@ -153,6 +153,8 @@ def read_vectors(path: Path, n: int) -> Floats:
         if len(values) % n + len(row) > n:
             raise line.error(f"has a row of {len(row)} values, and DIMENSION is {n}")
         values += row
+        if len(values) >= most * n:
+            break
     if not values or len(values) % n:
         raise ValueError(f"{path} has {len(values)} values, and DIMENSION is {n}")
     return np.reshape(values, (-1, n))

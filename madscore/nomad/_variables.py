@@ -100,7 +100,7 @@ def _read_starts(parameters: Parameters, lower: Floats, upper: Floats) -> Floats
     listed: list[Floats] = []
     for line in parameters.all("X0"):
         if path := parameters.data_file(line):
-            listed += list(read_vectors(path, n))
+            listed += list(read_vectors(path, n, MAX_STARTS + 1))
         else:
             tokens, k = line.tokens, 0
             if (
@@ -135,7 +135,7 @@ def _fix(parameters: Parameters, lower: Floats, upper: Floats, start: Floats | N
     n = len(lower)
     for line in parameters.all("FIXED_VARIABLE"):
         if path := parameters.data_file(line):
-            where, values = slice(0, n), read_vectors(path, n)[0]
+            where, values = slice(0, n), read_vectors(path, n, most=1)[0]
         elif len(line.tokens) > 1:
             where, words = line.entries(n)
             values = np.array([line.number(word) for word in words])
