@@ -15,7 +15,7 @@ from madscore._cli.exits import INFEASIBLE, SOLVED, exit_status
 from madscore._driver.job import Job
 from madscore._evaluation.programs.executable import line_end_hints
 from madscore._evaluation.programs.process import Launch
-from madscore._problem.outcomes import Failure
+from madscore._problem.outcomes import Failure, NoticeLog
 from madscore._reporting.progress import at_terminal
 from madscore._reporting.result import answer_of
 from madscore._reporting.summary import answer_sections, as_text
@@ -102,24 +102,27 @@ def check(arguments: Namespace) -> int:
     program, layout, variables = study.program(), study.layout, study.variables
     study.report()  # which checks the output files
     space = Job(**study.options, program=program).space
-    program = program._on(space.names, space.variables)
-    program._warn_of_unused(space.names)
+    log = NoticeLog()
+    program = program._on(space, log)
     launch = Launch(study.evaluation()["timeout"])
     parameters.warn()
     (start,) = space.domain.nearest(
         variables.starts[0] if len(variables.starts) else study.cached[0].x
     )
-    print(f"{arguments.file} is valid: {len(start)} variables, {len(layout.extreme)} constraints.")
+    counts = f"{len(start)} variables, {len(layout.extreme)} constraints"
+    print(printable(f"{arguments.file} is valid: {counts}."))
     print(f"start:       {_numbers(start)}", flush=True)
     argv, finished, (outcome,) = program._run([0], start[None], launch)
     print(f"command:     {printable(shlex.join(argv))}")
-    print(f"exit status: {finished.status}\noutput:      {decode(finished.output)[:2000]!r}")
-    if finished.errors:
-        print(f"errors:      {decode(finished.errors)[-2000:]!r}")
+    print(f"exit status: {finished.status}\noutput:      {decode(finished.output)[-2000:]!r}")
+    if finished.stderr.end:
+        print(f"errors:      {decode(finished.stderr.end)[-2000:]!r}")
+    log.add(outcome.notices)
     if outcome.folder:
         print(f"folder:      {printable(outcome.folder)}")
     if isinstance(outcome, Failure):
-        print(f"The evaluation failed: {outcome.reason}.", *line_end_hints(argv), sep="\n")
+        lines = [f"The evaluation failed: {outcome.reason}.", *line_end_hints(argv)]
+        print(printable("\n".join(lines)))
         return INFEASIBLE
     for name, word in zip(layout.titles or layout.written, outcome.written.split(), strict=True):
         print(printable(f"  {name:<8} {word}"))

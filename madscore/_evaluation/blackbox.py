@@ -16,7 +16,15 @@ from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.compiled import as_native, by_name, is_command, is_foreign, is_thread_safe
 from madscore._evaluation.programs.process import Launch
 from madscore._problem.constraint import Constraint
-from madscore._problem.outcomes import Failure, Outcome, Outcomes, Raised, Reading, output_rows
+from madscore._problem.outcomes import (
+    Failure,
+    NoticeLog,
+    Outcome,
+    Outcomes,
+    Raised,
+    Reading,
+    output_rows,
+)
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import flatten_outputs
@@ -83,8 +91,7 @@ class Blackbox:
             fun = as_native(fun, (), objectives=1)
         check.function(fun, "fun")
         if space and is_command(fun):
-            fun = fun._on(space.names, space.variables)
-            fun._warn_of_unused(space.names)
+            fun = fun._on(space, NoticeLog())
         elif space and not vectorized:
             fun = by_name(fun, space.variables)
         return cls(fun, args, constraints, vectorized, on_error == "skip", timeout, objectives)

@@ -19,7 +19,7 @@ GRACE = 1.0  # seconds
 
 
 class ProcessCleanup:
-    """Holds process groups and folders. A cleaner process cleans up if this one dies first."""
+    """Holds sessions of processes, and folders. A cleaner process ends them if this one dies."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -69,9 +69,9 @@ class ProcessCleanup:
             self._groups.add(leader)
             self._tell(cleaner.GROUP, leader)
 
-    def end(self, leader: int) -> None:
-        """Kill what is left of a process group."""
-        cleaner.kill_group(leader)
+    def end(self, leader: int, is_recent: bool = False) -> None:
+        """Kill what is left of a session."""
+        cleaner.kill_session(leader, is_recent)
         with self._lock:
             self._groups.discard(leader)
             if not self._closed:
@@ -83,7 +83,7 @@ class ProcessCleanup:
                 return
             self._closed = True
             for leader in self._groups:
-                cleaner.kill_group(leader)
+                cleaner.kill_session(leader)
         for folder in self._folders.values():
             shutil.rmtree(folder, ignore_errors=True)
         with self._cleaner:

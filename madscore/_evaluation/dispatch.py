@@ -7,7 +7,7 @@ import numpy as np
 from madscore._evaluation.blackbox import Blackbox, Reply, Unit
 from madscore._evaluation.pool import Deliver, Pool
 from madscore._evaluation.programs.folders import remove_loser
-from madscore._problem.outcomes import Failure, Outcome, Raised, Reading
+from madscore._problem.outcomes import Failure, NoticeLog, Outcome, Raised, Reading
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import Evaluator
@@ -25,7 +25,7 @@ class Dispatcher(Evaluator):
         self.pool = open_pool(self._receive)
         self._error: BaseException | None = None
         self._workers: dict[object, int] = {}  # numbered in the order of their first replies
-        self._seen = 0
+        self._seen, self._log = 0, NoticeLog()
         self._keeps_best = blackbox.is_command and blackbox.fun._keep == "best"
 
     def wait(self, seconds: float) -> None:
@@ -68,6 +68,7 @@ class Dispatcher(Evaluator):
                     self._error = self._error or outcome.error
                 else:
                     former_best = self.run.best
+                    self._log.add(outcome.notices)
                     self.run.add_note(index, outcome.note)
                     self.run.tell(index, outcome.outputs if isinstance(outcome, Reading) else ())
                     if self._keeps_best:

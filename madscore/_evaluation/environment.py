@@ -49,9 +49,12 @@ def launch_variables() -> list[str]:
     ]
 
 
-def for_program(added: Mapping[str, str] | None, workers: int) -> dict[str, str] | None:
+def for_program(
+    added: Mapping[str, str] | None, workers: int, folder: str | None
+) -> dict[str, str] | None:
     """None if it is this process's own."""
-    changes, removed = {**unbinding(workers), **(added or {})}, launch_variables()
+    place = {"PWD": folder} if folder else {}
+    changes, removed = {**unbinding(workers), **place, **(added or {})}, launch_variables()
     if not changes and not removed:
         return None
     return {name: value for name, value in os.environ.items() if name not in removed} | changes

@@ -56,7 +56,8 @@ class History:
 
         Its columns are the variables and the outputs by name; `feasible`, `iteration`, `batch`
         and `origin`; `began`, `seconds` and `worker`, where the times were kept; the reason for a
-        `failure`; and the `folder`, if any are kept.
+        `failure`, and as `said` the end of what a failing program printed; and the `folder`, if
+        any are kept.
         """
         try:
             import pandas
@@ -80,6 +81,8 @@ class History:
         }
         if self._labels.objectives > 1:
             ours["front"] = np.isin(np.arange(len(self)), self._front)
+        if any("said" in note for note in self._notes.values()):
+            ours["said"] = self._said
         if any("folder" in note for note in self._notes.values()):
             ours["folder"] = self.folder
         outputs = output_columns(self._labels, self.f, self.c, self._notes)
@@ -128,6 +131,13 @@ class History:
         for k, note in self._notes.items():
             reasons[k] = note.get("failure", reasons[k])
         return reasons
+
+    @property
+    def _said(self) -> NDArray[np.object_]:
+        texts = np.full(len(self), None)
+        for k, note in self._notes.items():
+            texts[k] = note.get("said")
+        return texts
 
     @cached_property
     def _violation(self) -> Floats:

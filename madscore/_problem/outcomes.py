@@ -1,19 +1,43 @@
 """What can come of an evaluation: its outputs, a failure, or an exception."""
 
+import logging
 import pickle
 import sys
 import traceback
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from madscore._utils.checks import Floats
+from madscore._utils.text import one_line
 from madscore.kernels.arrays import real_array
 from madscore.kernels.evaluator import skipping_note
 
 NOT_FINITE = "a value is NaN or infinite"
+
+
+class Notice(NamedTuple):
+    """A doubt that arose in an evaluation, perhaps on a worker whose log nobody reads."""
+
+    text: str
+    example: str = ""
+
+
+class NoticeLog:
+    """Warns of each doubt once."""
+
+    def __init__(self) -> None:
+        self._given: set[str] = set()
+
+    def add(self, notices: Iterable[Notice]) -> None:
+        for text, example in notices:
+            if text not in self._given:
+                self._given.add(text)
+                message = f"{text}: {example}" if example else text
+                logging.getLogger("madscore").warning("%s", one_line(message, 1500))
 
 
 @dataclass(frozen=True)
@@ -23,6 +47,7 @@ class Reading:
     outputs: Floats
     written: str  # all the values, the ignored ones too
     folder: str = ""  # of the evaluation, if it is kept
+    notices: tuple[Notice, ...] = ()
 
     @property
     def note(self) -> dict[str, Any]:
@@ -37,11 +62,19 @@ class Failure:
     detail: str = ""
     written: str = ""
     folder: str = ""
+    said: str = ""  # the end of what a program printed
+    notices: tuple[Notice, ...] = ()
 
     @property
     def note(self) -> dict[str, Any]:
-        texts = {"failure": self.reason, "detail": self.detail, "written": self.written}
-        return {key: text for key, text in (texts | {"folder": self.folder}).items() if text}
+        texts = {
+            "failure": self.reason,
+            "detail": self.detail,
+            "written": self.written,
+            "folder": self.folder,
+            "said": self.said,
+        }
+        return {key: text for key, text in texts.items() if text}
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure | None":

@@ -10,7 +10,7 @@ from scipy.optimize import Bounds
 
 from madscore._problem.encoding import LOG_DIGITS, Encoding, Precision, encode
 from madscore._problem.labels import plain_names
-from madscore._problem.variables import Real, Variable, Variables, bounds_of
+from madscore._problem.variables import Integer, Real, Variable, Variables, bounds_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import first_empty_range, first_outside, real_array
@@ -43,6 +43,17 @@ class Space:
     @property
     def has_choices(self) -> bool:
         return self.domain.n_ordered < self.domain.n
+
+    def as_variables(self) -> Variables:
+        """With plain names, if they have none. Those on a grid of whole numbers are integers."""
+        if self.variables:
+            return self.variables
+        declared: dict[str, Variable] = {}
+        for j, name in enumerate(self.names):
+            step = float(self.granularity[j])
+            is_whole = step > 0 and step.is_integer()
+            declared[name] = Integer() if is_whole else Real(self.lower[j], self.upper[j])
+        return Variables(declared, by_name=False)
 
     def admit(self, points: Floats) -> tuple[Floats, Any]:
         """The nearest admissible points, and which of them differ by a rounding error at most."""

@@ -13,11 +13,12 @@ from madscore._checkpoint.reader import StoredHistory
 from madscore._reporting.answer import Answer, stored_answer
 from madscore._reporting.figures import MAX_PANELS, Figures
 from madscore._reporting.status import count_failures, progress_section
-from madscore._reporting.summary import Section, answer_sections, as_html, failure_section
-from madscore._utils.text import one_line
+from madscore._reporting.summary import MAX_ROWS, Section, answer_sections, as_html, failure_section
+from madscore._utils.text import one_line, printable
 
 # A constraint is active if its slack at the best point is within this share of its usual size.
 ACTIVE_SHARE = 1e-2
+TEXTS_PER_REASON = 3
 DPI = 110  # of the marks, which are pixels; text and lines are not
 HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -30,6 +31,7 @@ body { font: 15px/1.45 system-ui, sans-serif; max-width: 880px; margin: 2em auto
 h2 { margin: 1.6em 0 0.2em; border-bottom: 1px solid #ccc }
 p { color: #555; margin: 0.3em 0 } img { max-width: 100% }
 .tables { display: flex; flex-wrap: wrap; gap: 0 3em; align-items: flex-start }
+pre { background: #f4f4f4; padding: 0.5em; white-space: pre-wrap }
 table { border-collapse: collapse; margin: 0.6em 0; min-width: 16em }
 td { padding: 0.1em 1.2em 0.1em 0; border-top: 1px solid #eee; font-variant-numeric: tabular-nums }
 </style>"""
@@ -65,7 +67,8 @@ def report_page(history: StoredHistory, name: str) -> str:
             "No point failed." if figures.valid.all() else "Failed points are red.",
             figures.failures(),
             failure_section(count_failures(history)),
-        ),
+        )
+        + _last_words(history),
         _part("Which search gained what", "", None, _gains(history)),
         _part("Timeline of the workers", "", figures.timeline()),
     ]
@@ -82,6 +85,20 @@ def _part(title: str, text: str, figure: Any, *sections: Section) -> str:
     if not (figure or sections):
         text = "The file holds too little to show this."
     return f"<h2>{title}</h2>\n<p>{text}</p>\n{image}{_tables(*sections)}"
+
+
+def _last_words(history: StoredHistory) -> str:
+    """What a program printed as it failed: the commonest texts for each reason."""
+    by_reason: dict[str, Counter[str]] = {}
+    for note in history._notes.values():
+        if "said" in note:
+            by_reason.setdefault(note.get("failure", ""), Counter())[note["said"]] += 1
+    parts = []
+    for reason, texts in sorted(by_reason.items(), key=lambda item: -item[1].total())[:MAX_ROWS]:
+        for text, count in texts.most_common(TEXTS_PER_REASON):
+            caption = html.escape(one_line(f"{reason}, {count:,} of {texts.total():,}:", 300))
+            parts.append(f"<p>{caption}</p><pre>{html.escape(printable(text))}</pre>")
+    return "\n".join(["<h3>What the program said last</h3>", *parts]) if parts else ""
 
 
 def _as_address(figure: Any) -> str:

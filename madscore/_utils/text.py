@@ -23,7 +23,7 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud
 _FORMULA = ("=", "+", "-", "@")
 
 
-def wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes | bytearray) -> str | None:
     """UTF-16 or UTF-32, by its mark or by the zeros of its first character."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -32,7 +32,7 @@ def wide_encoding(data: bytes) -> str | None:
     return _ZEROS.get(zeros) or _ZEROS.get(zeros[:2])
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes | bytearray) -> str:
     """UTF-16 or UTF-32; else UTF-8; else Windows-1252."""
     if encoding := wide_encoding(data):
         return data.decode(encoding, "replace").removeprefix("\ufeff")

@@ -147,6 +147,24 @@ def test_nothing_of_a_program_outlives_its_evaluation(ending, failed, tmp_path):
     assert has_ended(int((tmp_path / "pid").read_text()))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc")
+@pytest.mark.parametrize("ending", ["wait", "sleep 0.1; echo 1", "sleep 0.6; echo 1"])
+def test_a_solver_in_a_group_of_its_own_ends_too(ending, tmp_path):
+    solver = "timeout 60 sh -c 'echo $$ > pid; exec sleep 60' >&- 2>&-"
+    mc.minimize(shell(f"{solver} & {ending}", cwd=tmp_path), [0.0], timeout=1, max_evals=1)
+    assert has_ended(int((tmp_path / "pid").read_text()))
+
+
+def test_an_exit_status_counts_where_sigchld_is_ignored():
+    program = """
+        import signal, madscore as mc
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        command = mc.Command(["sh", "-c", "echo 1; exit $1", "sh", "{x}"])
+        print(mc.minimize(command, [[0], [3]], max_evals=2).failures)
+    """
+    assert run_python(program) == "{'the program ended with exit status 3': 1}"
+
+
 def test_a_child_that_keeps_the_pipe_open_does_not_hold_up_the_run():
     assert shell("sleep 600 & echo 5")([0])[0] == 5
 

@@ -8,9 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import madscore as mc
 from cases import wait_until
+from madscore._cli import main
+from madscore._evaluation.programs.placeholders import fitted, write_value
 
 BOX = {"w": mc.Real(0.1, 9), "h": mc.Real(0.1, 9)}
 SOLVE = """sleep 0.0$(($$ % 3))
@@ -47,9 +51,9 @@ def test_programs_with_fixed_file_names_run_side_by_side(case, tmp_path):
 def test_a_rounding_format_decides_the_points(case, spec, log):
     name = "x0" if log is None else "w"
     program = case({"deck.txt": f"{{{{{name}:{spec}}}}} 1\n", "solve.sh": SOLVE.partition("\n")[2]})
-    given = {"bounds": [(0.1234567, 7.7777)]}
-    given = given if log is None else {"variables": {"w": mc.Real(0.1234567, 7.7777, log=log)}}
-    history = mc.minimize(program, **given, max_evals=25).history
+    box = {"bounds": [(0.1234567, 7.7777)]}
+    box = box if log is None else {"variables": {"w": mc.Real(0.1234567, 7.7777, log=log)}}
+    history = mc.minimize(program, **box, max_evals=25).history
     assert history.f.tolist() == history.x[:, 0].tolist() and len(set(history.f)) == len(history)
     assert 0.1234567 <= history.f.min() <= (1 if spec == "d" else 0.2)
 
@@ -127,6 +131,108 @@ def test_a_choice_never_becomes_part_of_a_script(case, value, argv):
 
 
 @pytest.mark.parametrize(
+    "value", ["$(touch x)", "`id`", "a; touch x", "a\ntouch x", "${X}", "a >x"]
+)
+@pytest.mark.parametrize("file", ["Makefile", "settings", None])
+def test_no_file_or_argument_need_be_known_for_a_script(case, value, file):
+    argv = ["echo", "1" if file else "--alloy={{c}}"]
+    program = case({file: "alloy={{c}}"} if file else {}, argv, "OBJ")
+    with pytest.raises(ValueError, match="a shell could take its value"):
+        program({"c": value})
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "value", "warns"),
+    [
+        ("deck", "*MATERIAL, NAME={{c}}", "AISI 304", False),
+        ("deck", "*INCLUDE, INPUT={{c}}", "../mesh/Ti-6Al-4V.inp", False),
+        ("job.sh", 'alloy="{{c}}"', "AISI 304", False),
+        ("settings", "alloy={{c}}", "AISI 304", True),
+        ("deck", "velocity {{c}}", "uniform (1 0 0);", True),
+        ("deck", "<case>{{c}}</case>", "<solver>gmres</solver>", True),
+    ],
+)
+def test_ordinary_choices_reach_a_deck(case, caplog, file, text, value, warns):
+    program = case({file: text}, ["wc", "-c", file], {"f": {"kind": "OBJ", "regex": r"\d+"}})
+    assert program({"c": value})[0] == len(text.replace("{{c}}", value))
+    assert bool(caplog.records) == warns
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from([-1, 0, 1]))
+def test_a_plain_real_has_a_point_and_fits_its_field_and_its_bounds(value, side):
+    lower, upper = (value if side < 0 else -np.inf), (value if side > 0 else np.inf)
+    text = write_value(fitted(value, lower, upper), "")
+    assert "." in text and len(text) <= 20
+    assert float(text) == pytest.approx(value, rel=1e-12, abs=0)
+    assert lower <= float(text) <= upper or abs(value) > 1.79e308
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected"),
+    [
+        ({"bounds": [(2, 4)] * 2, "integrality": [0, 1]}, "3.0 3"),
+        ({"variables": {"x0": mc.Real(2, 4, step=1), "x1": mc.Integer(2, 4)}}, "3.0 3"),
+        ({"variables": {"x0": mc.Choice([1e-5]), "x1": mc.Choice([7])}}, "1.0e-05 7"),
+    ],
+)
+def test_only_integers_lack_a_point(case, problem, expected):
+    program = case({"deck": "{{x0}} {{x1}}"}, ["echo", "1"], "OBJ", keep="all")
+    (folder,) = mc.minimize(program, **problem, max_evals=1).history.folder
+    assert Path(folder, "deck").read_text() == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "message"),
+    [
+        ({"deck": "{{w}} {{w/10}}"}, {}, "deck has {{w/10}}, which stays as it is"),
+        ({"deck": "{{w}} {{2*w}}"}, {}, "deck has {{2*w}}, which stays as it is"),
+        ({"deck": "{{w}"}, {}, "deck has {{w}, which stays as it is"),
+        ({"deck": b"TITLE\0\0\n{{w}}"}, {}, "make it a binary file"),
+        ({"deck": bytes(10_000 * b" ") + b"\0{{w}}"}, {}, "make it a binary file"),
+        ({"{{w}}.txt": ""}, {}, "names are not filled in"),
+        ({}, {"env": {"W": "{{w}}"}}, "env has {{w}}"),
+        (
+            {"deck": "{{w:4.3f}}"},
+            {},
+            "too narrow for a value, so the rest of its line has moved: 4",
+        ),
+    ],
+)
+def test_a_placeholder_that_misses_its_aim_is_warned_of(case, caplog, files, options, message):
+    program = case(files, ["sh", "-c", "echo 1"], "OBJ", **options)
+    mc.minimize(program, variables={"w": BOX["w"]}, max_evals=3)
+    assert caplog.text.count(message) == 1
+
+
+def test_a_deck_can_be_the_standard_input_and_pwd_is_its_folder(case):
+    reader = '{ getline again < (ENVIRON["PWD"] "/in/deck"); print $1 + again }'
+    program = case({"in/deck": "{{w}}\n"}, ["awk", reader], "OBJ", stdin="in/deck")
+    assert program({"w": 2.5})[0] == 5
+    with pytest.raises(ValueError, match="stdin must be an input file of the template"):
+        case({}, stdin="absent")
+
+
+@pytest.mark.parametrize("to", ["", ">&2", ">> out.txt"])
+def test_a_complaint_fails_the_point_whatever_else_is_written(case, to):
+    script = "echo area = 1 > out.txt; [ {{n}} = 2 ] && echo ' VISCAL:  failed here' %s; seq 99999"
+    program = case({"solve.sh": script % to}, fail_on="failed")
+    result = mc.minimize(program, variables={"n": mc.Integer(1, 3)})
+    assert (result.nfev, result.failures) == (3, {"VISCAL: failed here": 1})
+
+
+def test_the_last_words_of_a_failure_reach_the_history_and_the_report(case, tmp_path):
+    script = "seq 9999; [ {{n}} = 2 ] && echo '*ERROR <b>' && exit 201; echo area 1 > out.txt"
+    program, path = case({"solve.sh": script}), tmp_path / "run.db"
+    with pytest.raises(RuntimeError, match=r"9999\n\*ERROR"):
+        program({"n": 2})
+    mc.minimize(program, variables={"n": mc.Integer(1, 3)}, checkpoint=path)
+    (said,) = mc.read_checkpoint(path).to_pandas()["said"].dropna()
+    assert said.endswith("9999\n*ERROR <b>")
+    main(["report", str(path), "-o", str(tmp_path / "run.html")])
+    assert "*ERROR &lt;b&gt;" in (tmp_path / "run.html").read_text()
+
+
+@pytest.mark.parametrize(
     ("deck", "variable", "message"),
     [
         ("{{widht}}", mc.Real(0, 1), r"deck has {{widht}}, which is not one of the variables: w"),
@@ -194,6 +300,9 @@ def test_named_outputs_with_limits_reach_the_table(case):
     ("options", "message"),
     [
         ({"keep": "all"}, "keep needs a template"),
+        ({"stdin": "deck"}, "stdin needs a template"),
+        ({"fail_on": "("}, "fail_on is not a regular expression"),
+        ({"fail_on": "error|"}, "would fail every point"),
         ({"outputs": AREA}, "file needs a template"),
         ({"outputs": {"f": {"kind": "OBJ", "file": "../x"}}}, "within the evaluation's folder"),
         ({"outputs": {"f": {"kind": "OBJ", "lable": "f"}}}, "a key of outputs"),

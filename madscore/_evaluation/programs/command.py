@@ -4,49 +4,65 @@ import contextlib
 import copy
 import errno
 import functools
-import logging
 import os
 import re
-import shlex
 import shutil
 import signal
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from madscore._evaluation.cleanup import SHELL_OFFSET, ProcessCleanup
 from madscore._evaluation.environment import for_program
 from madscore._evaluation.programs import folders
-from madscore._evaluation.programs.executable import line_end_hints, locate
+from madscore._evaluation.programs.executable import locate
 from madscore._evaluation.programs.outputs import Layout
-from madscore._evaluation.programs.placeholders import Form, is_number, precisions
+from madscore._evaluation.programs.placeholders import (
+    Form,
+    fitted,
+    is_number,
+    precisions,
+    unfilled,
+)
 from madscore._evaluation.programs.process import (
     MAX_OUTPUT,
+    MAX_SEARCHED,
+    Call,
     Finished,
     Launch,
+    Stream,
     run_program,
     write_file,
 )
-from madscore._evaluation.programs.sources import read_report
-from madscore._evaluation.programs.template import SHELLS, Template
+from madscore._evaluation.programs.report import Report
+from madscore._evaluation.programs.shell import SCRIPT_FLAG, scripts_among
+from madscore._evaluation.programs.sources import compile_regex, inner_path
+from madscore._evaluation.programs.template import Template
 from madscore._problem.encoding import Precision
 from madscore._problem.labels import plain_names
-from madscore._problem.outcomes import Failure, Reading
-from madscore._problem.variables import Choice, Real, Variables
+from madscore._problem.outcomes import Failure, Notice, NoticeLog, Reading
+from madscore._problem.variables import Choice, Integer, Real, Variable, Variables, bounds_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
-from madscore._utils.text import decode, printable, write_number
+from madscore._utils.text import write_number
 from madscore.kernels.arrays import real_array
+
+if TYPE_CHECKING:  # it would make each worker import SciPy
+    from madscore._problem.space import Space
 
 PathLike = str | os.PathLike[str]
 PROBE = 1 << 14  # bytes that a disk with room can take
 FILE_WORD = re.compile(r"\{(id|input|output)\}")
-SCRIPT_FLAG = re.compile(r"-[a-z]*c")  # as in sh -c
+OUTLIVED = Notice(
+    "the program ended before a process that it had started, which was then killed; if that one "
+    "writes the values, wait for it"
+)
 
 
 @plain_signature
@@ -70,6 +86,11 @@ class Command:
         A folder, of which each evaluation gets a copy to run in. In its text files and in `argv`,
         `{{width}}` or `{{width:12.4e}}` becomes that variable's value; `x0`, `x1`, ... without
         names. A variable then takes only values that its format writes exactly.
+    stdin : path, optional
+        The file of that copy, with its placeholders filled, that is the program's standard input.
+    fail_on : str, optional
+        A regular expression. If it matches what the program prints, or a file that outputs are
+        read from, the point fails with that line as the reason.
     keep : {"none", "failed", "best", "all"}, default "none"
         Which of those copies stay, under `scratch`.
     block_size : int, default 1
@@ -95,6 +116,8 @@ class Command:
     """
 
     _template: Template | None = None
+    _stdin: str | None = None
+    _fail_on: re.Pattern[str] | None = None
     _keep = "none"
     _home = ""  # of the kept folders
     _variables: Variables | None = None
@@ -106,6 +129,8 @@ class Command:
         outputs: str | Sequence[str] | Mapping[str, Any] | int = "OBJ",
         *,
         template: PathLike | None = None,
+        stdin: PathLike | None = None,
+        fail_on: str | re.Pattern[str] | None = None,
         keep: Literal["none", "failed", "best", "all"] = "none",
         block_size: int = 1,
         read_from: Literal["stdout", "file"] | None = None,
@@ -124,12 +149,12 @@ class Command:
         check.choice(keep, "keep", folders.KEEP)
         self._keep, root = keep, _folder(template, "template")
         self._argv[:1] = locate(self._argv[0], root or self._cwd, (self._env or {}).get("PATH"))
-        reports = {source.file for source in self._layout.sources.values() if source.file}
         if root:
-            self._read_template(root, reports)
-        elif keep != "none" or reports:
-            wanted = "an output's file" if reports else "keep"
+            self._read_template(root)
+        elif keep != "none" or self._layout.files or stdin is not None:
+            wanted = "an output's file" if self._layout.files else "stdin" if stdin else "keep"
             raise ValueError(f"{wanted} needs a template, which gives each evaluation a folder")
+        self._stdin, self._fail_on = self._checked_stdin(stdin), _read_fail_on(fail_on)
         if block_size > 1 and (root or self._layout.sources or "{x}" in self._argv):
             raise ValueError(
                 "block_size must be 1 if the point is given as arguments or through a template, "
@@ -144,11 +169,25 @@ class Command:
             self._argv.append("{input}")
             self._writes_file = True
 
-    def _read_template(self, root: str, reports: set[str]) -> None:
+    def _checked_stdin(self, stdin: PathLike | None) -> str | None:
+        if stdin is None or not self._template:
+            return None
+        if not isinstance(stdin, str | os.PathLike):
+            raise TypeError(f"stdin must be the name of a file in the template, not {stdin!r}")
+        path = os.fspath(stdin)
+        if os.path.isabs(path) and self._template.holds(path):
+            path = os.path.relpath(os.path.realpath(path), self._template.root)
+        path = inner_path(path, "stdin")
+        if not self._template.has_file(path) or path in self._layout.files:
+            raise ValueError(f"stdin must be an input file of the template, not {path!r}")
+        return path
+
+    def _read_template(self, root: str) -> None:
         if self._cwd:
             raise ValueError("cwd cannot be given with template, in whose copy the program runs")
-        scripts = {os.path.relpath(os.path.join(root, word), root) for word in _scripts(self._argv)}
-        self._template = template = Template(root, reports, scripts)
+        words = scripts_among(self._argv)
+        scripts = {os.path.relpath(os.path.join(root, word), root) for word in words}
+        self._template = template = Template(root, self._layout.files, scripts)
         if template.holds(self._scratch or tempfile.gettempdir()):
             raise ValueError(f"scratch must not be within the template, {root}")
         for k, word in enumerate(self._argv):  # the copy's own files stand in for the template's
@@ -164,14 +203,18 @@ class Command:
     def __call__(self, x: Any) -> tuple[Any, Floats]:
         """Run the program on one point, an array or a dict, and return `(f, c)`. If it fails,
         raise a RuntimeError."""
-        variables = None
         if isinstance(x, Mapping):
-            kinds = {name: Real() if is_number(v) else Choice([v]) for name, v in x.items()}
-            variables = Variables(kinds)
-            x = variables.as_rows(x, "x")
-        point = real_array(x, "x", finite=True).reshape(1, -1)
-        command = self._on(variables.names if variables else plain_names(point.size), variables)
+            variables = Variables({name: _variable_for(value) for name, value in x.items()})
+            point = variables.as_rows(x, "x")
+        else:
+            point = real_array(x, "x", finite=True).reshape(1, -1)
+            given = np.ravel(np.array(x, object)).tolist()
+            kinds = (Integer() if isinstance(value, Integral) else Real() for value in given)
+            variables = Variables(dict(zip(plain_names(point.size), kinds, strict=True)))
+        log, command = NoticeLog(), self._ready(variables)
+        log.add(command._check_placeholders(variables.declared))
         (outcome,) = command._evaluate([0], point, Launch())
+        log.add(outcome.notices)
         if isinstance(outcome, Failure):
             kept = f"\n  folder: {outcome.folder}" if outcome.folder else ""
             raise RuntimeError(outcome.detail + kept)
@@ -199,19 +242,40 @@ class Command:
     def _precisions(self) -> dict[str, Precision]:
         return precisions(self._forms)
 
-    def _on(self, names: list[str], variables: Variables | None) -> Self:
-        """The same, checked and made ready for a run on these variables."""
-        for form in self._forms:
-            form.check(names, variables)
+    def _on(self, space: "Space", log: NoticeLog | None = None) -> Self:
+        """The same, checked and made ready for a run in this space. `log` gets the doubts."""
+        variables = space.as_variables() if self._template else None
+        declared = variables.declared if variables else dict.fromkeys(space.names, Real())
+        notices = [*self._check_placeholders(declared), *self._check_unused(declared)]
+        if log:
+            log.add(notices)
+        return self._ready(variables)
+
+    def _ready(self, variables: Variables | None) -> Self:
         ready = copy.copy(self)
         ready._variables, ready._home = variables, folders.new_home(self._scratch)
         return ready
 
-    def _warn_of_unused(self, names: list[str]) -> None:
+    def _ignoring(self, files: Collection[str]) -> Self:
+        """The same, but that these files are no part of its template."""
+        other = copy.copy(self)
+        other._template = self._template and self._template.without(files)
+        return other
+
+    def _check_placeholders(self, declared: Mapping[str, Variable]) -> list[Notice]:
+        notices = [notice for form in self._forms for notice in form.check(declared)]
+        settings = "\n".join((self._env or {}).values())
+        notices += unfilled("env", settings, declared, "only files and argv are filled in")
+        if self._template:
+            return [*notices, *self._template.check(declared)]
+        return [*notices, *unfilled("argv", "\n".join(self._argv), declared, "it has no template")]
+
+    def _check_unused(self, names: Collection[str]) -> list[Notice]:
+        if self._writes_file or "{x}" in self._argv:
+            return []
         used = {placeholder.name for form in self._forms for placeholder in form.placeholders}
-        unused = printable(", ".join(name for name in names if name not in used)[:1000])
-        if unused and not (self._writes_file or "{x}" in self._argv):
-            logging.getLogger("madscore").warning("no placeholder uses these variables: %s", unused)
+        unused = ", ".join(name for name in names if name not in used)
+        return [Notice("no placeholder uses these variables", unused)] if unused else []
 
     def _evaluate(
         self, numbers: Sequence[int], points: Floats, launch: Launch
@@ -225,23 +289,30 @@ class Command:
             cleanup = launch.cleanup or stack.enter_context(ProcessCleanup())
             source = os.path.join(cleanup.folder(self._scratch), f"x.{numbers[0]}.txt")
             files = {"id": str(numbers[0]), "input": source, "output": source + ".output"}
-            folder, values = self._cwd, {}
+            folder, values = self._cwd, self._by_name(points[0])
+            notices: list[Notice] = []
             if self._template:
-                folder, values = source.removesuffix(".txt"), self._by_name(points[0])
+                folder = source.removesuffix(".txt")
                 os.mkdir(folder)
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)
-                self._template.copy_to(folder, values)
-            argv = self._arguments(points[0], values, files)
+                self._template.copy_to(folder, values, notices)
             if self._writes_file:
                 stack.callback(_remove, source)
                 write_file(source, "".join(map(self._line, numbers, points)).encode())
-            env = for_program(self._env, launch.neighbors)
-            capture = not self._reads_file
-            finished = run_program(argv, folder, env, launch.timeout, cleanup, capture)
+            call = Call(
+                self._arguments(points[0], values, files, notices),
+                folder,
+                for_program(self._env, launch.neighbors, folder),
+                self._stdin and os.path.join(folder or "", self._stdin),
+                source + ".status",
+                self._stream_limits,
+            )
+            finished = run_program(call, launch.timeout, cleanup)
             if self._reads_file:
                 stack.callback(_remove, files["output"])
-                _read_output(files["output"], finished)
-            outcomes = self._interpret(argv, finished, len(points), folder or "")
+                _read_output(files["output"], self._values_limit, finished)
+            report = Report(call.argv, finished, folder or "")
+            outcomes = report.outcomes(self._layout, len(points), self._fail_on)
             may_be_cut = self._template or (
                 self._reads_file and not finished.output.endswith(b"\n")
             )
@@ -250,82 +321,74 @@ class Command:
             if self._template and folder and folders.is_wanted(self._keep, outcomes[0]):
                 kept = folders.move_home(folder, self._home, numbers[0])
                 outcomes = [replace(outcomes[0], folder=kept)]
-            return argv, finished, outcomes
+            if finished.was_outlived:
+                notices.append(OUTLIVED)
+            if notices:
+                outcomes[0] = replace(outcomes[0], notices=(*notices, *outcomes[0].notices))
+            return call.argv, finished, outcomes
+
+    @property
+    def _values_limit(self) -> int:
+        return MAX_SEARCHED if self._fail_on or self._layout.searches_output else MAX_OUTPUT
+
+    @property
+    def _stream_limits(self) -> tuple[int, int]:
+        """Of a stream that is neither read nor searched, only the end is kept."""
+        searched = MAX_SEARCHED if self._fail_on else 0
+        return searched if self._reads_file else self._values_limit, searched
+
+    @functools.cached_property
+    def _plainly_written(self) -> set[str]:
+        return {name for form in self._forms for name, spec in form.placeholders if not spec}
 
     def _by_name(self, x: Floats) -> dict[str, Any]:
-        if self._variables:
-            return self._variables.as_dict(x)
-        return dict(zip(plain_names(len(x)), x.tolist(), strict=True))
+        """The values for the placeholders. One that must be rounded stays within its bounds."""
+        if not (self._template and self._variables):
+            return {}
+        values = self._variables.as_dict(x)
+        for name in self._plainly_written:
+            if isinstance(variable := self._variables.declared.get(name), Real):
+                values[name] = fitted(values[name], *bounds_of(variable))
+        return values
 
     def _line(self, number: int, x: Floats) -> str:
         start = [word.replace("{id}", str(number)) for word in self._line_start]
         return " ".join([*start, *map(write_number, x.tolist())]) + "\n"
 
-    def _arguments(self, x: Floats, values: Mapping[str, Any], files: dict[str, str]) -> list[str]:
+    def _arguments(
+        self, x: Floats, values: Mapping[str, Any], files: dict[str, str], notices: list[Notice]
+    ) -> list[str]:
         argv = self._argv[:1]
         for form in self._parsed_arguments:
             if form.pieces == ("{x}",):
                 argv += map(write_number, x.tolist())
                 continue
-            pieces = form.fill(values)  # and a value is not searched again
+            pieces = form.fill(values, notices)  # and a value is not searched again
             pieces[::2] = [FILE_WORD.sub(lambda word: files[word[1]], p) for p in pieces[::2]]
             argv.append("".join(pieces))
         return argv
 
-    def _interpret(
-        self, argv: list[str], finished: Finished, count: int, folder: str
-    ) -> list[Reading | Failure]:
-        is_cut = len(finished.output) > MAX_OUTPUT
-        if is_cut:  # the last line that fits may be cut short
-            finished.output = finished.output[:MAX_OUTPUT].rpartition(b"\n")[0]
 
-        def text_of(file: str | None) -> str:
-            if file is None and is_cut:
-                raise ValueError(f"the output is longer than {MAX_OUTPUT >> 20} MiB; use a file")
-            return decode(finished.output) if file is None else read_report(folder, file)
-
-        outcomes: list[Reading | Failure]
-        if finished.problem:
-            outcomes = [Failure(finished.problem)] * count
-        elif self._layout.sources:
-            outcomes = [self._layout.gather(functools.cache(text_of))]
-        else:
-            outcomes = self._layout.read(decode(finished.output), count)
-        return [
-            replace(outcome, detail=self._explain(outcome.reason, argv, finished, count))
-            if isinstance(outcome, Failure)
-            else outcome
-            for outcome in outcomes
-        ]
-
-    def _explain(self, problem: str, argv: list[str], finished: Finished, count: int) -> str:
-        output, errors = decode(finished.output).strip(), decode(finished.errors).strip()
-        counts = (
-            f"values: expected {count * len(self._layout.names)}, received {len(output.split())}"
-        )
-        lines = [
-            problem,
-            *line_end_hints(argv),
-            f"command: {shlex.join(argv)[:1000]}",
-            f"exit status: {finished.status}",
-            *([] if self._layout.sources else [counts]),
-            f"output: {output[:300]!r}",
-            f"end of standard error: {errors[-1500:] or '(empty)'}",
-        ]
-        return printable("\n  ".join(lines))
+def _variable_for(value: object) -> Variable:
+    if not is_number(value):
+        return Choice([value])
+    return Integer() if isinstance(value, Integral) else Real()
 
 
-def _scripts(argv: list[str]) -> list[str]:
-    """The first word after a shell that is no option."""
-    shells = [k for k, word in enumerate(argv) if SHELLS.fullmatch(os.path.basename(word))]
-    return [word for word in argv[shells[0] + 1 :] if word[:1] != "-"][:1] if shells else []
+def _read_fail_on(regex: str | re.Pattern[str] | None) -> re.Pattern[str] | None:
+    pattern = None if regex is None else compile_regex(regex, "fail_on")
+    if pattern and pattern.search("") and pattern.search("text"):
+        raise ValueError(f"fail_on would fail every point, as it matches no text at all: {regex!r}")
+    return pattern
 
 
-def _read_output(path: str, finished: Finished) -> None:
+def _read_output(path: str, limit: int, finished: Finished) -> None:
     """An error other than a missing file is the machine's fault, and ends the run."""
+    finished.output_file = Stream(limit)
     try:
         with open(path, "rb") as output:
-            finished.output = output.read(MAX_OUTPUT + 1)
+            while not finished.is_cut and (data := output.read(1 << 16)):
+                finished.output_file.add(data)
     except (FileNotFoundError, IsADirectoryError):
         finished.problem = finished.problem or "the program wrote no output file"
 

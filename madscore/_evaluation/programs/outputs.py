@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import starmap
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from madscore._evaluation.programs.sources import Source, read_source
+from madscore._evaluation.programs.labels import LabelFinder
+from madscore._evaluation.programs.sources import NoValue, Source, read_source
 from madscore._problem.constraint import EQUALITY_TOL
 from madscore._problem.labels import OutputNames
-from madscore._problem.outcomes import NOT_FINITE, Failure, Reading
+from madscore._problem.outcomes import NOT_FINITE, Failure, Notice, Reading
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.text import read_number, write_number
@@ -88,6 +91,23 @@ class Layout:
         written = {title: k for k, title in enumerate(self.titles) if title not in objectives}
         return OutputNames(objectives, conditions, written, len(self.names))
 
+    @cached_property
+    def files(self) -> list[str]:
+        """Those that outputs are read from."""
+        return sorted({source.file for source in self.sources.values() if source.file})
+
+    @cached_property
+    def searches_output(self) -> bool:
+        return any(source.file is None for source in self.sources.values())
+
+    @cached_property
+    def _finders(self) -> dict[str | None, LabelFinder]:
+        labels: dict[str | None, list[str]] = {}
+        for source in self.sources.values():
+            if source.label:
+                labels.setdefault(source.file, []).append(source.label)
+        return {file: LabelFinder(sought) for file, sought in labels.items()}
+
     def gather(self, text_of: Callable[[str | None], str]) -> Reading | Failure:
         """One point's outputs, given the text of each file, and of the usual output for None."""
         count = len(self.names) - len(self.sources)
@@ -95,17 +115,22 @@ class Layout:
             words = text_of(None).split() if count else []
             if len(words) != count:
                 return Failure(f"the output has {len(words)} values, not {count}")
+            seen = {file: finder.search(text_of(file)) for file, finder in self._finders.items()}
             for k, source in self.sources.items():
-                words.insert(k, source.find(text_of(source.file)))
+                words.insert(k, source.find(text_of(source.file), seen.get(source.file, {})))
+        except NoValue as error:
+            return Failure(error.args[0], said=error.args[1])
         except ValueError as error:
             return Failure(str(error))
-        return self.convert(words)
+        sightings = (sighting for by_label in seen.values() for sighting in by_label.values())
+        notices = tuple(notice for sighting in sightings for notice in sighting.notices)
+        return replace(self.convert(words), notices=notices)
 
     def split(self, text: str, count: int) -> list[list[str]]:
         """The words of up to `count` points.
 
         The right number of values may be laid out in any way. Otherwise each point has a line, and
-        later lines are ignored.
+        later lines are ignored, as NOMAD does.
         """
         width = len(self.names)
         rows = [words for line in text.splitlines() if (words := line.split())]
@@ -119,7 +144,20 @@ class Layout:
         rows = self.split(text, count)
         if len(rows) < count:
             return [Failure(f"the output has {len(rows)} lines for {count} points")] * count
-        return list(map(self.convert, rows))
+        outcomes = list(map(self.convert, rows))
+        if (extra := self._extra_row(text, rows)) is not None:
+            doubt = "the program printed more lines of values than it had points; the first count"
+            outcomes[0] = replace(outcomes[0], notices=(Notice(doubt, extra),))
+        return outcomes
+
+    def _extra_row(self, text: str, rows: list[list[str]]) -> str | None:
+        """A line that was ignored, though it may be the last iteration."""
+        rest = text.split(maxsplit=sum(map(len, rows)))[sum(map(len, rows)) :]
+        for line in rest[0].splitlines() if rest else ():
+            words = line.split()
+            if len(words) == len(self.names) and isinstance(self.convert(words), Reading):
+                return line
+        return None
 
     def is_miscounted(self, words: list[str]) -> bool:
         """Ordinary numbers, but too few or too many. Text, NaN or 1e20 may mark a failure."""

@@ -1,20 +1,26 @@
 """Text with places for the variables' values, as in `{{width}}` and `{{width:12.4e}}`."""
 
+import decimal
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real as Number
 from typing import Any, NamedTuple
 
+from madscore._evaluation.programs.shell import Risk, risk_of
 from madscore._problem.encoding import Precision
-from madscore._problem.variables import Choice, Variables
-from madscore._utils.text import read_number, write_number
+from madscore._problem.outcomes import Notice
+from madscore._problem.variables import Choice, Variable
+from madscore._utils.text import read_number
 
 PLACEHOLDER = re.compile(r"(\{\{[^{}\r\n]{1,200}\}\})")
 FORMAT = re.compile(r"(?:[ 0]?[<>=^])?[-+ ]?#?\d{0,3}(?:\.(\d{1,2}))?([eEfFgGds]?)", re.ASCII)
+WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?#?(\d*)")
+BRACES = re.compile(r"\{\{[^{}\r\n]{1,200}\}{0,2}")  # closed or not
 # Other text in double braces, such as C's {{1, 2}} or awk's {{print $1}}, is the deck's own.
 LIKE_A_NAME = re.compile(r"[^\W\d][\w.\- ]*")
-PLAIN_WORD = re.compile(r"(?!/)(?!.*\.\.)[\w@%+:,./-]+")  # to a shell; and no way out of a folder
+FIELD = 20  # characters of a number that CalculiX and Abaqus read; they drop the rest
 USUAL_PRECISION = 6  # of a format that states none
 
 
@@ -32,7 +38,7 @@ def _read(piece: str) -> Placeholder:
 class Form:
     pieces: tuple[str, ...]  # the odd ones are in double braces
     place: str  # for messages
-    is_script: bool  # a shell will read it
+    is_script: bool  # it is declared to be for a shell
     encoding: str = "utf-8"
 
     @classmethod
@@ -47,22 +53,25 @@ class Form:
     def has_names(self) -> bool:
         return any(LIKE_A_NAME.match(placeholder.name) for placeholder in self.placeholders)
 
-    def fill(self, values: Mapping[str, Any]) -> list[str]:
-        """The pieces, with the values in their places."""
+    def fill(self, values: Mapping[str, Any], notices: list[Notice]) -> list[str]:
+        """The pieces, with the values in their places. `notices` gains what may be misread."""
         pieces = list(self.pieces)
         for k in range(1, len(pieces), 2):
             name, spec = _read(pieces[k])
             if name in values:
-                pieces[k] = write_value(values[name], spec)
+                pieces[k] = text = write_value(values[name], spec)
+                if spec and len(text) > (_width_of(spec) or len(text)):
+                    doubt = f"{self.place} has {self.pieces[k]}, which is too narrow for a value"
+                    notices.append(Notice(f"{doubt}, so the rest of its line has moved", text))
         return pieces
 
-    def check(self, names: list[str], variables: Variables | None) -> None:
-        declared = variables.declared if variables else dict.fromkeys(names)
+    def check(self, declared: Mapping[str, Variable]) -> list[Notice]:
+        """Raises a ValueError for what is wrong, and returns what may be."""
         for name, spec in self.placeholders:
             where = f"{self.place} has {{{{{name}{':' * bool(spec)}{spec}}}}}"
             if name not in declared:
                 if LIKE_A_NAME.fullmatch(name):
-                    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+                    listed = ", ".join(list(declared)[:20]) + ", ..." * (len(declared) > 20)
                     raise ValueError(f"{where}, which is not one of the variables: {listed}")
             elif isinstance(choice := declared[name], Choice):
                 self._check_values(choice.values, spec, where)
@@ -70,6 +79,13 @@ class Form:
                 raise ValueError(f"{where}; a number's format must be like 12.4e, .3f, .6g or 5d")
             else:
                 self._check_values([0.0], spec, where)
+        left = "\n".join(
+            piece
+            for k, piece in enumerate(self.pieces)
+            if k % 2 == 0 or _read(piece).name not in declared
+        )
+        why = "only a name and a format in double braces are filled in"
+        return [*self._check_text(declared), *unfilled(self.place, left, declared, why)]
 
     def _check_values(self, values: Iterable[Any], spec: str, where: str) -> None:
         texts: dict[str, Any] = {}
@@ -83,12 +99,41 @@ class Form:
                 raise ValueError(f"{where}, which writes {texts[text]!r} and {value!r} alike")
             if spec and is_number(value) and read_number(text.strip()) != float(value):
                 raise ValueError(f"{where}, which would round {value!r} to {text.strip()}")
-            if self.is_script and not PLAIN_WORD.fullmatch(text.strip(" ") if spec else text):
-                raise ValueError(
-                    f"{where}, and a shell could take its value {text!r} for syntax or a path; "
-                    "give it as an argument of the script, or in a file that the script reads"
-                )
             texts[text] = value
+
+    def _check_text(self, declared: Mapping[str, Variable]) -> Iterator[Notice]:
+        """A value that is a whole argument or a whole file is data, whatever it holds."""
+        if len(self.pieces) == 3 and not (self.is_script or "".join(self.pieces[::2]).strip()):
+            return
+        line = ""
+        for text_before, piece in zip(self.pieces[::2], self.pieces[1::2], strict=False):
+            line = (line + text_before).rpartition("\n")[2]
+            name, spec = _read(piece)
+            choice = declared.get(name)
+            for value in choice.values if isinstance(choice, Choice) else ():
+                text = write_value(value, spec).strip(" " if spec else "")
+                if risk := risk_of(text, line, self.is_script):
+                    doubt = f"{self.place} has {piece}, and a shell could take its value"
+                    if risk is Risk.REFUSED:
+                        raise ValueError(
+                            f"{doubt} {text!r} for syntax or a path; give it as a whole argument, "
+                            "or alone in a file that the program reads"
+                        )
+                    yield Notice(f"{doubt} for syntax, if one reads it", repr(text))
+            line += name
+
+
+def unfilled(place: str, text: str, names: Collection[str], why: str) -> Iterator[Notice]:
+    """For the double braces in this text that name a variable."""
+    for braces in dict.fromkeys(BRACES.findall(text)):
+        if any(word in names for word in re.findall(r"\w+", braces)):
+            yield Notice(f"{place} has {braces}, which stays as it is, since {why}")
+
+
+def _width_of(spec: str) -> int:
+    """0 if it states none."""
+    match = WIDTH.match(spec)
+    return int(match[1] or 0) if match else 0
 
 
 def is_number(value: object) -> bool:
@@ -99,10 +144,28 @@ def write_value(value: Any, spec: str) -> str:
     if not is_number(value):
         return format(str(value), spec)
     if not spec:
-        return write_number(value) if type(value) is float else str(value)
+        return _with_a_point(fitted(value)) if isinstance(value, float) else str(value)
     if spec.endswith("d"):
         return format(round(value), spec)
     return format(float(value) if "." in spec else value, spec)
+
+
+def _with_a_point(value: float) -> str:
+    """Without one, Fortran takes the last digits of a field for decimals."""
+    text = repr(float(value))
+    return text if "." in text else text.replace("e", ".0e")
+
+
+def fitted(value: float, lower: float = -math.inf, upper: float = math.inf) -> float:
+    """The nearest number that fits a field; within the bounds, if they hold one."""
+    text = repr(float(value))
+    if len(text) <= FIELD:
+        return value
+    exact = decimal.Decimal(text)
+    digits = len(exact.as_tuple().digits) - (len(text) - FIELD)
+    ways = decimal.ROUND_HALF_EVEN, decimal.ROUND_FLOOR, decimal.ROUND_CEILING
+    near = [float(decimal.Context(digits, way).plus(exact)) for way in ways]
+    return next((x for x in near if lower <= x <= upper and math.isfinite(x)), near[0])
 
 
 def precisions(forms: Iterable[Form]) -> dict[str, Precision]:

@@ -1,37 +1,79 @@
 """Finding a value in a program's report: after a label, or by a regular expression."""
 
+import ast
 import os
 import re
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from madscore._utils.text import decode
+from madscore._evaluation.programs.labels import (
+    NOT_FINITE,
+    QUOTES,
+    Sighting,
+    line_around,
+    normalized,
+)
 
-MAX_FILE = 1 << 28  # bytes
-# After a label: whatever follows = or :, and otherwise only what begins like a number. Fortran
-# fills a field with stars when its number does not fit.
-AFTER_LABEL = r"(?:[ \t.]*[=:]\s*|[ \t,;]+(?=[-+−.]*(?:\d|\*|(?i:nan|inf)\b)))([^\s;)\]}]*)"
+# What shows that a regex has taken only a part of a number.
+NUMBER_BEFORE = re.compile(r"(?:\d\.?|(?<![\w-])[-−])\Z")
+NUMBER_AFTER = re.compile(r"\.?0*[1-9]|\.?0*[eEdD][-+]?0*[1-9]")
+
+
+class NoValue(ValueError):
+    """Its arguments are the reason, and the line that shows it."""
 
 
 @dataclass(frozen=True)
 class Source:
     file: str | None  # in the evaluation's folder; None for the program's usual output
-    pattern: re.Pattern[str] | None  # None if the file holds the value alone
+    pattern: re.Pattern[str] | None  # with no label either, the file holds the value alone
     sought: str  # for messages
+    label: str = ""
 
-    def find(self, text: str) -> str:
-        """The last, since a solver prints its iterations first. Raises a ValueError if none is."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release made a pattern of a label."""
+        if "label" not in state and state["sought"].startswith("the label "):
+            label = ast.literal_eval(state["sought"].removeprefix("the label "))
+            state |= {"pattern": None, "label": normalized(label)}
+        vars(self).update(state)
+
+    def find(self, text: str, sightings: Mapping[str, Sighting]) -> str:
+        """The last value, since a solver prints its iterations first."""
         where = self.file or "the output"
-        if self.pattern is None:
-            if len(words := text.split()) != 1:
-                raise ValueError(f"{where} has {len(words)} values, not 1")
+        if self.label:
+            found = sightings[self.label].found
+            word, line = (found.word, found.line) if found else ("", "")
+        elif self.pattern:
+            word, line = _last_match(self.pattern, text.replace("\r\n", "\n"))
+        elif len(words := text.split()) == 1:
             return words[0]
-        matches = list(self.pattern.finditer(text.replace("\r\n", "\n")))
-        word = matches and matches[-1][self.pattern.groups]
-        if not word or len(word.split()) != 1:
-            raise ValueError(f"{where} has no value for {self.sought}")
-        return word.strip().removesuffix(",").strip("\"'")
+        else:
+            raise NoValue(f"{where} has {len(words)} values, not 1", "")
+        if len(word.split()) != 1:
+            raise NoValue(f"{where} has no value for {self.sought}", line)
+        return word
+
+
+def _last_match(pattern: re.Pattern[str], text: str) -> tuple[str, str]:
+    """The word and its line. The word is empty if it is not the program's whole and last one."""
+    matches = deque(pattern.finditer(text), maxlen=1)
+    if not matches or not (word := matches[0][pattern.groups]):
+        return "", ""
+    match, (start, end) = matches[0], matches[0].span(pattern.groups)
+    before, after = line_around(text, start, end)
+    line = (before + word + after).strip()
+    if (word[0].isdigit() and NUMBER_BEFORE.search(before)) or (
+        word[-1] in "0123456789." and NUMBER_AFTER.match(after)
+    ):
+        return "", line
+    if lead := text[match.start() : start].split():
+        # A regex for digits would pass over the same words with Infinity after them.
+        alike = r"\s*".join(re.sub(r"\d+", r"\\d+", re.escape(part)) for part in lead)
+        if later := re.compile(rf"(?<!\w){alike}[ \t]*(?:{NOT_FINITE})").search(text, match.end()):
+            return "", later[0]
+    return word.strip().removesuffix(",").strip(QUOTES), line
 
 
 def read_source(options: Mapping[str, Any], name: str) -> Source | None:
@@ -46,39 +88,34 @@ def read_source(options: Mapping[str, Any], name: str) -> Source | None:
         if value is not None and not (isinstance(value, str) and value.strip()):
             raise TypeError(f"{name}[{key!r}] must be a string, not {value!r}")
     if file is not None:
-        file = os.path.normpath(file)
-        if os.path.isabs(file) or file.split(os.sep)[0] in (os.pardir, os.curdir) or "\0" in file:
-            raise ValueError(f"{name}['file'] must be within the evaluation's folder, not {file!r}")
+        file = inner_path(file, f"{name}['file']")
     if label is not None and regex is not None:
         raise ValueError(f"{name} may have a label or a regex, not both")
     if label is not None:
-        words = r"[ \t]+".join(map(re.escape, label.strip().rstrip("=: ").split()))
-        return Source(
-            file, re.compile(rf"(?<!\w){words}[\"']?{AFTER_LABEL}"), f"the label {label!r}"
-        )
+        if not normalized(label):
+            raise ValueError(f"{name}['label'] must have more than = or :, not {label!r}")
+        return Source(file, None, f"the label {label!r}", normalized(label))
     if regex is not None:
-        return Source(
-            file, _compile(regex, name), f"the regex {getattr(regex, 'pattern', regex)!r}"
-        )
+        pattern = compile_regex(regex, f"{name}['regex']")
+        if pattern.groups > 1:
+            raise ValueError(
+                f"{name}['regex'] may have one group, around the value; write others (?:)"
+            )
+        return Source(file, pattern, f"the regex {pattern.pattern!r}")
     return None if file is None else Source(file, None, "")
 
 
-def _compile(regex: str | re.Pattern[str], name: str) -> re.Pattern[str]:
+def inner_path(file: str, name: str) -> str:
+    path = os.path.normpath(file)
+    if os.path.isabs(path) or path.split(os.sep)[0] in (os.pardir, os.curdir) or "\0" in path:
+        raise ValueError(f"{name} must be within the evaluation's folder, not {path!r}")
+    return path
+
+
+def compile_regex(regex: Any, name: str) -> re.Pattern[str]:
+    if not isinstance(getattr(regex, "pattern", regex), str):
+        raise TypeError(f"{name} must be a string, not {regex!r}")
     try:
-        pattern = re.compile(regex, re.MULTILINE) if isinstance(regex, str) else regex
+        return regex if isinstance(regex, re.Pattern) else re.compile(regex, re.MULTILINE)
     except re.error as error:
-        raise ValueError(f"{name}['regex'] is not a regular expression: {error}") from None
-    if pattern.groups > 1:
-        raise ValueError(f"{name}['regex'] may have one group, around the value; write others (?:)")
-    return pattern
-
-
-def read_report(folder: str, file: str) -> str:
-    """Raises a ValueError if the program is at fault, and an OSError if the machine is."""
-    path = os.path.join(folder, file)
-    if not os.path.isfile(path):
-        raise ValueError(f"the program wrote no file {file}")
-    if os.path.getsize(path) > MAX_FILE:
-        raise ValueError(f"{file} is larger than {MAX_FILE >> 20} MiB")
-    with open(path, "rb") as report:
-        return decode(report.read())
+        raise ValueError(f"{name} is not a regular expression: {error}") from None
