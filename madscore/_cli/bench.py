@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import math
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -13,8 +14,10 @@ from madscore._cli.exits import SOLVED, exit_status
 from madscore._utils import checks as check
 from madscore._utils.text import printable
 from madscore.profiles import Trace
+from madscore.profiles._profile import Reference
 
 BUDGET = 100  # groups of n + 1 evaluations, when no limit is given
+AGAINST = {"optimum": "the known optimum", "best": "the best value that these runs found"}
 
 
 def bench(arguments: Namespace) -> int:
@@ -35,7 +38,12 @@ def bench(arguments: Namespace) -> int:
     else:
         logging.getLogger("madscore").warning("plots need Matplotlib: pip install matplotlib")
     if not arguments.quiet:
-        print(_summary(traces, arguments.tolerances), f"The results are in {folder}.", sep="\n\n")
+        tables = [
+            _summary(part, arguments.tolerances, reference)
+            for reference, part in _by_reference(traces).items()
+        ]
+        plots = f" The plots measure against {AGAINST['best']}." * (len(tables) > 1)
+        print(*tables, printable(f"The results are in {folder}.{plots}"), sep="\n\n")
     return SOLVED
 
 
@@ -59,16 +67,30 @@ def _options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
+def _by_reference(traces: list[Trace]) -> dict[Reference, list[Trace]]:
+    """A problem is measured against its optimum, wherever that is known."""
+    parts: dict[Reference, list[Trace]] = {}
+    for trace in traces:
+        parts.setdefault("best" if math.isnan(trace.optimum) else "optimum", []).append(trace)
+    return parts
+
+
 def _draw(traces: list[Trace], arguments: Namespace) -> None:
+    reference: Reference = "best" if "best" in _by_reference(traces) else "optimum"
     for profile in (mc.profiles.data, mc.profiles.performance):
         for by in arguments.by:
-            panels = [profile(traces, tolerance, by=by) for tolerance in arguments.tolerances]
+            panels = [
+                profile(traces, tolerance, by=by, reference=reference)
+                for tolerance in arguments.tolerances
+            ]
             name = f"{profile.__name__}-{by}.{arguments.format}"
             mc.profiles.plot(panels, arguments.folder / name)
 
 
-def _summary(traces: list[Trace], tolerances: list[float]) -> str:
-    shares = [mc.profiles.data(traces, tolerance)() for tolerance in tolerances]
+def _summary(traces: list[Trace], tolerances: list[float], reference: Reference) -> str:
+    shares = [
+        mc.profiles.data(traces, tolerance, reference=reference)() for tolerance in tolerances
+    ]
     rows = [
         ["% solved at", *(f"{tolerance:g}" for tolerance in tolerances), "evaluations", "seconds"]
     ]
@@ -78,6 +100,9 @@ def _summary(traces: list[Trace], tolerances: list[float]) -> str:
         solved = (f"{100 * share[method]:.0f}" for share in shares)
         rows.append([printable(method), *solved, f"{evaluations:,}", f"{seconds:.2f}"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
+    lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    )
+    ]
+    count = len({(trace.problem, trace.n, trace.instance) for trace in traces})
+    problems = f"{count:,} problem{'s' * (count > 1)}"
+    return "\n".join([*lines, f"Of {problems}, measured against {AGAINST[reference]}."])

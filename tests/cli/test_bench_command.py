@@ -56,7 +56,9 @@ def test_tables_plots_and_summary(bench, tmp_path):
     methods = {"default": mc.Mads(), "classic": catalog.METHODS["classic"]}
     traces = mc.campaign([1, 8, 9], methods, dimensions=[2, 3], max_evals=lambda n: 20 * (n + 1))
     assert [float(row["f"]) for row in runs()] == [trace.fun for trace in traces]
-    shares = [f"{100 * mc.profiles.data(traces, t)()['classic']:.0f}" for t in (0.1, 1e-3, 1e-6)]
+    profiles = [mc.profiles.data(traces, t, reference="optimum") for t in (0.1, 1e-3, 1e-6)]
+    shares = [f"{100 * profile()['classic']:.0f}" for profile in profiles]
+    assert out.splitlines()[3] == "Of 6 problems, measured against the known optimum."
     assert out.splitlines()[2].split()[:5] == ["classic", *shares, "420"]
 
 
@@ -110,3 +112,11 @@ def test_bad_arguments(bench, words, message):
     status, out, err = bench(words)
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_a_problem_without_an_optimum_gets_a_table_of_its_own(bench, tmp_path):
+    (tmp_path / "open.py").write_text(MINE.replace("None, 0)", "None, None)"))
+    _, out, _ = bench("--problems 15 open.py:ridge --methods nelder-mead")
+    known, unknown, _ = (table.splitlines() for table in out.split("\n\n"))
+    assert known[1].split()[3] == "0" and "against the known optimum" in known[2]
+    assert unknown[1].split()[3] == "100" and "best value that these runs found" in unknown[2]
