@@ -13,6 +13,7 @@ from madscore._reporting.plot import (
     choose_marks,
     draw_convergence,
     draw_front,
+    drawable,
     new_figure,
     plain,
     thinned,
@@ -122,8 +123,8 @@ class Figures:
         for kind, chosen in choose_marks(history, MAX_PANEL_MARKS).items():
             x = history._x_at(chosen)
             for j, ax in panels:
-                ax.scatter(x[:, j], history._first_f[chosen], **MARKS[kind])
-        x, f = history._x_at(self.marked), history._first_f[self.marked]
+                ax.scatter(x[:, j], drawable(history._first_f[chosen]), **MARKS[kind])
+        x, f = history._x_at(self.marked), drawable(history._first_f[self.marked])
         for j, ax in panels:
             ax.scatter(x[:, j], f, 90 if len(f) == 1 else 12, "black", marker="*", lw=0)
         return figure

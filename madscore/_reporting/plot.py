@@ -14,6 +14,7 @@ from madscore.kernels.arrays import are_huge
 MAX_MARKS = 20_000  # of each kind; more are thinned out
 MAX_LINES = 400
 FRONT_MARGIN = 0.15  # of its ranges, that is in view around it
+MAX_DRAWN = 1e150
 MAX_LABEL = 40  # characters
 MARKS: dict[str, dict[str, Any]] = {
     "feasible": {"marker": "o", "color": "tab:blue", "linewidths": 0, "s": 12, "alpha": 0.5},
@@ -72,7 +73,7 @@ def plot(
 
 
 def draw_convergence(ax: Any, history: History, by: str, most_marks: int = MAX_MARKS) -> None:
-    f, feasible, sign = history.f, history._feasible, history._labels.sign
+    f, feasible, sign = drawable(history.f), history._feasible, history._labels.sign
     t = history.batch if by == "batch" else np.arange(1, len(history) + 1)
     for kind, chosen in choose_marks(history, most_marks).items():
         ax.scatter(t[chosen], f[chosen], label=kind, **MARKS[kind])
@@ -92,16 +93,17 @@ def draw_convergence(ax: Any, history: History, by: str, most_marks: int = MAX_M
 
 def draw_front(ax: Any, history: History, most_marks: int = MAX_MARKS) -> None:
     names = list(map(plain, history._labels.objective_names))
-    front = history.f[history._front]
+    f = drawable(history.f)
+    front = f[history._front]
     low, high = (front.min(axis=0), front.max(axis=0)) if len(front) else np.zeros((2, len(names)))
     if len(names) > 2:
-        lines = history.f[thinned(history._front, MAX_LINES)]
+        lines = f[thinned(history._front, MAX_LINES)]
         _draw_parallel(ax, (lines - low) / np.where(high > low, high - low, 1), low, high)
         ax.set_xticks(range(len(names)), names)
         return
     for kind, chosen in choose_marks(history, most_marks).items():
-        ax.scatter(*history.f[chosen].T, label=kind, **MARKS[kind] | {"alpha": 0.25})
-    ax.scatter(*history.f[thinned(history._front, most_marks)].T, 9, "black", label="front", lw=0)
+        ax.scatter(*f[chosen].T, label=kind, **MARKS[kind] | {"alpha": 0.25})
+    ax.scatter(*f[thinned(history._front, most_marks)].T, 9, "black", label="front", lw=0)
     if (high > low).all():
         margin = FRONT_MARGIN * (high - low)
         ax.set(
@@ -149,16 +151,26 @@ def plain(text: str) -> str:
 
 def value_scale(history: History) -> dict[str, Any]:
     """Of an axis for f, which keeps the whole descent in view, and most other points."""
-    values, feasible = history._first_f[history._succeeded], history._first_f[history._feasible]
+    f = drawable(history._first_f)
+    values, feasible = f[history._succeeded], f[history._feasible]
     maximize = history._labels.maximize[0]
+    usual, feasible = _without_penalties(values), _without_penalties(feasible)
     descent = [feasible[0], feasible.max() if maximize else feasible.min()] if len(feasible) else []
-    usual = values if are_huge(values).all() else values[~are_huge(values)]
     seen = [*np.quantile(usual, [0.2, 0.98] if maximize else [0.02, 0.8]), *descent]
     low, high = min(seen), max(seen)
     if low > 0 and high > 100 * low:
         return {"yscale": "log", "ylim": (low / 2, high * 2)}
     margin = 0.05 * (high - low)
     return {"ylim": (low - margin, high + margin)} if margin else {}
+
+
+def _without_penalties(values: Any) -> Any:
+    return values if are_huge(values).all() else values[~are_huge(values)]
+
+
+def drawable(values: Any) -> Any:
+    """Matplotlib's arithmetic would overflow on a penalty such as the greatest double."""
+    return np.where(np.isfinite(values), np.clip(values, -MAX_DRAWN, MAX_DRAWN), values)
 
 
 def new_figure(

@@ -185,3 +185,16 @@ def test_tuning_a_filter_with_ngspice(tmp_path):
     best = table.loc[table["leak"][table["feasible"]].idxmin()]
     assert best["leak"] < -41 and best["edge"] >= -1 and best["peak"] <= 1
     assert set(table["worker"]) == {0, 1} and main(["report", str(tmp_path / "filter.db")]) == 0
+
+
+@pytest.mark.parametrize("objectives", [1, 2])
+@pytest.mark.parametrize("penalty", [sys.float_info.max, 1e300])
+def test_the_greatest_penalty_can_be_drawn(tmp_path, objectives, penalty):
+    def fun(x):
+        return [penalty if x[0] > -0.05 else x @ x, x[1]][:objectives]
+
+    options = {"objectives": objectives, "checkpoint": tmp_path / "run.db"}
+    result = mc.minimize(fun, bounds=[(-1, 1)] * 2, max_evals=60, **options)
+    ax = mc.plot(result, tmp_path / "run.png")
+    assert objectives > 1 or ax.get_ylim()[1] < 10
+    assert main(["report", str(tmp_path / "run.db"), "-o", str(tmp_path / "run.html")]) == 0
