@@ -13,6 +13,10 @@ from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN, R
 from madscore.kernels.turns cimport POLISHING
 from madscore.kernels.vectors cimport zero
 
+# Searches that gain nothing could go on within one iteration for good, out of reach of `max_iters`
+# and of the callback. So this many groups of n + 1 evaluations count as one.
+cdef Py_ssize_t ITERATION_GROUPS = 10
+
 
 @cython.final
 cdef class Mads(Method):
@@ -24,6 +28,7 @@ cdef class Mads(Method):
     cdef bint opportunistic
     cdef bint fills  # a batch goes on into the next step, and past the poll, until it is full
     cdef bint checking_axes  # the last poll of a descent on a grid
+    cdef Py_ssize_t iteration_began  # the run's evaluations by then
 
     def __cinit__(
         self, IterationState state, starts, bint restarts, list steps, Scheduler scheduler, order,
@@ -86,7 +91,12 @@ cdef class Mads(Method):
 
     cdef bint search(self, Py_ssize_t width) except -1 nogil:
         """Let the adaptive searches claim points. False if they have none, and the poll is next."""
-        cdef Py_ssize_t claimed = self.scheduler.propose(width)
+        cdef Py_ssize_t claimed, longest = ITERATION_GROUPS * (self.state.n + 1)
+        if self.run.nfev - self.iteration_began >= longest:
+            self.count_iteration()
+            if self.run.status != RUNNING:
+                return True
+        claimed = self.scheduler.propose(width)
         if claimed or self.run.npending:
             self.random_points.near((width - claimed) * self.fills)
         elif not self.scheduler.poll_is_done:
@@ -160,6 +170,10 @@ cdef class Mads(Method):
         self.state.mesh.center_on(self.state.center)
         self.starting = self.state.barrier.primary < 0
         self.next_step = self.n_steps if self.starting else 0
+        return self.count_iteration()
+
+    cdef int count_iteration(self) except -1 nogil:
+        self.iteration_began = self.run.nfev
         return self.run.end_iteration()
 
     cdef bint is_creeping(self) noexcept nogil:
