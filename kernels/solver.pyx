@@ -9,14 +9,22 @@ from madscore.kernels.method cimport Method
 from madscore.kernels.observer cimport Observer
 from madscore.kernels.replay cimport Replay
 from madscore.kernels.run cimport (
+    ALL_FAILED,
+    CONVERGED,
+    EVALUATED,
+    EXHAUSTED,
     MAX_EVALS,
     OPENS_BATCH,
     OUT_OF_MEMORY,
     RUNNING,
     Run,
     budget_left,
+    failures_at_end,
     record_of,
 )
+
+# An outage is at least so many failures in a row, and so many times as long as any before it.
+cdef Py_ssize_t LEAST_OUTAGE = 10, OUTAGE_RATIO = 3
 
 
 @cython.final
@@ -29,6 +37,7 @@ cdef class Solver:
     cdef Py_ssize_t batch_size
     cdef bint asynchronous
     cdef Observer observer
+    cdef Py_ssize_t unsettled_until  # the run's evaluations when it last had not converged
 
     def __cinit__(self, Run run, Method method, Py_ssize_t batch_size, bint asynchronous):
         self.run, self.method, self.observer = run, method, Observer(run, method)
@@ -55,9 +64,31 @@ cdef class Solver:
                 self.run.status = MAX_EVALS if budget_left(self.run) <= 0 else OUT_OF_MEMORY
         if self.replay is not None and self.replay.left:
             self.replay.serve(first)
+        if not self.run.has_converged:
+            self.unsettled_until = self.run.nfev
         if self.is_done():
+            if self.run.nfailed and self.rests_on_failures():
+                self.run.has_converged = False
+                if self.run.status in (CONVERGED, EXHAUSTED):
+                    self.run.status = ALL_FAILED
             self.run.end_iteration()
         return 0
+
+    cdef bint rests_on_failures(self) noexcept nogil:
+        """The function seems to have stopped working before the run had settled."""
+        cdef Py_ssize_t index, streak = 0, longest = 0, after_best = 0
+        cdef Py_ssize_t last = failures_at_end(self.run)
+        if self.run.best < 0 or last < LEAST_OUTAGE or self.unsettled_until <= self.run.nfev - last:
+            return False
+        for index in range(self.run.cache.count):
+            if record_of(self.run, index).state == EVALUATED:
+                longest, streak = max(longest, streak), 0
+                after_best += index > self.run.best
+            else:
+                streak += 1
+        if self.run.status == EXHAUSTED and after_best >= 2 * self.run.domain.n:
+            return False  # its neighbors have had their chance
+        return last > OUTAGE_RATIO * longest
 
     cdef inline bint is_done(self) noexcept nogil:
         return self.run.status != RUNNING and self.run.npending == 0

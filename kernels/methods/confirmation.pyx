@@ -7,7 +7,17 @@ from madscore.kernels.cache cimport read_point
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.magnitudes cimport Magnitudes, is_clearly_better
 from madscore.kernels.method cimport Method
-from madscore.kernels.run cimport CONVERGED, RUNNING, STALLED, budget_left, score_of
+from madscore.kernels.run cimport (
+    ALL_FAILED,
+    CONVERGED,
+    EVALUATED,
+    RUNNING,
+    STALLED,
+    budget_left,
+    failures_at_end,
+    record_of,
+    score_of,
+)
 
 cdef double SAME_POINT = 1e-6  # of each variable's size or first frame
 # A first frame is kept while it is within these multiples of the step that led down.
@@ -15,8 +25,12 @@ cdef double LEAST_FRAME = 0.1, MOST_FRAME = 1e6
 cdef double PROBE_COST = 6  # evaluations per variable, at a smooth minimum
 cdef double AMPLE = 100  # probes that the budget would pay for
 
+# A check lies beside a point that worked: this share of the way to the best, or on a grid more.
+cdef double[3] CHECK_SHARES = [1e-6, 1e-2, 0.5]
+
 cdef enum:
     MAX_REFUTATIONS = 10  # in a row, after which a method that would stop is given up on
+    MAX_CHECKS = 20  # a function that fails half the time at random passes all but surely
 
 cdef enum Phase:
     WATCHING
@@ -36,6 +50,7 @@ cdef class Confirmed(Method):
     cdef Py_ssize_t confirmed, compared  # the last point that passed; the best when last compared
     cdef Py_ssize_t probe_first, probe_last  # the indices of the probe's points
     cdef int refutations
+    cdef int checks  # of this probe, whether the function still works
 
     def __cinit__(self, IterationState state, starts, bint restarts, Method inner):
         self.inner = inner
@@ -59,6 +74,9 @@ cdef class Confirmed(Method):
             if self.advance_probe(width):
                 if not self.would_stop:  # the rest of the batch would stand idle
                     self.random_points.near(first + width - self.run.cache.count)
+                self.probe_last = self.run.cache.count
+                break
+            if self.awaits_sign_of_life():
                 self.probe_last = self.run.cache.count
                 break
             self.judge()
@@ -113,7 +131,7 @@ cdef class Confirmed(Method):
                 self.probe = Magnitudes(self.inner.state)
         self.probe.reset(self.run.best, 1, True)
         self.probe_first = self.probe_last = self.run.cache.count
-        self.phase = PROBING
+        self.phase, self.checks = PROBING, 0
         return 0
 
     cdef bint advance_probe(self, Py_ssize_t width) except -1 nogil:
@@ -128,6 +146,34 @@ cdef class Confirmed(Method):
                 return True
             self.probe.finish_round()
 
+    cdef bint awaits_sign_of_life(self) except -1 nogil:
+        """A simulator that has died fails every step, which proves nothing. So after failures,
+        points that ought to work are tried. True while one is not back."""
+        cdef Py_ssize_t first = self.run.cache.count
+        if self.run.npending:
+            return self.checks > 0
+        if self.checks < MAX_CHECKS and failures_at_end(self.run):
+            self.claim_check()
+        self.checks += self.run.cache.count > first
+        return self.run.cache.count > first
+
+    cdef int claim_check(self) except -1 nogil:
+        """Nothing, if a grid leaves no new point beside those that worked."""
+        cdef Py_ssize_t i, k, index, n = self.state.n, count = self.run.cache.count
+        cdef double* x = self.state.work
+        read_point(self.run.cache, self.run.best, x + n)
+        self.run.origin = self.probe.origin
+        for k in range(3):
+            for index in range(count):
+                if record_of(self.run, index).state == EVALUATED:
+                    read_point(self.run.cache, index, x)
+                    for i in range(self.state.domain.n_ordered):
+                        x[i] += CHECK_SHARES[k] * (x[n + i] - x[i])
+                    self.state.domain.project(1, x)
+                    if self.run.claim_point(x) == count:
+                        return 0
+        return 0
+
     cdef int judge(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef bint descends = self.probe.has_better_level, has_rescaled = False
@@ -141,7 +187,9 @@ cdef class Confirmed(Method):
                     self.inner.rescale(i, step if frame < step else MOST_FRAME * step)
                     has_rescaled = True
         self.refutations = self.refutations + 1 if descends else 0
-        if not descends:
+        if not descends and self.checks == MAX_CHECKS and failures_at_end(self.run):
+            self.run.status = ALL_FAILED if self.would_stop else RUNNING
+        elif not descends:
             self.confirmed = self.compared = self.run.best
             self.run.has_converged = True
             self.run.status = CONVERGED if self.would_stop else RUNNING

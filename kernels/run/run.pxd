@@ -143,7 +143,7 @@ cdef class Run:
     cdef bint claims_convergence  # a descent has ended; the method sets this, even if it restarts
     cdef public bint has_converged  # that claim has been confirmed at the best point
 
-    cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches
+    cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches, nknown
     cdef Py_ssize_t iteration  # the one in progress; 0 for the starts
     cdef Py_ssize_t oldest_pending, oldest_unsaved
     cdef readonly Py_ssize_t best  # -1 while there is none
@@ -273,3 +273,19 @@ cdef inline bint record_plain(Run run, Record* record, double f) noexcept nogil:
     run.nbatches += record.role == OPENS_BATCH
     run.npending -= 1
     return True
+
+
+cdef inline bint has_known_sample(Run run) noexcept nogil:
+    """The user has given points, and there are enough in all for a first model."""
+    return run.nknown > 0 and run.cache.count > 2 * run.domain.n
+
+
+cdef inline Py_ssize_t failures_at_end(Run run) noexcept nogil:
+    """How many evaluations have failed since the last that did not."""
+    cdef Py_ssize_t index, count = 0
+    for index in range(run.cache.count - 1, -1, -1):
+        if record_of(run, index).role != KNOWN:
+            if record_of(run, index).state == EVALUATED:
+                break
+            count += record_of(run, index).state == FAILED
+    return count

@@ -300,6 +300,7 @@ cdef class Run:
             index = self.claim_anew(self.scratch) if self.noisy else self.claim_point(self.scratch)
             if record_of(self, index).state == PENDING:
                 record_of(self, index).role, record_of(self, index).saved = KNOWN, True
+                self.nknown += 1
                 self.record(index, data(y) + k * width, width)
 
     def tell(self, Py_ssize_t index, outputs):
@@ -424,6 +425,10 @@ cdef class Run:
         if self.best >= 0 and self.m > 0:
             copy(self.m, constraints_of(self, self.best), data(c))
         return x, self.sign * self.best_score.f if self.best >= 0 else NAN, c
+
+    @property
+    def last_failures(self):
+        return failures_at_end(self) if self.nfailed else 0
 
     @property
     def feasible(self):

@@ -12,7 +12,7 @@ MESSAGES = {
     Status.MAX_TIME: "The time limit has been reached.",
     Status.CALLBACK: "The callback raised StopIteration.",
     Status.DIVERGED: "The iterates grow without bound.",
-    Status.ALL_FAILED: "No start could be found.",
+    Status.ALL_FAILED: "The function keeps failing.",
     Status.OUT_OF_MEMORY: "The evaluated points fill the machine's memory.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is in progress.",

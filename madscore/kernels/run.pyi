@@ -67,6 +67,8 @@ class Run:
     timed: bool
     status: Status
     nfev: int
+    nknown: int
+    last_failures: int
     nfailed: int
     npending: int
     nit: int
