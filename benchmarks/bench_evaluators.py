@@ -71,6 +71,19 @@ def test_command_beside_subprocess(benchmark, report, tmp_path):
     report("A run of `Command` ÷ as many `subprocess.run`", ratio(ours, bare), "<=", 1.2, detail)
 
 
+def test_many_labeled_outputs(benchmark, report, tmp_path):
+    def reader(count):
+        path = tmp_path / str(count)
+        path.write_text("".join(f"node{k} stress = 1.5\n" for k in range(count)) * 10)
+        outputs = {f"s{k}": {"label": f"node{k} stress", "max": 2} for k in range(1, count)}
+        outputs["f"] = {"kind": "OBJ", "label": "node0 stress"}
+        command = mc.Command(["sh", "-c", 'cat "$0"', path], outputs)
+        return lambda: seconds(lambda: mc.minimize(command, [0.0], max_evals=10))
+
+    many, few = take_turns(benchmark, 5, reader(10_000), reader(1000))
+    report("10,000 labeled outputs of a `Command` ÷ 1,000", ratio(many, few), "<=", 15)
+
+
 def test_checkpoint(benchmark, report, tmp_path):
     def fun(x):
         """Fixed in time, not in work, so that the machine's noise does not drown a few percent."""

@@ -28,8 +28,11 @@ def members(leader: int, is_recent: bool = False) -> list[tuple[int, int]]:
 
 def _started_since(process: int) -> range | None:
     try:
-        with open("/proc/sys/kernel/ns_last_pid", "rb", buffering=0) as file:
-            latest = int(file.read(32))
+        counter = os.open("/proc/sys/kernel/ns_last_pid", os.O_RDONLY)
+        try:
+            latest = int(os.read(counter, 32))
+        finally:
+            os.close(counter)
     except (OSError, ValueError):
         return None
     return range(process, latest + 1) if 0 <= latest - process <= FEW else None

@@ -24,9 +24,13 @@ QUALIFIER = re.compile(r"\w[.-]\Z")  # wing.mass
 OTHER_WORD = re.compile(r"(?<![\w.=:])(?<![=:] )[^\W\d]\w*\.? \Z")  # yield stress
 
 # What may follow it.
-SEPARATOR = re.compile(rf"[\"']?(?:[ \t.]*[=:][=>]?[ \t]*|[ \t,;|]+(?={NUMBER_START}))")
+SEPARATOR = re.compile(rf"[\"']?(?:[ \t.]*[=:][=>]?[ \t]*|[ \t,;|]+(?=\"?(?:{NUMBER_START})))")
 FULL_FIELD = re.compile(rf"(?:[-−]?\d*\.\d[\w+-]*|{NOT_FINITE})(?![\w.]|[ \t]*[=:])")
-REST_OF_A_NAME = re.compile(r"\w|[-./*^+·×@#][\w(]|[(\[]|[)\]][ \t]*[=:]|[ \t]+(?:[^\W\d]|/)[\w \t./-]*[=:]")
+REST_OF_A_NAME = re.compile(
+    r"\w|[-./*^+·×@#][\w(]|[(\[]"  # Cd2, Cd/Cl, Cd(3)
+    r"|[)\]][ \t]*[=:]"  # log(Cd) =
+    r"|[ \t]+(?:[^\W\d]|/)[\w \t./-]*[=:]"  # Cd wave =
+)
 LINE_END = re.compile(r"[\r\n]")
 NEXT_LINE = re.compile(r"\s*")
 TROUBLE = re.compile(

@@ -116,40 +116,28 @@ def run_program(call: Call, timeout: float | None, cleanup: ProcessCleanup) -> F
     # Where SIGCHLD is ignored, the system throws a child's status away. A shell then writes it.
     loses_status = signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN
     recorder = [SHELL, "-c", '"$@"; echo $? > "$0"', call.status_file] if loses_status else []
-    with contextlib.ExitStack() as ours:
-        with contextlib.ExitStack() as theirs:
-            (out, child_out), (err, child_err) = _pipe(ours, theirs), _pipe(ours, theirs)
-            child = _start(
-                [*recorder, *call.argv],
-                stdin=theirs.enter_context(open(call.stdin)) if call.stdin else cleanup.devnull,
-                stdout=child_out,
-                stderr=child_err,
-                cwd=call.cwd,
-                env=call.env,
-                start_new_session=True,
-            )
+    out, child_out, err, child_err = *os.pipe(), *os.pipe()
+    try:
+        child = _start([*recorder, *call.argv], call, cleanup.devnull, child_out, child_err)
         try:
             cleanup.watch(child.pid)
             pipes = Pipes({out: stdout, err: stderr})
-            in_time = _await_program(child, pipes, deadline)
-            was_outlived = in_time and not _await_children(child.pid, pipes, deadline)
-            in_time &= not (was_outlived and time.monotonic() >= deadline and _filters(child.pid))
+            in_time, was_outlived = _await_program(child, pipes, deadline), False
+            if in_time and pipes.are_open:
+                was_outlived = not _await_children(child.pid, pipes, deadline)
+                in_time = not (time.monotonic() >= deadline and _filters(child.pid))
         finally:
             cleanup.end(child.pid, is_recent=time.monotonic() - began < RECENT)
             status = child.wait()
+    finally:
+        os.close(out)
+        os.close(err)
     status = _recorded_status(call.status_file) if loses_status else status
     await_own_end(status)
     problem = f"the program {describe_exit(status)}" if status else ""
     if not in_time:
         problem = f"the program passed the timeout of {timeout:g} s"
     return Finished(status, stdout, stderr, problem, was_outlived)
-
-
-def _pipe(ours: contextlib.ExitStack, theirs: contextlib.ExitStack) -> tuple[int, int]:
-    reading, writing = os.pipe()
-    ours.callback(os.close, reading)
-    theirs.callback(os.close, writing)
-    return reading, writing
 
 
 def _recorded_status(path: str) -> int:
@@ -161,7 +149,22 @@ def _recorded_status(path: str) -> int:
         return -signal.SIGKILL
 
 
-def _start(argv: list[str], **options: Any) -> subprocess.Popen[bytes]:
+def _start(
+    argv: list[str], call: Call, devnull: int, out: int, err: int
+) -> subprocess.Popen[bytes]:
+    """The child's ends of the pipes are closed here, whatever happens."""
+    theirs = [out, err]
+    try:
+        if call.stdin:
+            theirs.append(os.open(call.stdin, os.O_RDONLY))
+        streams = {"stdin": theirs[2] if call.stdin else devnull, "stdout": out, "stderr": err}
+        return _open_when_free(argv, **streams, cwd=call.cwd, env=call.env, start_new_session=True)
+    finally:
+        for descriptor in theirs:
+            os.close(descriptor)
+
+
+def _open_when_free(argv: list[str], **options: Any) -> subprocess.Popen[bytes]:
     """A program that was just copied is busy for as long as another thread's child, between its
     fork and its exec, still holds the file open."""
     for _ in range(BUSY_ATTEMPTS):
@@ -176,8 +179,10 @@ def _start(argv: list[str], **options: Any) -> subprocess.Popen[bytes]:
 
 def _await_program(child: subprocess.Popen[bytes], pipes: Pipes, deadline: float) -> bool:
     """False if the time runs out."""
-    while pipes.are_open and child.poll() is None and time.monotonic() < deadline:
+    while True:
         pipes.read_until(min(time.monotonic() + PATIENCE, deadline))
+        if not pipes.are_open or child.poll() is not None or time.monotonic() >= deadline:
+            break
     try:
         child.wait(None if deadline == math.inf else deadline - time.monotonic())
     except subprocess.TimeoutExpired:
