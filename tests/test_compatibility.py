@@ -104,6 +104,30 @@ def test_other_old_objects(release):
     assert all(function is getattr(mc, name) for name, function in release["functions"].items())
 
 
+def go_on(optimizer):
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell(points, [(p["a"] - 0.3) ** 2 + (p["k"] == "u") for p in points])
+    return optimizer.result
+
+
+def test_the_pickles_of_release_137b2dd():
+    old = pickle.loads((DATA / "release-137b2dd.pickle").read_bytes())
+    assert old["optimizer"].result.nfev == 8 and go_on(old["optimizer"]).nfev == 40
+    assert np.hstack(old["command"]([1])).tolist() == [2, 2]
+    result, variables = old["result"], {"k": mc.Choice(["v", "w"]), "a": mc.Real(0, 1)}
+    assert len(result.history.to_pandas()) == 20 and "Best point" in str(result)
+    again = mc.Optimizer(
+        variables=variables, known=result.history, constraints={"type": "ineq", "fun": len}
+    ).result
+    assert (again.x, again.fun, again.c.tolist()) == (result.x, result.fun, [-2])
+
+
+def test_an_optimizer_of_format_2_keeps_its_added_point():
+    result = go_on(pickle.loads((DATA / "optimizer-v2.pickle").read_bytes()))
+    assert (result.nfev, result.fun) == (40, 0) and 0 not in result.history.f
+
+
 def test_a_checkout_without_a_build_uses_the_installed_copy_or_says_what_to_do(tmp_path):
     (tmp_path / "madscore").mkdir()
     shutil.copy(mc.__file__, tmp_path / "madscore")

@@ -92,6 +92,21 @@ def test_a_program_s_output():
     assert accepted > 500
 
 
+def test_a_labeled_report():
+    outputs = {"f": {"kind": "OBJ", "label": "Cd"}, "c": {"regex": r"max s +(\S+)", "max": 1}}
+    rng, layout, accepted = random.Random(0), Layout(outputs), 0
+    for _ in range(3000):
+        text = decode(mutate(rng, b'Cd = 7\n{"Cd":-1.5D+00,"Cl/Cd":3}\n max s   2e3 MPa\n'))
+        outcome = layout.gather(lambda file, text=text: text)
+        if isinstance(outcome, Failure):
+            assert outcome.reason.isprintable()
+        else:
+            assert is_success(outcome.outputs)
+            assert all(word in text for word in outcome.written.split())
+            accepted += 1
+    assert accepted > 500
+
+
 def damaged_copies(rng, whole):
     for _ in range(250):
         data, start = bytearray(whole), rng.choice(np.flatnonzero(np.frombuffer(whole, np.uint8)))
@@ -102,9 +117,9 @@ def damaged_copies(rng, whole):
         yield data[: rng.randrange(len(data))] if rng.random() < 0.1 else data
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_a_damaged_checkpoint(version, tmp_path):
-    original, path = DATA / f"checkpoint-v{version}.db", tmp_path / "r.db"
+@pytest.mark.parametrize("name", ["1", "2", "3", "3-inputs"])
+def test_a_damaged_checkpoint(name, tmp_path):
+    original, path, version = DATA / f"checkpoint-v{name}.db", tmp_path / "r.db", int(name[0])
     expected, refused = mc.read_checkpoint(original), 0
     for data in damaged_copies(random.Random(version), original.read_bytes()):
         path.write_bytes(data)

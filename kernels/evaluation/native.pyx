@@ -189,12 +189,13 @@ cdef class Sides:
     cdef const double* lower
     cdef const double* upper
     cdef Py_ssize_t size  # 1 if the same sides hold for every entry
+    cdef public Py_ssize_t width  # how many values it has made of a point's; -1 before the first
     cdef str name
 
     def __cinit__(self, lower, upper, str name):
         self.lower_array, self.upper_array = as_doubles(lower, name), as_doubles(upper, name)
         self.lower, self.upper = data(self.lower_array), data(self.upper_array)
-        self.size, self.name = len(lower), name
+        self.size, self.name, self.width = len(lower), name, -1
 
     def __reduce__(self):
         return Sides, (self.lower_array, self.upper_array, self.name)
@@ -215,6 +216,8 @@ cdef class Sides:
             if self.upper[side] < INFINITY:
                 out[written] = g[j] - self.upper[side]
                 written += 1
+        if self.width < 0:
+            self.width = written
         return written
 
     def __call__(self, values):

@@ -41,6 +41,7 @@ cdef class Search:
     cdef public uint8_t origin  # of its points
     cdef const Tuned* tuned
     cdef public Traits traits
+    cdef public object on_decline  # None, or called with the reason why it cannot work
 
     cdef Py_ssize_t center_index  # the evaluated point that the search works from, or -1
     cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
@@ -62,6 +63,7 @@ cdef class Search:
     cdef int ask(self, Py_ssize_t width) except -1 nogil
     cdef int tell(self) except -1 nogil
 
+    cdef int decline(self, const char* reason) except -1 nogil
     cdef void move_center(self, Py_ssize_t index) noexcept nogil
     cdef double* add_point(self) except NULL nogil  # a copy of the center
     cdef double* point(self, Py_ssize_t k) noexcept nogil

@@ -33,6 +33,13 @@ cdef class Search:
     cdef int tell(self) except -1 nogil:
         return 0
 
+    cdef int decline(self, const char* reason) except -1 nogil:
+        """It cannot work on this problem, and stays stalled."""
+        if self.on_decline is not None:
+            with gil:
+                self.on_decline(reason.decode())
+        return 0
+
     cdef void move_center(self, Py_ssize_t index) noexcept nogil:
         self.center_index = index
         read_point(self.run.cache, index, self.center)

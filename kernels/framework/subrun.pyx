@@ -43,6 +43,7 @@ cdef class Subrun:
             spends_all, self.outer.cache.deltas is not None, (False,),
         )
         self.inner.origins, self.forwarded, self.oldest_pending = self.outer.origins, 0, 0
+        self.inner.nknown = self.outer.nknown
         return 0
 
     cdef int link(self, Py_ssize_t index) except -1 nogil:

@@ -69,8 +69,10 @@ cdef class QuasiNewton(Search):
         return 0
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
-        if 2 * self.domain.n_granular > self.n or (1.0 + self.run.m) * self.n > MAX_ENTRIES:
-            return 0
+        if 2 * self.domain.n_granular > self.n:
+            return self.decline("most of the variables are on a grid")
+        if (1.0 + self.run.m) * self.n > MAX_ENTRIES:
+            return self.decline("the Jacobian of so many variables and constraints is too large")
         if self.polytope is None:
             self.allocate()
         if anew or self.stalled:

@@ -42,6 +42,8 @@ cdef class Scheduler:
     cdef Levels levels  # None without choices
     cdef Py_ssize_t extensions  # leads in a row that were neighbors of the best point
     cdef Calibration calibration
+    # The run's evaluations before it. After known points, the first batch is for gains.
+    cdef Py_ssize_t first_calibration
     cdef Survey survey  # None unless a search could make use of what it finds
     cdef double next_survey  # the run's evaluations
     cdef Plan plan

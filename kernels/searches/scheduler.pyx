@@ -4,7 +4,7 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport sqrt
 
-from madscore.kernels.run cimport PENDING, record_of, score_of
+from madscore.kernels.run cimport PENDING, has_known_sample, record_of, score_of
 from madscore.kernels.search cimport Search
 from madscore.kernels.turns cimport (
     IN_TURN,
@@ -176,6 +176,9 @@ cdef class Scheduler:
     cdef int choose_lead(self) except -1 nogil:
         """Once the best point is polished, its extended poll and fresh starts take turns."""
         cdef Py_ssize_t neighbor = -1
+        if self.turns.lead < 0 and has_known_sample(self.run) and not self.state.mesh.is_sized:
+            self.turns.measure_known_points()
+            self.first_calibration = self.run.nfev + self.state.batch_size + self.state.n
         if self.turns.take_best_point():
             self.extensions = 0
             return 0
@@ -199,8 +202,10 @@ cdef class Scheduler:
         return self.run.cache.count < last and self.take_survey(last - self.run.cache.count)
 
     cdef bint calibrate(self, Py_ssize_t width) except -1 nogil:
+        if self.run.nfev < self.first_calibration:
+            return False
         if self.calibration.center_index < 0:
-            self.calibration.reset(self.turns.lead, self.turns.reach, True)
+            self.calibration.reset(self.turns.lead, self.turns.usual_reach(), True)
         if self.calibration.stalled:
             return False
         if advance(self.calibration, width):

@@ -47,7 +47,7 @@ cdef class Simplex(Search):
         cdef Py_ssize_t i, n = self.n
         cdef double up, down, step, moved, size = 0
         if 2 * self.domain.n_granular > n:  # it would only be rounded back
-            return 0
+            return self.decline("most of the variables are on a grid")
         anew |= not has_levels_of(self.run, index, self.center)
         if not anew and not self.stalled and self.round != BUILD:
             read_ordered(self.run, index, self.reflected)

@@ -9,7 +9,7 @@ from madscore.kernels.linalg cimport apply
 from madscore.kernels.quadratic cimport Quadratics
 from madscore.kernels.region cimport Region
 from madscore.kernels.rng cimport fill_normal
-from madscore.kernels.run cimport has_levels_of, read_ordered, record_of, score_of
+from madscore.kernels.run cimport has_known_sample, has_levels_of, read_ordered, record_of, score_of
 from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search
 from madscore.kernels.subproblem cimport Subproblem
@@ -67,7 +67,7 @@ cdef class TrustRegion(Search):
         cdef Py_ssize_t i, n = self.n
         cdef double distance = INFINITY
         if (1.0 + self.run.m) * n * n > MAX_ENTRIES:
-            return 0
+            return self.decline("its models of so many variables and constraints are too large")
         if self.region is None:
             self.allocate()
         if not (anew or self.stalled) and has_levels_of(self.run, index, self.center):
@@ -86,7 +86,7 @@ cdef class TrustRegion(Search):
             self.region.reset(index, self.work)
             zero(self.m, self.errors)
             zero(self.m, self.subproblem.multipliers)
-            self.fresh = True
+            self.fresh = self.region.has_fitted or not has_known_sample(self.run)
         self.stalled, self.doubtful, self.idle = False, False, 0
         self.restorations_left, self.restored = 0, -1
         return 0

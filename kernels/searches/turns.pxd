@@ -49,12 +49,15 @@ cdef class Turns:
     cdef Phase phase
     cdef Py_ssize_t lead
     cdef double reach  # of the next search's first steps, in first frames
+    cdef double known_reach  # if not 0, that of the very first
     cdef Py_ssize_t polished  # the last best point that they settled on, or else the start
     cdef Py_ssize_t fresh_starts
     cdef double first_f
     cdef bint has_settled  # on `polished`
     cdef bint is_rough  # models keep running into points that fail
 
+    cdef double usual_reach(self) noexcept nogil  # from a start
+    cdef int measure_known_points(self) except -1 nogil
     # Take the start, or a best point that they have not polished. False if there is neither.
     cdef bint take_best_point(self) noexcept nogil
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good

@@ -8,7 +8,7 @@ from madscore.kernels.domain cimport has_choices, has_same_levels, unwrap
 from madscore.kernels.run cimport record_of, score_of
 from madscore.kernels.score cimport is_better, marks_failure
 from madscore.kernels.search cimport Search
-from madscore.kernels.vectors cimport add_scaled, clip, scaled_distance, zero
+from madscore.kernels.vectors cimport Ranked, add_scaled, clip, scaled_distance, sort_ranked, zero
 
 cdef double FEASIBILITY_GAIN = 1e200  # ranks any gain in the violation above any in f
 cdef double LEAST_RELIEF = 1e-6  # of the violation, to count as a gain
@@ -86,11 +86,27 @@ cdef class Turns:
 
     # The lead.
 
+    cdef double usual_reach(self) noexcept nogil:
+        return 1 if self.state.mesh.is_sized else self.tuned.first_reach
+
+    cdef int measure_known_points(self) except -1 nogil:
+        """Those near the best tell how far an earlier search had come. The first steps reach as
+        far as the nearest n, which a model needs, and a batch more."""
+        cdef Py_ssize_t k, count = self.run.cache.count, best = self.state.barrier.best()
+        cdef Py_ssize_t farthest = min(self.run.domain.n_ordered + self.state.batch_size, count - 1)
+        cdef Ranked* near = <Ranked*> self.pool.resize(NULL, count, sizeof(Ranked))
+        for k in range(count):
+            near[k] = Ranked(self.distance(k, best), k)
+        sort_ranked(count, near)
+        self.known_reach = clip(near[farthest].key, LEAST_REACH, self.usual_reach())
+        return 0
+
     cdef bint take_best_point(self) noexcept nogil:
         cdef Py_ssize_t best = self.state.barrier.best()
         if self.phase == UNSTARTED:
             self.first_f, self.polished, self.has_settled = record_of(self.run, best).f, best, False
-            self.set_lead(best, 1 if self.state.mesh.is_sized else self.tuned.first_reach)
+            self.set_lead(best, self.known_reach or self.usual_reach())
+            self.known_reach = 0
             return True
         if not self.gain(score_of(self.run, self.polished), score_of(self.run, best)):
             return False

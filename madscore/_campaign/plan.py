@@ -86,15 +86,15 @@ def _checked(problem: Any, name: str) -> Problem:
     if not isinstance(problem, Problem) or not isinstance(problem.name, str):
         raise TypeError(f"{name} must give a Problem with a name, not {problem!r}")
     try:
-        space = read_space(problem.x0, problem.bounds, problem.integrality, None, None, {})
-        if len(space.starts) > 1:
+        space, starts = read_space(problem.x0, problem.bounds, problem.integrality, None, None, {})
+        if len(starts) > 1:
             raise ValueError("x0 must be one point")
         if problem.optimum is not None:
             check.number(problem.optimum, "optimum")
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}, {problem.name}: {error}") from None
     bounds, integers = Bounds(space.lower, space.upper), space.granularity > 0
-    return replace(problem, x0=space.starts[0], bounds=bounds, integrality=integers)
+    return replace(problem, x0=starts[0], bounds=bounds, integrality=integers)
 
 
 def _read_methods(methods: Any) -> Mapping[str, Solver]:

@@ -6,10 +6,12 @@ import zlib
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from madscore._checkpoint.rows import COLUMNS, FEW, Contents, Decoder, key_length
 from madscore._utils.sqlite import Format, Writer
+
+Statement: TypeAlias = tuple[str, tuple[object, ...]]
 
 FEATURES = {"maximize", "objectives", "noisy"}  # of those that a description may require
 CHUNK = 500  # rows that are read at once
@@ -30,15 +32,17 @@ CHECKPOINT = Format(
 )
 
 
-def describing(description: dict[str, Any]) -> list[tuple[str, tuple[object, ...]]]:
+def describing(description: dict[str, Any]) -> list[Statement]:
     """The statements that store it."""
     text = json.dumps(description)
     row = text, zlib.crc32(text.encode())
     return [("DELETE FROM problem", ()), ("INSERT INTO problem VALUES (?, ?)", row)]
 
 
-def append(writer: Writer, rows: Iterable[tuple[Any, ...]]) -> None:
+def append(writer: Writer, rows: Iterable[tuple[Any, ...]], others: list[Statement]) -> None:
     with writer.transaction() as database:
+        for statement in others:
+            database.execute(*statement)
         database.executemany(f"INSERT INTO evaluations VALUES (?{', ?' * (COLUMNS - 1)})", rows)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from madscore._checkpoint import database
 from madscore._checkpoint.rows import Contents
@@ -26,6 +27,19 @@ def stored_seed(path: Path) -> int | None:
         return None
     description = read(database.CHECKPOINT, path, database.load_description)
     return description["seed"] if description else None
+
+
+def are_stored(path: Path, points: Floats, f: Floats) -> NDArray[np.bool_]:
+    """Which of these evaluations the checkpoint holds, if it exists. Under noise, f must agree."""
+    contents = read(database.CHECKPOINT, path, database.load) if path.exists() else None
+    if contents is None:
+        return np.zeros(len(points), bool)
+    history = StoredHistory(contents)
+    ours, theirs = points, history.x
+    if history._labels.noisy:
+        ours, theirs = np.column_stack([ours, f]), np.column_stack([theirs, history._first_f])
+    stored = {row.tobytes() for row in np.nan_to_num(theirs) + 0.0}
+    return np.array([row.tobytes() in stored for row in np.nan_to_num(ours) + 0.0], bool)
 
 
 @plain_signature
@@ -66,6 +80,8 @@ class StoredHistory(History):
         self._order = order = np.argsort(contents.labels[:, 0], kind="stable")
         outputs, labels = contents.outputs[order], contents.labels[order]
         self._length, self._labels = len(outputs), Labels.from_json(contents.description)
+        widths = self._description.get("widths") if self._description["constraints"] else []
+        self._appended = None if widths is None else sum(widths)
         k = self._labels.objectives
         self.f, self.c = outputs[:, slice(k) if k > 1 else 0].copy(), outputs[:, k:].copy()
         self.iteration, self.batch = labels[:, 1].copy(), np.cumsum(labels[:, 2])

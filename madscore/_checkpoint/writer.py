@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from madscore._checkpoint import database
 from madscore._checkpoint.identity import require_same, updated
 from madscore._checkpoint.rows import Encoder
 from madscore._checkpoint.sitting import Limits, Sitting
+from madscore._problem.constraint import Constraint, learn_widths, widths_of
 from madscore._utils.sqlite import Writer
 from madscore.kernels.cliffs import Cliffs
 from madscore.kernels.replay import Replay
@@ -25,30 +26,46 @@ SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to com
 
 @contextlib.contextmanager
 def checkpointing(
-    path: Path, solver: Solver, description: dict[str, Any], limits: Limits
+    path: Path,
+    solver: Solver,
+    description: dict[str, Any],
+    constraints: Sequence[Constraint],
+    limits: Limits,
 ) -> Iterator[None]:
     """Resume from the checkpoint at `path`, and write each new evaluation to it."""
     run, sitting = solver.run, Sitting.begin(limits)
+    widths: list[int] | None = None  # as the file has them
+
+    def describing(sitting: Sitting) -> list[database.Statement]:
+        latest = {"widths": widths_of(constraints), "sitting": asdict(sitting)}
+        return database.describing(description | latest)
+
+    def news() -> list[database.Statement]:
+        """The first evaluation tells how many of its values come from `constraints`."""
+        nonlocal widths
+        if widths == widths_of(constraints):
+            return []
+        widths = widths_of(constraints)
+        return describing(sitting)
+
     with Writer(database.CHECKPOINT, path) as writer:
         if stored := writer.read(database.load):
             require_same(path, stored.description, description)
             description = updated(stored.description, description)
+            learn_widths(constraints, description.get("widths"))
             unfinished = np.zeros(len(stored.points), bool)
             notes = stored.origins, stored.notes, stored.times
             solver.replay = Replay(run, stored.points, stored.outputs, unfinished, *notes)
-        writer.start(*database.describing(description | {"sitting": asdict(sitting)}))
+        widths = widths_of(constraints)
+        writer.start(*describing(sitting))
         try:
-            with contextlib.closing(Saver(writer, run)):
+            with contextlib.closing(Saver(writer, run, news)):
                 yield
         finally:
             status = Status.INTERRUPTED if run.status == Status.RUNNING else Status(run.status)
-            ended = description | {
-                "sitting": asdict(
-                    replace(sitting, status=status.name, clear_point=_clear_point(solver))
-                )
-            }
+            ended = replace(sitting, status=status.name, clear_point=_clear_point(solver))
             with contextlib.suppress(OSError), writer.transaction() as connection:  # a full disk
-                for statement in database.describing(ended):
+                for statement in describing(ended):
                     connection.execute(*statement)
 
 
@@ -61,8 +78,11 @@ def _clear_point(solver: Solver) -> tuple[list[float], bool] | None:
 
 
 class Saver:
-    def __init__(self, writer: Writer, run: Run) -> None:
-        self._writer, self._run = writer, run
+    def __init__(
+        self, writer: Writer, run: Run, news: Callable[[], list[database.Statement]]
+    ) -> None:
+        """`news` gives the statements, if any, that must be committed with the next rows."""
+        self._writer, self._run, self._news = writer, run, news
         self._encoder = Encoder()
         self._lock, self._closing = threading.Lock(), threading.Event()
         run.keep_times(however_cheap=True)
@@ -75,7 +95,7 @@ class Saver:
             if indices := self._run.unsaved():
                 # If this commit fails, the next must not refer to its rows.
                 encoder, self._encoder = self._encoder, Encoder()
-                database.append(self._writer, self._rows(indices, encoder))
+                database.append(self._writer, self._rows(indices, encoder), self._news())
                 self._run.mark_saved(indices)
                 self._encoder = encoder
 

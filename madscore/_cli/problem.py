@@ -101,7 +101,7 @@ def check(arguments: Namespace) -> int:
     study = Study(parameters)
     program, layout, variables = study.program(), study.layout, study.variables
     study.report()  # which checks the output files
-    space = Job(**study.options, program=program).space
+    space = Job(**study.options, fun=program).space
     log = NoticeLog()
     program = program._on(space, log)
     launch = Launch(study.evaluation()["timeout"])

@@ -7,12 +7,15 @@ import time
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madscore._evaluation.compiled import by_name
+from madscore._checkpoint.reader import are_stored
+from madscore._driver.arguments import read_problem
+from madscore._driver.known import Known
 from madscore._evaluation.history import History
 from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method, Setting
@@ -20,27 +23,26 @@ from madscore._methods.layers import layered
 from madscore._methods.mads import Mads
 from madscore._methods.polls import Classic
 from madscore._methods.searches import LatinHypercube
-from madscore._problem.constraint import constraint_values
+from madscore._problem.constraint import widths_of
 from madscore._problem.kept import restrict
-from madscore._problem.labels import NO_NAMES, Labels
-from madscore._problem.outcomes import output_rows
-from madscore._problem.scipy_constraints import read_barrier, read_constraints
-from madscore._problem.space import read_named_space, read_space
-from madscore._problem.variables import Variables, are_dicts
+from madscore._problem.scipy_constraints import read_barrier
 from madscore._reporting.answer import answering
 from madscore._reporting.result import result_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
-from madscore.kernels.arrays import real_array, require_memory
+from madscore.kernels.arrays import require_memory
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
 
 # With no limit from the user, this ends a descent that creeps on for ever.
 EVALS_PER_VARIABLE = 1_000_000
 UNLIMITED = 2**62
-MAX_OBJECTIVES = 32
 CLOSING_SHARE = 0.05  # of max_time, for the last estimate of a noisy run
 WIDENING = 1.2  # the growth of a cluster that is worth a method's loss of what it has learnt
+
+
+class Cap(int):
+    """A limit that is no budget: a run that converges before it does not spend the rest."""
 
 
 class Job:
@@ -52,16 +54,6 @@ class Job:
         *,
         method: Method,
         seed: Any,
-        bounds: Any = None,
-        constraints: Any = (),
-        barrier: Any = "progressive",
-        constraint_tol: float = 0.0,
-        integrality: Any = None,
-        granularity: Any = None,
-        variables: Any = None,
-        maximize: Any = False,
-        objectives: Any = None,
-        noisy: Any = False,
         known: Any = None,
         max_evals: int | None = None,
         max_iters: int | None = None,
@@ -70,31 +62,21 @@ class Job:
         callback: Callable[..., Any] | None = None,
         batch_size: int = 1,
         asynchronous: bool = False,
-        program: Command | None = None,
+        checkpoint: Path | None = None,
+        **posed: Any,
     ) -> None:
+        """`posed` has the arguments that describe the problem."""
         if not isinstance(method, Method):
             raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
-        count = _count_objectives(objectives, program)
-        named = _read_variables(variables, bounds, integrality, granularity)
-        known_x, known_y = (None, None) if known is None else _read_known(known, named, count)
-        precisions = program._precisions if program else {}
-        if named:
-            space = read_named_space(x0, named, known_x, precisions)
-        else:
-            space = read_space(x0, bounds, integrality, granularity, known_x, precisions)
-        self.space, self.constraints = space, read_constraints(constraints, space.n)
-        if named:
-            self.constraints = tuple(
-                replace(c, fun=by_name(c.fun, named)) for c in self.constraints
-            )
-        self.labels = labels = Labels(
-            named,
-            program._layout.output_names if program else NO_NAMES,
-            _read_maximize(maximize, count),
-            check.number(constraint_tol, "constraint_tol", 0, 1e300),
-            check.flag(noisy, "noisy"),
-            getattr(method, "cliffs", None) is not None,
-        )
+        has_cliffs = getattr(method, "cliffs", None) is not None
+        self.problem, starts, earlier = read_problem(x0, known, has_cliffs=has_cliffs, **posed)
+        problem, labels, space = self.problem, self.problem.labels, self.problem.space
+        program = problem.fun if isinstance(problem.fun, Command) else None
+        if earlier:
+            earlier, starts = self._admit(earlier, starts, checkpoint)
+        if any(any(constraint.kept) for constraint in problem.constraints):
+            space = space.with_own_domain()
+        self.space, self.labels, self.constraints = space, labels, problem.constraints
         goal = None if target is None else check.number(target, "target")
         method = layered(method._for(space), labels, goal)
         if program and program._keep == "best" and not labels.is_plain:
@@ -107,14 +89,15 @@ class Job:
         self.deadline = time.monotonic() + seconds
         self._closing_time = CLOSING_SHARE * seconds if seconds < math.inf else 0
         evals, iters = _limit(max_evals, "max_evals", 1), _limit(max_iters, "max_iters", 0)
-        has_budget = min(evals, iters, seconds) < UNLIMITED
-        some_point = known_x[0] if known_x is not None and len(known_x) else space.starts[0]
+        budgets = [limit for limit in (evals, iters, seconds) if not isinstance(limit, Cap)]
+        has_budget = min(budgets) < UNLIMITED
+        some_point = earlier.points[0] if earlier and len(earlier.points) else starts[0]
         declared_extreme = program._layout.extreme if program else ()
         self.run = run = Run(
             space.domain,
-            read_barrier(barrier, declared_extreme, self.constraints, some_point),
+            read_barrier(problem.barrier, declared_extreme, self.constraints, some_point),
             labels.tolerance,
-            evals if has_budget else EVALS_PER_VARIABLE * space.n,
+            evals if has_budget or evals < UNLIMITED else EVALS_PER_VARIABLE * space.n,
             iters,
             -labels.sign * math.inf if goal is None or not labels.is_plain else goal,
             has_budget,
@@ -125,18 +108,28 @@ class Job:
         self.max_evals = evals if evals < UNLIMITED else None
         if callback is not None:
             run.on_iteration = _listener(callback, self)
-        if known_x is not None and known_y is not None:
-            self._add_known(known_x, known_y)
-        origin = space.starts[0] if len(space.starts) else run.best_point()[0]
-        starts = space.starts if len(space.starts) else origin[None]
-        restrict(space, self.constraints, starts, run.abort)
+        if earlier and len(earlier.points):
+            run.add_known(earlier.points, earlier.outputs)
+        origin = starts[0] if len(starts) else run.best_point()[0]
+        restrict(space, self.constraints, starts if len(starts) else origin[None], run.abort)
         self._method = method
         self._setting = setting = Setting(
-            run, space, space.starts, origin, self.seed, self.batch_size, self.asynchronous, explore
+            run, space, starts, origin, self.seed, self.batch_size, self.asynchronous, explore
         )
         self.solver = Solver(run, method._confirmed(setting), self.batch_size, self.asynchronous)
         self._plan_successor(setting)
         self.answer = answering(self.solver, labels)
+
+    def _admit(self, known: Known, starts: Floats, checkpoint: Path | None) -> tuple[Known, Floats]:
+        """The known points to use, and the starts. Those that a checkpoint holds are left to it,
+        since they count toward its budget."""
+        known = known.fitted_to(self.problem)
+        if not len(known.points) and not len(starts):
+            raise ValueError("x0 is needed, since no known point is within the bounds and grids")
+        if checkpoint is None:
+            return known, starts
+        rest = known.where(~are_stored(checkpoint, known.points, known.outputs[:, 0]))
+        return rest, starts if len(starts) or len(rest.points) else known.points[:1]
 
     def _plan_successor(self, setting: Setting) -> None:
         if successor := self._method._successor(setting):
@@ -151,25 +144,16 @@ class Job:
             starts_are_out or self._is_replaying()
         ):
             self.batch_size = batch_size
-            setting = replace(self._setting, batch_size=batch_size)
-            self.solver.replace_method(self._method._confirmed(setting), batch_size)
-            self._plan_successor(setting)
+            self.renew_method()
+
+    def renew_method(self) -> None:
+        """A new one takes over, with all the points so far."""
+        setting = replace(self._setting, batch_size=self.batch_size)
+        self.solver.replace_method(self._method._confirmed(setting), self.batch_size)
+        self._plan_successor(setting)
 
     def _is_replaying(self) -> bool:
         return self.solver.replay is not None and self.solver.replay.left > 0
-
-    def _add_known(self, points: Floats, outputs: Floats) -> None:
-        if not len(points):
-            return
-        if points.shape[1] != self.space.n:
-            raise ValueError(f"known[0] must have {self.space.n} columns, not {points.shape[1]}")
-        points, admissible = self.space.admit(points)
-        points, outputs = points[admissible], outputs[admissible]
-        if not len(points) and not len(self.space.starts):
-            raise ValueError("x0 is needed, since no known point is within the bounds and grids")
-        if outputs.shape[1] == self.labels.objectives and self.constraints and len(points):
-            outputs = np.hstack([outputs, constraint_values(self.constraints, points)])
-        self.run.add_known(points, outputs)
 
     def time_left(self) -> float:
         return self.deadline - time.monotonic()
@@ -187,7 +171,9 @@ class Job:
         return late
 
     def result(self) -> OptimizeResult:
-        return result_of(self.run, self.answer(), self.solver.method.step_sizes(), self.labels)
+        widths = widths_of(self.constraints) if self.constraints else ()
+        history = History(self.run, self.labels, None if widths is None else sum(widths))
+        return result_of(self.run, self.answer(), self.solver.method.step_sizes(), history)
 
 
 def explore(fun: Callable[[Floats], Any], x0: Floats, *, max_evals: int, **options: Any) -> History:
@@ -214,49 +200,8 @@ def read_seed(seed: Any) -> int:
 def _limit(value: float | None, name: str, least: int) -> int:
     if value is None or (isinstance(value, float) and value == math.inf):
         return UNLIMITED
-    return min(check.integer(value, name, least, 10**400), UNLIMITED - 1)
-
-
-def _read_variables(variables: Any, *replaced: Any) -> Variables | None:
-    if variables is None:
-        return None
-    for name, value in zip(("bounds", "integrality", "granularity"), replaced, strict=True):
-        if value is not None:
-            raise ValueError(f"{name} cannot be given with variables, which take its place")
-    return variables if isinstance(variables, Variables) else Variables(variables)
-
-
-def _count_objectives(objectives: Any, program: Command | None) -> int:
-    declared = program._layout.names.count("OBJ") if program else 1
-    if objectives is None:
-        return declared
-    count = check.integer(objectives, "objectives", 1, MAX_OBJECTIVES)
-    if program and count != declared:
-        raise ValueError(f"objectives is {count}, but the Command's outputs have {declared} OBJ")
-    return count
-
-
-def _read_maximize(maximize: Any, objectives: int) -> tuple[bool, ...]:
-    if not isinstance(maximize, list | tuple | np.ndarray):
-        return (check.flag(maximize, "maximize"),) * objectives
-    if len(maximize) != objectives:
-        raise ValueError(f"maximize must be one flag, or {objectives}: one per objective")
-    return tuple(check.flag(flag, f"maximize[{k}]") for k, flag in enumerate(maximize))
-
-
-def _read_known(known: Any, variables: Variables | None, objectives: int) -> tuple[Floats, Floats]:
-    """The points, and their outputs as rows of f then c."""
-    if not isinstance(known, tuple | list) or len(known) not in (2, 3):
-        raise TypeError("known must be (X, f) or (X, f, c)")
-    given = (
-        variables.as_rows(known[0], "known[0]") if variables and are_dicts(known[0]) else known[0]
-    )
-    points = np.atleast_2d(real_array(given, "known[0]", finite=True))
-    if points.ndim != 2:
-        raise ValueError(f"known[0] must have shape (k, n), not {points.shape}")
-    points = points if points.size else points[:0]
-    c = known[2] if len(known) == 3 else None
-    return points, output_rows(known[1], c, len(points), "known[1]", "known[2]", objectives)
+    limit = min(check.integer(value, name, least, 10**400), UNLIMITED - 1)
+    return Cap(limit) if isinstance(value, Cap) else limit
 
 
 def _listener(callback: Callable[..., Any], job: Job) -> Callable[[], None]:

@@ -19,6 +19,7 @@ from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.choice import open_evaluator, read_workers
 from madscore._evaluation.compiled import by_name
 from madscore._evaluation.dispatch import Dispatcher
+from madscore._evaluation.history import History
 from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
@@ -26,6 +27,7 @@ from madscore._problem.variables import Point, Variable
 from madscore._reporting.progress import Progress, choose_progress
 from madscore._utils import checks as check
 from madscore._utils.signatures import plain_signature
+from madscore._utils.sqlite import files_of
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Status
 
@@ -48,10 +50,10 @@ def minimize(
     variables: Mapping[str, Variable] | None = None,
     maximize: bool | Sequence[bool] = False,
     objectives: int | None = None,
-    noisy: bool = False,
+    noisy: bool | Literal["median"] = False,
     method: Method = Mads(),
     seed: int | np.random.Generator | None = 0,
-    known: tuple[Any, ...] | None = None,
+    known: History | tuple[Any, ...] | None = None,
     max_evals: int | None = None,
     max_iters: int | None = None,
     max_time: float | None = None,
@@ -101,15 +103,17 @@ def minimize(
     objectives : int, optional
         How many values f has, if more than one. The result is then the front: `x`, `fun` and `c`
         have a row for each feasible point that no other dominates, by the first objective.
-    noisy : bool, default False
+    noisy : bool or "median", default False
         f and c vary from call to call, so a point may be evaluated again. `fun` in the result is
-        then the mean of fresh evaluations at `x`, and `fun_error` its standard error.
+        then the mean of fresh evaluations at `x`, and `fun_error` its standard error. "median"
+        takes their median instead, for values with wild outliers.
     method : Mads, PsdMads, Evolution, Islands or Descent, default Mads()
         The algorithm and its options.
     seed : int, Generator or None, default 0
         The same seed and `batch_size` give the same points. None draws a seed.
-    known : tuple of arrays, optional
-        `(X, f)` or `(X, f, c)`: points evaluated earlier, which cost no budget.
+    known : history or tuple of arrays, optional
+        Points evaluated earlier, which cost no budget: `result.history` or what `read_checkpoint`
+        returns, whose variables and outputs are matched by name; or `(X, f)` or `(X, f, c)`.
     max_evals, max_iters, max_time : number, optional
         The budget; `max_time` is in seconds. Without any, the run stops at convergence.
     target : float, optional
@@ -182,9 +186,13 @@ def minimize(
     path = None if checkpoint is None else checkpoint_path(checkpoint)
     if path and seed is None:
         seed = stored_seed(path)
+    if path and isinstance(fun, Command):
+        fun = fun._ignoring(files_of(path))
     per_worker = _points_per_worker(fun) if batch_size is None else 0
     job = Job(
         x0,
+        fun=fun,
+        args=args,
         bounds=bounds,
         constraints=constraints,
         barrier=barrier,
@@ -205,7 +213,7 @@ def minimize(
         callback=callback,
         batch_size=max(chosen_workers.count, 1) * per_worker if batch_size is None else batch_size,
         asynchronous=asynchronous,
-        program=fun if isinstance(fun, Command) else None,
+        checkpoint=path,
     )
     blackbox = Blackbox.checked(
         fun, args, job.constraints, vectorized, on_error, timeout, job.space, job.labels.objectives
@@ -215,9 +223,10 @@ def minimize(
     try:
         with contextlib.ExitStack() as stack:
             if path:
-                description = describe(job.space, blackbox, job.seed, job.labels)
+                description = describe(job.problem, job.seed)
                 limits = Limits(job.max_evals, job.time_left())
-                stack.enter_context(checkpointing(path, job.solver, description, limits))
+                saving = checkpointing(path, job.solver, description, job.constraints, limits)
+                stack.enter_context(saving)
             bar = choose_progress(progress, job.labels)
             bar.start(job.run, job.max_evals, job.labels, job.answer)
             stack.callback(bar.close)

@@ -5,16 +5,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from typing import Any
+from itertools import starmap
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from madscore._driver.job import Job, read_seed
+from madscore._driver.known import Known
+from madscore._evaluation.history import History
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
-from madscore._problem.constraint import constraint_values
+from madscore._problem.constraint import constraint_values, learn_widths, widths_of
 from madscore._problem.outcomes import is_success, output_rows
 from madscore._problem.variables import Choice, Point, Variable, are_dicts
 from madscore._utils import checks as check
@@ -24,7 +27,17 @@ from madscore.kernels.cache import Cache
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
 
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
+ENDED_BY_ITSELF = (Status.CONVERGED, Status.STALLED, Status.ALL_FAILED)
+
+
+class Addition(NamedTuple):
+    """One call of `add_known`, as a pickle must repeat it."""
+
+    claimed: int  # points that the run had by then
+    points: Floats
+    outputs: Floats
+    renews: bool  # the method began anew from them
 
 
 @plain_signature
@@ -77,10 +90,10 @@ class Optimizer:
         variables: Mapping[str, Variable] | None = None,
         maximize: bool | Sequence[bool] = False,
         objectives: int | None = None,
-        noisy: bool = False,
+        noisy: bool | Literal["median"] = False,
         method: Method = Mads(),
         seed: int | np.random.Generator | None = 0,
-        known: tuple[Any, ...] | None = None,
+        known: History | tuple[Any, ...] | None = None,
         max_evals: int | None = None,
         max_iters: int | None = None,
         max_time: float | None = None,
@@ -95,13 +108,14 @@ class Optimizer:
             "barrier": _lasting(barrier),
             "integrality": integrality,
             "granularity": granularity,
-            "known": known,
+            "known": None if isinstance(known, History) else known,
         }
         if isinstance(variables, Mapping):
             variables = dict(variables)
         self._start(
             # The caller may reuse these arrays before the optimizer is pickled.
             deepcopy(data, _as_they_are(variables))
+            | ({"known": known} if isinstance(known, History) else {})
             | {
                 "variables": variables,
                 "maximize": maximize,
@@ -125,6 +139,7 @@ class Optimizer:
         self._arguments = arguments
         self._job = Job(**arguments)
         self._out: set[int] = set()  # pending points that the caller holds
+        self._additions: list[Addition] = []
         self._lock, self._is_stepping = threading.RLock(), False
 
     @contextlib.contextmanager
@@ -202,12 +217,74 @@ class Optimizer:
         >>> optimizer.result.fun
         5.0
         """
-        variables = self._job.space.variables
-        numbers = variables.as_rows(X, "X") if variables and are_dicts(X) else X
-        points = check.points(numbers, "X", self._job.space.n)
-        outputs = output_rows(f, c, len(points), "f", "c", self._job.labels.objectives)
+        points, outputs = self._read(X, f, c)
         with self._stepping("tell"):
             self._record(points, outputs)
+
+    @plain_signature
+    def add_known(
+        self, X: ArrayLike | Point | Sequence[Point], f: ArrayLike, c: ArrayLike | None = None
+    ) -> None:
+        """Give the values of points that were not asked for, at any time.
+
+        They cost no budget, can be the result, and are not in the history. The search goes on from
+        one that is the best so far, even if it had converged. A point outside the bounds or off
+        the grid is left out, with a warning. One that has a value already keeps it, unless `noisy`.
+
+        Parameters
+        ----------
+        X : array_like, dict or list of dict
+            The points.
+        f, c : array_like
+            Their values, as for `tell`.
+
+        Examples
+        --------
+        >>> import madscore as mc
+        >>> optimizer = mc.Optimizer([1.0, 2.0])
+        >>> optimizer.tell(optimizer.ask(), [5.0])
+        >>> optimizer.add_known([[0.5, 0.5]], [0.5])
+        >>> optimizer.result.fun, optimizer.result.nfev
+        (0.5, 1)
+        """
+        job, run = self._job, self._job.run
+        points, outputs = self._read(X, f, c, finite=True)
+        with self._stepping("add_known"):
+            known = Known(points, outputs, are_own=True).fitted_to(job.problem)
+            known = self._tell_unsent(known)
+            claimed, best = len(run.cache), run.best
+            if len(known.points):
+                run.add_known(known.points, known.outputs)
+            if len(run.cache) > claimed:
+                renews = run.best != best or not job.labels.is_plain
+                self._additions.append(Addition(claimed, known.points, known.outputs, renews))
+                if renews:
+                    self._go_on_from_known()
+
+    def _tell_unsent(self, known: Known) -> Known:
+        """A point that was about to be asked for is simply told. Returns the others."""
+        run = self._job.run
+        if run.noisy or not len(known.points):
+            return known
+        indices = run.find(known.points)
+        if np.isin(indices, list(self._out)).any():
+            raise ValueError("X has a point that was asked for; give its values to tell")
+        is_unsent = np.isin(indices, run.pending())
+        for index in np.unique(indices[is_unsent]):
+            run.tell(index, known.outputs[np.argmax(indices == index)])
+        return known.where(~is_unsent)
+
+    def _go_on_from_known(self) -> None:
+        if self._job.run.status in ENDED_BY_ITSELF:
+            self._job.run.status = Status.RUNNING
+        if self._job.run.status == Status.RUNNING:
+            self._job.renew_method()
+
+    def _read(self, X: Any, f: Any, c: Any, finite: bool = False) -> tuple[Floats, Floats]:
+        variables = self._job.space.variables
+        numbers = variables.as_rows(X, "X") if variables and are_dicts(X) else X
+        points = check.points(numbers, "X", self._job.space.n, finite=finite)
+        return points, output_rows(f, c, len(points), "f", "c", self._job.labels.objectives)
 
     def _record(self, points: Floats, outputs: Floats) -> None:
         run = self._job.run
@@ -276,6 +353,8 @@ class Optimizer:
             "pending": records.state[kept] == PointState.PENDING,
             "origins": [run.origins[code] for code in records.origin[kept].tolist()],
             "out": run.points(sorted(self._out)),
+            "additions": list(map(tuple, self._additions)),
+            "widths": widths_of(self._job.constraints),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -289,6 +368,14 @@ class Optimizer:
         origins = state.get("origins") or ["unknown"] * len(points)
         replay = Replay(run, points, state["outputs"], state["pending"], origins, {})
         job.solver.replay = replay
+        learn_widths(job.constraints, state.get("widths"))
+        for addition in starmap(Addition, state.get("additions", ())):
+            while replay.left and len(run.cache) < addition.claimed:
+                job.solver.request_batch()
+            run.add_known(addition.points, addition.outputs)
+            self._additions.append(addition)
+            if addition.renews:
+                self._go_on_from_known()
         while replay.left:
             job.solver.request_batch()
         self._out = set(self._find_pending(state["out"]))

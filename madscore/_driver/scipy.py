@@ -1,6 +1,7 @@
 """madscore as a method of `scipy.optimize.minimize`."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -9,12 +10,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from madscore._driver.job import Cap
 from madscore._driver.minimize import minimize
 from madscore._methods.mads import Mads
 from madscore._problem.space import read_bounds
+from madscore._problem.variables import is_number
+from madscore._utils import checks as check
 from madscore._utils.signatures import plain_signature
 
 ALIASES = {"maxfev": "max_evals", "maxiter": "max_iters", "disp": "progress", "f_target": "target"}
+CAPS = ("maxfev", "maxiter")
 KEYWORDS = frozenset(inspect.signature(minimize).parameters)
 
 
@@ -49,7 +54,8 @@ def scipy_method(
         The least frame size.
     **options
         Any keyword of `minimize`, and SciPy's `maxfev`, `maxiter`, `disp` and `f_target`. As with
-        SciPy's own methods, an unknown one gives an `OptimizeWarning`.
+        SciPy's own methods, `maxfev` and `maxiter` are caps, so a run stops when it has converged,
+        and an unknown option gives an `OptimizeWarning`. `max_evals` is a budget to spend.
 
     Returns
     -------
@@ -72,7 +78,9 @@ def scipy_method(
         if alias in options:
             if name in options:
                 raise TypeError(f"options has both {alias} and {name}, which are the same")
-            options[name] = options.pop(alias)
+            value = options.pop(alias)
+            is_cap = alias in CAPS and is_number(value) and math.isfinite(value)
+            options[name] = Cap(check.integer(value, name, 0, 10**400)) if is_cap else value
     if unknown := [name for name in options if name not in KEYWORDS]:
         warnings.warn(
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3

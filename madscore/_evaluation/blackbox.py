@@ -1,13 +1,7 @@
 """The user's functions, seen as one function from points to their outcomes."""
 
-import os
-import pickle
-import platform
-import threading
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -33,21 +27,12 @@ from madscore.kernels.native import NativeFunction, Sides
 if TYPE_CHECKING:  # it would make each worker import SciPy
     from madscore._problem.space import Space
 
-HOST = platform.node()
-
 
 class Unit(NamedTuple):
     """The points of one call of `fun`, and their indices in the run."""
 
     indices: list[int]
     points: Floats
-
-
-class Reply(NamedTuple):
-    outcomes: list[Outcome]
-    began: float  # seconds since 1970
-    seconds: float
-    worker: object  # which tells it from the others
 
 
 class _UserError(Exception):
@@ -189,19 +174,6 @@ class Blackbox:
             (*fields, self.timeout, self.objectives), "fun, args and constraints"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return unpickle, (self.pickled,)
-
-
-def call_timed(blackbox: Blackbox, unit: Unit) -> Reply:
-    began = time.time()
-    outcomes = blackbox(unit)
-    return Reply(outcomes, began, time.time() - began, (HOST, os.getpid(), threading.get_ident()))
-
-
-def as_function(blackbox: Blackbox, timed: bool) -> Callable[[Unit], Reply | list[Outcome]]:
-    return partial(call_timed, blackbox) if timed else blackbox
-
 
 def pickle_for_workers(value: object, name: str) -> bytes:
     """By cloudpickle, so that lambdas and closures reach the workers of any executor."""
@@ -211,16 +183,6 @@ def pickle_for_workers(value: object, name: str) -> bytes:
         return bytes(cloudpickle.dumps(value))
     except Exception as error:
         raise TypeError(f"{name} must be picklable to reach other processes: {error}") from error
-
-
-def unpickle(pickled: bytes) -> Blackbox:
-    return Blackbox(*pickle.loads(pickled))
-
-
-def prepare(pickled: bytes, timed: bool) -> Callable[[Unit], Reply | list[Outcome]]:
-    """In a worker process. This compiles, before any timeout runs."""
-    blackbox = unpickle(pickled)
-    return as_function(blackbox.without_gil() or blackbox, timed)
 
 
 def _call_user(function: Any, *args: Any) -> Any:

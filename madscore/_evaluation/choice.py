@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from madscore._evaluation.blackbox import Blackbox, as_function, prepare
+from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.dask import DaskPool, client_of, count_threads
 from madscore._evaluation.dispatch import Dispatcher, Duration
 from madscore._evaluation.executors import ExecutorPool, ThreadPool
 from madscore._evaluation.pool import Deliver, InlinePool, MapPool, Pool
+from madscore._evaluation.remote import Server
 from madscore._utils import checks as check
 from madscore.kernels._limits import count_cores, keeping_affinity
 from madscore.kernels.evaluator import Evaluator, SerialEvaluator
@@ -87,7 +88,7 @@ def open_evaluator(
     if isinstance(evaluator, SerialEvaluator) or (evaluator is None and not blackbox.vectorized):
         run.keep_times()
     if evaluator is None:
-        open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.timed)
+        open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.noisy)
         evaluator = Dispatcher(run, blackbox, duration, open_pool)
     elif workers.count > 1:
         stack.enter_context(keeping_affinity())
@@ -111,9 +112,9 @@ def _compiled_loop(
 
 
 def _open_pool(
-    blackbox: Blackbox, workers: Workers, asynchronous: bool, timed: bool, deliver: Deliver
+    blackbox: Blackbox, workers: Workers, asynchronous: bool, is_noisy: bool, deliver: Deliver
 ) -> Pool:
-    count, engine, function = workers.count, workers.engine, as_function(blackbox, timed)
+    count, engine, function = workers.count, workers.engine, Server(blackbox, is_noisy)
     timeout = None if blackbox.is_command else blackbox.timeout  # a Command ends its own process
     if engine is not None:
         if not isinstance(engine, Executor) and (asynchronous or timeout):
@@ -126,11 +127,11 @@ def _open_pool(
     if blackbox.cleanup:  # closing it ends the programs that the threads wait for
         return ThreadPool(function, deliver, count, interrupt=blackbox.cleanup.close)
     if not timeout and (compiled := blackbox.without_gil()) and blackbox.is_thread_safe:
-        return ThreadPool(as_function(compiled, timed), deliver, count)
+        return ThreadPool(Server(compiled, is_noisy), deliver, count)
     if isinstance(blackbox.fun, NativeFunction):
         needs_process = "timeout needs a process to kill, which a C function cannot be sent to"
         raise ValueError(needs_process if timeout else NO_THREADS)
     from madscore._evaluation.processes import ProcessPool
 
-    load = partial(prepare, blackbox.pickled, timed)
+    load = function.packed().compile
     return ProcessPool(load, deliver, count, timeout=timeout, weigh=lambda unit: unit.points.nbytes)

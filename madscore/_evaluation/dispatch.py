@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from madscore._evaluation.blackbox import Blackbox, Reply, Unit
+from madscore._evaluation.blackbox import Blackbox, Unit
+from madscore._evaluation.generators import SHARED
 from madscore._evaluation.pool import Deliver, Pool
 from madscore._evaluation.programs.folders import remove_loser
+from madscore._evaluation.remote import Reply
+from madscore._problem.constraint import learn_widths
 from madscore._problem.outcomes import Failure, NoticeLog, Outcome, Raised, Reading
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
@@ -26,6 +29,7 @@ class Dispatcher(Evaluator):
         self._error: BaseException | None = None
         self._workers: dict[object, int] = {}  # numbered in the order of their first replies
         self._seen, self._log = 0, NoticeLog()
+        self._generators: set[str] = set()  # the first states of those that workers have used
         self._keeps_best = blackbox.is_command and blackbox.fun._keep == "best"
 
     def wait(self, seconds: float) -> None:
@@ -50,16 +54,21 @@ class Dispatcher(Evaluator):
         for hand in (order[k::count] for k in range(count)):
             queue.append(Unit([indices[k] for k in hand], points[hand]))
 
-    def _receive(self, unit: Unit, reply: Reply | list[Outcome] | Failure) -> None:
+    def _receive(self, unit: Unit, reply: Reply | Failure) -> None:
         """An error is kept for later, so that the results that came with it are not lost."""
+        outcomes: list[Outcome]
         if isinstance(reply, Reply):
             worker = self._workers.setdefault(reply.worker, len(self._workers))
-            for index in unit.indices:
+            for index in unit.indices if self.run.timed else ():
                 self.run.set_time(index, reply.began, reply.seconds, worker)
-            reply = reply.outcomes
-        elif isinstance(reply, Failure):
-            reply = [reply] * len(unit.indices)
-        for index, outcome in zip(unit.indices, reply, strict=True):
+            learn_widths(self._blackbox.constraints, reply.widths)
+            if not self._generators.isdisjoint(reply.generators):
+                self._log.add([SHARED])
+            self._generators.update(reply.generators)
+            outcomes = reply.outcomes
+        else:
+            outcomes = [reply] * len(unit.indices)
+        for index, outcome in zip(unit.indices, outcomes, strict=True):
             try:
                 if isinstance(outcome, np.ndarray):
                     self.run.tell(index, outcome)

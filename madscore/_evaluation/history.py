@@ -25,7 +25,10 @@ class History:
     `x` has numbers, with a choice as its index; `to_pandas` has the names and the values.
     """
 
-    def __init__(self, run: Run, labels: Labels | None = None) -> None:
+    _appended: int | None = None  # the last columns of c that came from `constraints`, if known
+
+    def __init__(self, run: Run, labels: Labels | None = None, appended: int | None = None) -> None:
+        self._appended = appended
         self._run, self._labels = run, labels or Labels(maximize=(run.sign < 0,))
         self._length = run.nfev
         # The run may go on; the history must not.
@@ -40,7 +43,7 @@ class History:
 
     def __getstate__(self) -> dict[str, Any]:
         fields = ("x", "f", "c", "iteration", "batch", "origin", "_length", "_labels", "_notes")
-        state = {name: getattr(self, name) for name in fields}
+        state = {name: getattr(self, name) for name in (*fields, "_appended")}
         return state | ({} if np.isnan(self._times).all() else {"_times": self._times})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -163,13 +166,14 @@ class History:
         return {int(k): notes[self._indices[k]] for k in positions}
 
     def _latest(self, count: int) -> "History":
-        """The last so many points that have outputs, known ones too; at a cost that is flat."""
-        latest = History(self._run, self._labels)
-        indices = np.arange(max(self._claimed - count, 0), self._claimed)
-        state = self._run.table(indices).state
-        latest._indices = indices[(state == PointState.EVALUATED) | (state == PointState.FAILED)]
-        latest._length = len(latest._indices)
-        return latest
+        return self._among(np.arange(max(self._claimed - count, 0), self._claimed))
+
+    def _among(self, indices: NDArray[np.intp]) -> "History":
+        """Those of these points of the run that have outputs, known ones too; at a flat cost."""
+        part, state = History(self._run, self._labels), self._run.table(indices).state
+        part._indices = indices[(state == PointState.EVALUATED) | (state == PointState.FAILED)]
+        part._length = len(part._indices)
+        return part
 
     @cached_property
     def _indices(self) -> NDArray[np.intp]:

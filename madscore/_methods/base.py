@@ -1,12 +1,13 @@
 """What all methods share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import NoReturn, TypeAlias
 
 import numpy as np
 
 from madscore._evaluation.history import History
+from madscore._problem.outcomes import NoticeLog
 from madscore._problem.space import Space
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
@@ -34,6 +35,7 @@ class Setting:
     asynchronous: bool
     # Minimizes a cheap vectorized function of `x0`, with some arguments of `minimize`.
     explore: Callable[..., History]
+    log: NoticeLog = field(default_factory=NoticeLog)
     frame: float = 0.0  # if not 0, the first frame is this share of the usual one
 
 
@@ -60,7 +62,7 @@ class Method:
 
     def __repr__(self) -> str:
         """With the options that are not the default."""
-        shown = {field: repr(getattr(self, field.name)) for field in fields(self)}
+        shown = {option: repr(getattr(self, option.name)) for option in fields(self)}
         options = (f"{f.name}={text}" for f, text in shown.items() if text != repr(f.default))
         return f"{type(self).__name__}({', '.join(options)})"
 

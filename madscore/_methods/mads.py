@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from madscore._methods.polls import Classic, Poll
 from madscore._methods.psd import PsdMads
 from madscore._methods.searches import AdaptiveSearch, SimpleSearch, Surrogate
 from madscore._methods.state import State
+from madscore._problem.outcomes import Notice
 from madscore._problem.space import Space
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
@@ -139,14 +141,24 @@ class Mads(Method):
         is_default = all(getattr(self, f.name) == getattr(usual, f.name) for f in fields(Mads))
         return PsdFirst(**sizes) if is_default else self
 
-    def _searches_for(self, space: Space) -> Sequence[Any]:
-        """Of the full set, only those that suit; a subset runs as it is."""
-        if self.searches is DEFAULT_SEARCHES:
-            return [item for item in DEFAULT_SEARCHES if item._suits(space)]
-        if not all(item in self.searches for item in DEFAULT_SEARCHES):
-            return self.searches
-        unsuited = [item for item in DEFAULT_SEARCHES if not item._suits(space)]
-        return [item for item in self.searches if item not in unsuited]
+    def _searches_for(self, setting: Setting) -> Sequence[Any]:
+        """Of the full set, only those that suit; a subset runs as it is. With choices, the poll's
+        part among the levels is a search too."""
+        space, chosen = setting.space, []
+        is_full_set = self.searches is DEFAULT_SEARCHES or all(
+            item in self.searches for item in DEFAULT_SEARCHES
+        )
+        for item in self.searches:
+            if isinstance(item, AdaptiveSearch) and (why := item._obstacle(space, is_full_set)):
+                if not is_full_set or (self._names_searches and why == search.TOO_MANY):
+                    _warn_of_idle(setting, item, why)
+            else:
+                chosen.append(item)
+        return [search.Levels(), *chosen] if space.has_choices else chosen
+
+    @property
+    def _names_searches(self) -> bool:
+        return self.searches is not DEFAULT_SEARCHES and self.searches != DEFAULT_SEARCHES
 
     @property
     def _is_compiled(self) -> bool:
@@ -165,10 +177,12 @@ class Mads(Method):
         state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
         searches: list[Search] = []
         steps: list[Step] = []
-        for item in _among_choices(self._searches_for(setting.space), setting.space):
+        for item in self._searches_for(setting):
             kernel: Search | Step
             if isinstance(item, Adaptive):
                 searches.append(kernel := item._search(state, setting))
+                if self._names_searches:
+                    kernel.on_decline = partial(_warn_of_idle, setting, item)
             else:
                 steps.append(kernel := _build_step(item, len(steps), setting))
             kernel.origin = setting.run.origin_code(_name_of(item))
@@ -193,7 +207,9 @@ class PsdFirst(PsdMads):
     def _successor(self, setting: Setting) -> tuple[Method, int] | None:
         domain, budget = setting.space.domain, setting.run.max_evals
         searches = search.QuasiNewton(), search.Covariance()
-        suits = all(item._suits(setting.space) for item in searches) and not domain.has_grid
+        suits = not (
+            domain.has_grid or any(item._obstacle(setting.space, True) for item in searches)
+        )
         if not suits or 8 * domain.n * budget > MAX_DENSE_BYTES:
             return None
         sizes = {name: getattr(self, name) for name in FRAME_SIZES}
@@ -211,17 +227,8 @@ class TunedMads(Mads):
         return Constants(dict(self.constants))
 
 
-def _among_choices(searches: Sequence[Any], space: Space) -> Sequence[Any]:
-    """The poll's part among the levels is a search. If all are choices, few others can run."""
-    if not space.has_choices:
-        return searches
-    if not space.domain.n_ordered:
-        searches = [
-            item
-            for item in searches
-            if isinstance(item, search.Covariance) or not isinstance(item, AdaptiveSearch)
-        ]
-    return [search.Levels(), *searches]
+def _warn_of_idle(setting: Setting, item: object, why: str) -> None:
+    setting.log.add([Notice(f"the search {_name_of(item)}() is left out, since {why}")])
 
 
 def _name_of(search: object) -> str:

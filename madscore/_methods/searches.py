@@ -26,6 +26,8 @@ from madscore.kernels.arrays import require_memory
 from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.search import Search
 
+TOO_MANY = "it is too slow on so many variables; to run it, name it without the other defaults"
+
 
 @dataclass(frozen=True)
 class SimpleSearch:
@@ -219,15 +221,21 @@ class AdaptiveSearch:
     # Beyond so many it would cost more time than it saves, and is left out of the default.
     _max_variables: ClassVar[int]
     _bytes_per_pair: ClassVar[float] = 300  # of variables, at most
+    _needs_order: ClassVar[bool] = True
+    _needs_grid: ClassVar[bool] = False
 
     def _search(self, state: IterationState, setting: Setting) -> Search:
         n = setting.space.domain.n
         require_memory(self._bytes_per_pair * n * n, f"{type(self).__name__}() on {n} variables")
         return self._kernel(state)
 
-    def _suits(self, space: Space) -> bool:
-        """Whether it is part of the default method there."""
-        return space.domain.n <= self._max_variables
+    def _obstacle(self, space: Space, is_in_full_set: bool) -> str:
+        """Why it is left out there, if it is."""
+        if is_in_full_set and space.domain.n > self._max_variables:
+            return TOO_MANY
+        if self._needs_order and space.has_choices and not space.domain.n_ordered:
+            return "all the variables are choices"
+        return "no variable is on a grid" if self._needs_grid and not space.domain.has_grid else ""
 
 
 @dataclass(frozen=True)
@@ -304,6 +312,7 @@ class Covariance(AdaptiveSearch):
 
     _kernel = covariance.Covariance
     _max_variables = 1000
+    _needs_order = False
 
 
 @dataclass(frozen=True)
@@ -345,9 +354,7 @@ class Neighbors(AdaptiveSearch):
 
     _kernel = neighbors.Neighbors
     _max_variables = 200
-
-    def _suits(self, space: Space) -> bool:
-        return space.domain.has_grid and super()._suits(space)
+    _needs_grid = True
 
 
 @dataclass(frozen=True)

@@ -30,3 +30,15 @@ class Constraint:
 
 def constraint_values(constraints: Sequence[Constraint], points: Floats) -> Floats:
     return np.array([np.concatenate([c(x) for c in constraints]) for x in points])
+
+
+def widths_of(constraints: Sequence[Constraint]) -> list[int] | None:
+    """How many values each adds to a point's outputs; None until all have been evaluated."""
+    widths = [constraint.sides.width for constraint in constraints]
+    return None if -1 in widths else widths
+
+
+def learn_widths(constraints: Sequence[Constraint], widths: Sequence[int] | None) -> None:
+    """From where they were evaluated: a worker, or an earlier run."""
+    for constraint, width in zip(constraints, widths or (), strict=False):
+        constraint.sides.width = width

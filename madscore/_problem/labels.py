@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from madscore._problem.variables import (
     lasting_name,
 )
 from madscore._utils.checks import Floats
+from madscore._utils.fingerprint import fingerprint
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,21 @@ class OutputNames:
     constraints: Sequence[str] = ()  # of the first so many
     written: Mapping[str, int] = field(default_factory=dict)  # places among a program's values
     count: int = 0  # of those values
+    sources: Sequence[str] = ()  # where each is sought, if it is; none if that is not known
+    limits: Sequence[Sequence[float]] = ()  # of each named constraint: c = sign * value - slack
+
+    @property
+    def titles(self) -> list[str]:
+        """The name of each of a program's values, if the user gave any."""
+        objectives, by_place = iter(self.objectives), {k: n for n, k in self.written.items()}
+        return [by_place.get(k) or next(objectives) for k in range(self.count) if self.objectives]
 
 
 NO_NAMES = OutputNames()
+PLAIN = (str, int, float, bool)  # the types that JSON holds as they are
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Labels:
     variables: Variables | None = None
     outputs: OutputNames = field(default_factory=OutputNames)
@@ -38,6 +48,16 @@ class Labels:
     tolerance: float = 0.0
     noisy: bool = False
     has_cliffs: bool = False
+    is_median: bool = False  # under noise the goal is the median, not the mean
+    # Only as read from a checkpoint, where a choice has names in place of objects: those of each.
+    fingerprints: Mapping[str, list[str]] = field(default_factory=dict)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {part.name: getattr(self, part.name) for part in fields(self)}
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """An earlier release had fewer fields."""
+        Labels.__init__(self, **state[1])
 
     @property
     def is_plain(self) -> bool:
@@ -76,9 +96,18 @@ class Labels:
 
     def as_json(self) -> dict[str, Any]:
         declared = self.variables.declared if self.variables else {}
+        names = asdict(self.outputs)
+        details = {key: names.pop(key) for key in ("sources", "limits")}
         return {
             "variables": {name: _describe(variable) for name, variable in declared.items()},
-            "output_names": asdict(self.outputs),
+            "fingerprints": {
+                name: list(map(fingerprint, variable.values))
+                for name, variable in declared.items()
+                if isinstance(variable, Choice) and has_objects(variable)
+            },
+            "output_names": names,
+            "output_details": details,
+            "median": self.is_median,
             "maximize": list(self.maximize),
             "noisy": self.noisy,
             "cliffs": self.has_cliffs,
@@ -91,11 +120,13 @@ class Labels:
         declared = {name: _restore(entry) for name, entry in stored.get("variables", {}).items()}
         return cls(
             Variables(declared) if declared else None,
-            OutputNames(**stored.get("output_names", {})),
+            OutputNames(**stored.get("output_names", {}), **stored.get("output_details", {})),
             tuple(stored.get("maximize", [False])),
             stored.get("tolerance", 0.0),
             stored.get("noisy", False),
             stored.get("cliffs", False),
+            stored.get("median", False),
+            stored.get("fingerprints", {}),
         )
 
 
@@ -117,12 +148,17 @@ def _describe(variable: Variable) -> dict[str, Any]:
     }
 
 
+def has_objects(choice: Choice) -> bool:
+    """Whether a checkpoint can hold only the names of some of its values."""
+    return not all(value is None or type(value) in PLAIN for value in choice.values)
+
+
 def storable(values: Sequence[Any]) -> list[Any]:
     """As JSON can hold them, all different: other objects by their names."""
     result: dict[tuple[bool, Any], Any] = {}
     for k, given in enumerate(values):
         value = given.item() if isinstance(given, np.generic) else given
-        if not (value is None or type(value) in (str, int, float, bool)) or value != value:
+        if not (value is None or type(value) in PLAIN) or value != value:
             value = lasting_name(value)
         while (type(value) is bool, value) in result:
             value = f"{value} #{k}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ MAX_VARIABLES = 1_000_000
 GRID_ROUNDING = 1e-9  # steps by which a known point may miss its grid
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Space:
     """In the user's order and units, with a choice as its index."""
 
@@ -29,7 +29,6 @@ class Space:
     granularity: Floats
     encodings: dict[int, Encoding]
     domain: Domain
-    starts: Floats  # (k, n), admissible; k is 0 if the run starts from known points
     variables: Variables | None
 
     @property
@@ -43,6 +42,11 @@ class Space:
     @property
     def has_choices(self) -> bool:
         return self.domain.n_ordered < self.domain.n
+
+    def with_own_domain(self) -> "Space":
+        """For a run that will restrict it."""
+        domain = Domain(self.lower, self.upper, self.granularity, self.encodings)
+        return replace(self, domain=domain)
 
     def as_variables(self) -> Variables:
         """With plain names, if they have none. Those on a grid of whole numbers are integers."""
@@ -74,8 +78,8 @@ def read_space(
     granularity: Any,
     known: Floats | None,
     precisions: Mapping[str, Precision],
-) -> Space:
-    """`known` holds the known points, which can stand in for x0."""
+) -> tuple[Space, Floats]:
+    """With the starts, as admissible rows. There are none if the known points stand in for x0."""
     starts = None if x0 is None else _read_starts(x0)
     sized = known if starts is None else starts
     lower, upper = read_bounds(bounds, None if sized is None else sized.shape[1])
@@ -96,18 +100,18 @@ def read_space(
     else:
         i = int(np.argmin(np.isfinite(lower) & np.isfinite(upper)))
         raise ValueError(f"x0 is needed, since bounds[{i}] is not finite")
-    return Space(lower, upper, steps, encodings, domain, domain.nearest(starts), None)
+    return Space(lower, upper, steps, encodings, domain, None), domain.nearest(starts)
 
 
 def read_named_space(
     x0: Any, variables: Variables, known: Floats | None, precisions: Mapping[str, Precision]
-) -> Space:
+) -> tuple[Space, Floats]:
     lower, upper = np.array(list(map(bounds_of, variables.declared.values()))).T.copy()
     steps, encodings = _encode_all(variables.declared, precisions)
-    domain = Domain(lower, upper, steps, encodings)
+    space = Space(lower, upper, steps, encodings, Domain(lower, upper, steps, encodings), variables)
     is_boxed = np.isfinite(lower) & np.isfinite(upper)
     if x0 is None and known is not None and len(known) and not is_boxed.all():
-        return Space(lower, upper, steps, encodings, domain, known[:0], variables)
+        return space, known[:0]
     starts = variables.as_rows({} if x0 is None else x0, "x0", partial=True)
     if not len(starts):
         raise ValueError("x0 must not be an empty list")
@@ -121,7 +125,7 @@ def read_named_space(
         if not (is_given.all() or is_boxed[j]):
             raise ValueError(f"x0[{name!r}] is needed, since the variable lacks a bound")
         starts[~is_given, j] = _middle(float(lower[j]), float(upper[j]), encodings.get(j))
-    return Space(lower, upper, steps, encodings, domain, domain.nearest(starts), variables)
+    return space, space.domain.nearest(starts)
 
 
 def _middle(lower: float, upper: float, encoding: Encoding | None) -> float:

@@ -158,6 +158,10 @@ def _check_range(variable: Real | Integer) -> tuple[float, float]:
     return lower, upper
 
 
+def is_number(value: object) -> bool:
+    return isinstance(value, Number) and not isinstance(value, bool)
+
+
 def lasting_name(value: object) -> str:
     """A name that is the same in every process. Objects that have none share that of their type."""
     if isinstance(value, np.generic):
@@ -254,6 +258,13 @@ class Variables:
         return row
 
     def _index_of(self, name: str, value: object, where: str) -> int:
+        if (index := self.position_of(name, value)) is None:
+            values = reprlib.repr(self._choices[name].values)
+            raise ValueError(f"{where} must be one of {values}, not {value!r}")
+        return index
+
+    def position_of(self, name: str, value: object) -> int | None:
+        """Among the values of that choice."""
         values = self._choices[name].values
         if name not in self._positions:
             self._positions[name] = {_key(item): k for k, item in enumerate(values)}
@@ -262,7 +273,7 @@ class Variables:
         for k, item in enumerate(values):  # a copy of a list or an array
             if _are_equal(item, value):
                 return k
-        raise ValueError(f"{where} must be one of {reprlib.repr(values)}, not {value!r}")
+        return None
 
 
 def _are_equal(a: Any, b: Any) -> bool:

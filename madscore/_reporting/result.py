@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from madscore._evaluation.history import History
-from madscore._problem.labels import Labels
 from madscore._problem.outcomes import NOT_FINITE
 from madscore._reporting.answer import Answer
 from madscore._reporting.messages import message_of
@@ -21,6 +20,7 @@ CONVERGED_EARLIER = {
     False: " The best point had converged, and the rest went to restarts.",
     True: " The run had all but stopped gaining.",
 }
+NOTABLE_FAILURES = 10  # in a row, at the end of a run
 LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 
 
@@ -60,8 +60,8 @@ def answer_of(result: OptimizeResult) -> Answer:
     return Answer(result["x"], result["fun"], result["c"], result["feasible"], errors)
 
 
-def result_of(run: Run, answer: Answer, frame_size: Floats, labels: Labels) -> OptimizeResult:
-    x, f, c, feasible, errors = answer
+def result_of(run: Run, answer: Answer, frame_size: Floats, history: History) -> OptimizeResult:
+    (x, f, c, feasible, errors), labels = answer, history._labels
     status, message = run.status, message_of(run.status, labels)
     restarted = status in LIMITS and run.has_converged
     if restarted:
@@ -71,6 +71,8 @@ def result_of(run: Run, answer: Answer, frame_size: Floats, labels: Labels) -> O
         message += f" The first: {run.failure}" if run.failure else ""
     elif not feasible:
         message += " No feasible point was found."
+    if run.best >= 0 and run.last_failures >= NOTABLE_FAILURES:
+        message += f" The last {run.last_failures:,} evaluations failed."
     result = Result()
     result.update(
         x=labels.point(x),
@@ -87,7 +89,7 @@ def result_of(run: Run, answer: Answer, frame_size: Floats, labels: Labels) -> O
         nfailed=run.nfailed,
         failures=_failures(run),
         nbatches=run.nbatches,
-        history=History(run, labels),
+        history=history,
     )
     if errors is not None:
         result.update(fun_error=float(errors[0]), c_error=errors[1:])

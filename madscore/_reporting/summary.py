@@ -14,6 +14,7 @@ from madscore._utils.text import one_line
 
 MAX_ROWS = 40
 FRONT_ROWS, FRONT_VARIABLES = 11, 6
+LOST_DIGITS = 1e9  # a limit so many times a value has rounded that value's digits away
 MAX_CELL = 200  # characters
 MAX_ALIGNED = 30  # characters of a name, past which its value is not in line with the others
 
@@ -49,10 +50,16 @@ def _by_name(labels: Labels, x: Any) -> Mapping[str, Any]:
 
 
 def _point_sections(labels: Labels, answer: Answer) -> list[Section]:
-    values = list(map(shown, [answer.f, *answer.c.tolist()]))
+    numbers, limits = [answer.f, *answer.c.tolist()], labels.outputs.limits
+    for j, (sign, slack) in enumerate(limits[: len(answer.c)], 1):  # as the program gave them
+        numbers[j] = sign * (numbers[j] + slack) + 0.0
+    values = list(map(shown, numbers))
     if answer.errors is not None:
-        pairs = zip([answer.f, *answer.c.tolist()], answer.errors.tolist(), strict=True)
+        pairs = zip(numbers, answer.errors.tolist(), strict=True)
         values = [f"{value:.6g} +- {error:.2g}" for value, error in pairs]
+    for j, (_, slack) in enumerate(limits[: len(answer.c)], 1):
+        if abs(slack) > LOST_DIGITS * max(abs(numbers[j]), 1):
+            values[j] = "far from its limit"
     rows: list[tuple[str, ...]] = [(labels.objective_names[0], values[0])]
     rows += [(name, shown(value)) for name, value in _by_name(labels, answer.x).items()]
     constraints: list[tuple[str, ...]] = [
@@ -60,7 +67,10 @@ def _point_sections(labels: Labels, answer: Answer) -> list[Section]:
         for j, name in enumerate(labels.constraint_names(len(answer.c)))
     ]
     title = "Best point" if answer.feasible else "Least infeasible point"
-    return [Section(title, rows), Section("Constraints, as c <= 0", constraints)]
+    kind = "Constraints" if len(limits) >= len(answer.c) else "Constraints, as c <= 0"
+    if limits and len(limits) < len(answer.c):
+        kind = "Constraints; those without a limit as c <= 0"
+    return [Section(title, rows), Section(kind, constraints)]
 
 
 def _front_section(labels: Labels, answer: Answer) -> Section:

@@ -22,6 +22,7 @@ class LinearFunction(NativeFunction):
 class Sides:
     lower_array: Floats
     upper_array: Floats
+    width: int
     def __init__(self, lower: Floats, upper: Floats, name: str) -> None: ...
     def __call__(self, values: object) -> Floats: ...
 

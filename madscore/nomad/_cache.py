@@ -1,6 +1,7 @@
 """NOMAD's text cache."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,17 @@ def read_cache(path: Path, n: int, layout: Layout) -> list[Entry]:
 
 def _meaning(roles: Iterable[str | None]) -> list[str | None]:
     return ["PB" if role == "EB" else role for role in roles]
+
+
+def merged(cached: list[Entry], new: list[Entry]) -> list[Entry]:
+    """A resumed run reports again what its checkpoint holds, which the cache may have too."""
+    held = Counter((entry.x.tobytes(), *entry.words) for entry in cached)
+    entries = list(cached)
+    for entry in new:
+        held[key := (entry.x.tobytes(), *entry.words)] -= 1
+        if held[key] < 0:
+            entries.append(entry)
+    return entries
 
 
 def write_cache(path: Path, entries: Iterable[Entry], layout: Layout) -> None:

@@ -3,18 +3,20 @@
 import math
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
+from madscore._checkpoint.reader import are_stored
 from madscore._driver.job import read_seed
 from madscore._driver.minimize import minimize
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.outcomes import best_first
 from madscore._reporting.messages import MESSAGES
 from madscore.kernels.run import Status
-from madscore.nomad._cache import as_known, read_cache, write_cache
+from madscore.nomad._cache import as_known, merged, read_cache, write_cache
 from madscore.nomad._method import read_method
 from madscore.nomad._names import read_named
 from madscore.nomad._parameters import Parameters
@@ -101,8 +103,7 @@ class Study:
         if parameters.boolean("EVAL_SURROGATE_OPTIMIZATION"):
             budgets.append(parameters.limit("MAX_SURROGATE_EVAL_OPTIMIZATION"))
         budget = min((limit for limit in budgets if limit), default=None)
-        if budget and parameters.boolean("USE_CACHE_FILE_FOR_RERUN"):
-            budget = max(budget - len(self.cached), 1)
+        self._is_rerun = bool(budget) and parameters.boolean("USE_CACHE_FILE_FOR_RERUN")
         stops_if_feasible = parameters.boolean("STOP_IF_FEASIBLE")
         target = self.sign * math.inf if stops_if_feasible else parameters.number("F_TARGET")
         # h is a sum of squares, and stays under H_MIN if each constraint keeps to its share.
@@ -118,6 +119,14 @@ class Study:
             "target": target,
             "constraint_tol": math.sqrt(share),
         }
+
+    def _rerun_budget(self, checkpoint: str | None) -> dict[str, int]:
+        """In a rerun the cached points count. Those of a checkpoint are counted by it."""
+        if not (self._is_rerun and self.cached):
+            return {}
+        points, f, _ = self.options["known"]
+        stored = are_stored(Path(checkpoint), points, f[:, 0]).sum() if checkpoint else 0
+        return {"max_evals": max(self.options["max_evals"] - len(self.cached) + int(stored), 1)}
 
     def program(self) -> Any:
         only_surrogate = self.parameters.boolean("EVAL_SURROGATE_OPTIMIZATION")
@@ -150,15 +159,16 @@ class Study:
                 raise StopIteration
 
         callback = after_iteration if listener or self._patience else None
+        options = self.options | self._rerun_budget(options.get("checkpoint")) | options
         try:
-            result = minimize(fun, progress=watcher, callback=callback, **self.options | options)
+            result = minimize(fun, progress=watcher, callback=callback, **options)
             if stagnation.is_over:
                 ending = f"{self._patience} iterations in a row have failed."
                 result["message"] = result.message.replace(MESSAGES[Status.CALLBACK], ending)
             return result
         finally:
             if self._cache_path and report.entries:
-                write_cache(self._cache_path, [*self.cached, *report.entries], self.layout)
+                write_cache(self._cache_path, merged(self.cached, report.entries), self.layout)
 
 
 class Stagnation:

@@ -244,7 +244,7 @@ def test_as_a_method_of_scipy():
         [3, 3],
         method=mc.scipy_method,
         callback=points.append,
-        options={"maxfev": 90, "seed": 4},
+        options={"max_evals": 90, "seed": 4},
         **problem,
     )
     assert_same_run(theirs, mc.minimize(sphere, [3, 3], max_evals=90, seed=4, **problem))
@@ -252,3 +252,30 @@ def test_as_a_method_of_scipy():
     with pytest.warns(scipy.optimize.OptimizeWarning, match="outside the bounds"):
         coarse = scipy.optimize.minimize(sphere, [9, 3], method=mc.scipy_method, tol=0.1, **problem)
     assert coarse.nfev < mc.minimize(sphere, [5, 3], **problem).nfev
+
+
+@pytest.mark.parametrize("cap", ["maxfev", "maxiter"])
+def test_scipy_s_limits_are_caps(cap):
+    def run(**options):
+        return scipy.optimize.minimize(
+            scipy.optimize.rosen, [-1.2, 1], method=mc.scipy_method, options=options
+        )
+
+    assert_same_run(run(**{cap: 10**4}), run())
+    short = run(**{cap: 9})
+    assert not short.success and short[{"maxfev": "nfev", "maxiter": "nit"}[cap]] == 9
+
+
+@pytest.mark.parametrize("problem", [{}, {"noisy": True}, {"integrality": True}])
+@pytest.mark.parametrize("calls", [12, 30, 60])
+def test_a_simulator_that_dies_for_good_has_not_converged(problem, calls):
+    spy = Spy(lambda x: scipy.optimize.rosen(x / 1000) if len(spy.seen) <= calls else np.nan)
+    result = mc.minimize(spy, [-1200, 1000], **problem)
+    assert (result.status, result.success) == (mc.Status.ALL_FAILED, False)
+    assert f"The last {result.nfev - calls} evaluations failed" in result.message
+
+
+def test_a_minimum_among_failures_is_confirmed_by_a_point_that_works():
+    result = mc.minimize(lambda x: x.sum() if (abs(x - 1) <= 1).all() else np.nan, [1.0, 1.0])
+    probed = result.history.f[result.history.origin == "probe"]
+    assert result.success and result.fun < 1e-6 and np.isfinite(probed[-1])

@@ -1,6 +1,7 @@
 """Programs that read an input deck, and write files beside it."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -293,7 +294,8 @@ def test_named_outputs_with_limits_reach_the_table(case):
     result = mc.minimize(program, {"w": 5}, variables={"w": BOX["w"]}, max_evals=1)
     row = result.history.to_pandas().iloc[0]
     assert (row["mass"], row["stress"], row["mode"]) == (3, 5, "bending") and row["seconds"] > 0
-    assert result.c.tolist() == [-4, -245] and "stress <= 250" in str(result)
+    assert result.c.tolist() == [-4, -245]
+    assert re.search(r"stress >= 1 +5\n +stress <= 250 +5", str(result))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The adaptive searches, and the default method that they make up."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -191,3 +193,25 @@ def test_known_points_train_the_models(search):
     near, far = rng.uniform(-2, 2, (12, 2)), rng.uniform(500, 900, (300, 2))
     # The useful points are not among the latest.
     assert gap(np.vstack([near, far])) < 0.1 * gap([min(near, key=fun)])
+
+
+@pytest.mark.parametrize(
+    ("searches", "problem", "message"),
+    [
+        ([mc.search.Model()], {"x0": np.ones(70), "m": 900}, r"Model.*too large"),
+        ([mc.search.QuasiNewton()], {"integrality": True}, r"QuasiNewton.*on a grid"),
+        (
+            [mc.search.NelderMead()],
+            {"integrality": True, "objectives": 2},
+            r"NelderMead.*on a grid",
+        ),
+        ([mc.search.Neighbors()], {}, r"Neighbors.*no variable is on a grid"),
+        ([*mc.Mads().searches, mc.search.Speculative()], {"x0": np.ones(60)}, r"Model.*too slow"),
+        (mc.Mads().searches, {"x0": np.ones(60), "integrality": True}, None),
+    ],
+)
+def test_a_named_search_that_cannot_run_says_so_once(caplog, searches, problem, message):
+    options = {"x0": [3.0, 4.0], "max_evals": 300} | problem
+    c, count = -np.ones(options.pop("m", 0)), options.get("objectives", 1)
+    mc.minimize(lambda x: ([x @ x, x[0]][:count], c), method=mc.Mads(searches=searches), **options)
+    assert [bool(re.search(message, text)) for text in caplog.messages] == [True] * bool(message)

@@ -381,3 +381,12 @@ def test_no_data_file_gives_a_traceback(folder, data):
             assert study(CLEAN + line, folder).variables.starts.shape[1] == 3
         except ValueError as error:
             assert ".txt" in str(error)
+
+
+@pytest.mark.parametrize("rerun", ["", "USE_CACHE_FILE_FOR_RERUN yes"])
+def test_a_cache_and_a_checkpoint_share_one_budget(cli, folder, rerun):
+    checkpoint = "--checkpoint", str(folder / "run.db")
+    for budget in (12, 12, 20):
+        cli(CLEAN.replace("12", str(budget)) + f"CACHE_FILE c.txt\n{rerun}", *checkpoint)
+        assert len(mc.read_checkpoint(folder / "run.db")) == budget
+        assert (folder / "c.txt").read_text().count("BB_EVAL_OK") == budget

@@ -30,6 +30,7 @@ cdef enum:
 cdef double SETTLED_GAIN = 1e-4  # of the hypervolume, in a window of so many groups of n + 1:
 cdef double SETTLED_WINDOW = 30
 cdef double THOROUGH_GROUPS = 200, LEAST_BATCHES = 10  # the budget of a descent
+cdef double OPENED_GROUPS = 10  # of known points, which take the place of the first descents
 cdef double HORIZON = 20  # times the run so far, which stands in for a budget that is far larger
 
 cdef struct Source:
@@ -61,6 +62,8 @@ cdef class Pareto(Method):
         for move, name in enumerate(["between", "beyond", "poll", "axis", "difference"]):
             self.origins[move] = self.run.origin_code(name)
         self.window_gain = 1
+        if self.run.nknown > OPENED_GROUPS * (state.n + 1):
+            self.descents = self.front.k + 2
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t index, i

@@ -31,8 +31,12 @@ cdef class Scalarization(Subrun):
             self.weights[i] = self.front.inverse_range[i] or 1 / (abs(self.anchor[i]) or 1)
         self.objective, self.is_global = objective, is_global
         self.last_f, self.last_look = INFINITY, 0
+        cdef bint is_first = self.inner is None and not is_global
         self.open(budget, is_global)
         self.share(start)
+        if is_first and self.outer.nknown:  # its models are to profit from the user's points
+            for i in range(self.outer.cache.count):
+                self.share(i)
         return self.begin(self.outer.points([start]), 0)
 
     cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:

@@ -25,7 +25,6 @@ from madscore._evaluation.programs.outputs import Layout
 from madscore._evaluation.programs.placeholders import (
     Form,
     fitted,
-    is_number,
     precisions,
     unfilled,
 )
@@ -46,7 +45,15 @@ from madscore._evaluation.programs.template import Template
 from madscore._problem.encoding import Precision
 from madscore._problem.labels import plain_names
 from madscore._problem.outcomes import Failure, Notice, NoticeLog, Reading
-from madscore._problem.variables import Choice, Integer, Real, Variable, Variables, bounds_of
+from madscore._problem.variables import (
+    Choice,
+    Integer,
+    Real,
+    Variable,
+    Variables,
+    bounds_of,
+    is_number,
+)
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
@@ -117,6 +124,7 @@ class Command:
 
     _template: Template | None = None
     _stdin: str | None = None
+    _read_from: str | None = None
     _fail_on: re.Pattern[str] | None = None
     _keep = "none"
     _home = ""  # of the kept folders
@@ -162,6 +170,7 @@ class Command:
             )
         words = [word for form in self._argument_forms() for word in form.pieces[::2]]
         names_output = any("{output}" in word for word in words)
+        self._read_from = read_from
         self._reads_file = names_output if read_from is None else read_from == "file"
         self._writes_file = any("{input}" in word for word in words)
         has_point = "{x}" in self._argv or any(form.has_names for form in self._forms)
@@ -256,7 +265,7 @@ class Command:
         ready._variables, ready._home = variables, folders.new_home(self._scratch)
         return ready
 
-    def _ignoring(self, files: Collection[str]) -> Self:
+    def _ignoring(self, files: Collection[Path]) -> Self:
         """The same, but that these files are no part of its template."""
         other = copy.copy(self)
         other._template = self._template and self._template.without(files)
@@ -331,7 +340,7 @@ class Command:
     def _values_limit(self) -> int:
         return MAX_SEARCHED if self._fail_on or self._layout.searches_output else MAX_OUTPUT
 
-    @property
+    @functools.cached_property
     def _stream_limits(self) -> tuple[int, int]:
         """Of a stream that is neither read nor searched, only the end is kept."""
         searched = MAX_SEARCHED if self._fail_on else 0

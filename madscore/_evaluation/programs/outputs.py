@@ -80,16 +80,19 @@ class Layout:
 
     @property
     def output_names(self) -> OutputNames:
+        count = len(self.names)
+        sources = [str(self.sources.get(k, "")) for k in range(count)]
         if not self.titles:
             ignored = {f"output{k}": k for k, name in enumerate(self.names) if name == "-"}
-            return OutputNames(written=ignored, count=len(self.names))
+            return OutputNames(written=ignored, count=count, sources=sources)
         conditions = [
             f"{self.titles[k]} {'<=' if sign > 0 else '>='} {sign * slack + 0.0:g}"
             for k, sign, slack in self._columns[self.objectives :]
         ]
         objectives = [self.titles[k] for k, _, _ in self._columns[: self.objectives]]
         written = {title: k for k, title in enumerate(self.titles) if title not in objectives}
-        return OutputNames(objectives, conditions, written, len(self.names))
+        limits = [[sign, slack] for _, sign, slack in self._columns[self.objectives :]]
+        return OutputNames(objectives, conditions, written, count, sources, limits)
 
     @cached_property
     def files(self) -> list[str]:
@@ -152,7 +155,8 @@ class Layout:
 
     def _extra_row(self, text: str, rows: list[list[str]]) -> str | None:
         """A line that was ignored, though it may be the last iteration."""
-        rest = text.split(maxsplit=sum(map(len, rows)))[sum(map(len, rows)) :]
+        used = sum(map(len, rows))
+        rest = text.split(maxsplit=used)[used:]
         for line in rest[0].splitlines() if rest else ():
             words = line.split()
             if len(words) == len(self.names) and isinstance(self.convert(words), Reading):

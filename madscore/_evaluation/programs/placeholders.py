@@ -5,13 +5,12 @@ import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Real as Number
 from typing import Any, NamedTuple
 
 from madscore._evaluation.programs.shell import Risk, risk_of
 from madscore._problem.encoding import Precision
 from madscore._problem.outcomes import Notice
-from madscore._problem.variables import Choice, Variable
+from madscore._problem.variables import Choice, Variable, is_number
 from madscore._utils.text import read_number
 
 PLACEHOLDER = re.compile(r"(\{\{[^{}\r\n]{1,200}\}\})")
@@ -134,10 +133,6 @@ def _width_of(spec: str) -> int:
     """0 if it states none."""
     match = WIDTH.match(spec)
     return int(match[1] or 0) if match else 0
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, Number) and not isinstance(value, bool)
 
 
 def write_value(value: Any, spec: str) -> str:

@@ -39,6 +39,13 @@ class Source:
             state |= {"pattern": None, "label": normalized(label)}
         vars(self).update(state)
 
+    def __str__(self) -> str:
+        """The same for all sources that find the same value."""
+        sought = f"the label {self.label!r}" if self.label else self.sought
+        if self.pattern and self.pattern.flags != re.MULTILINE | re.UNICODE:
+            sought += f" with the flags {self.pattern.flags}"
+        return " in ".join(part for part in (sought, self.file) if part)
+
     def find(self, text: str, sightings: Mapping[str, Sighting]) -> str:
         """The last value, since a solver prints its iterations first."""
         where = self.file or "the output"

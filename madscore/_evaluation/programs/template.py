@@ -11,17 +11,20 @@ import stat
 import sys
 import zlib
 from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from madscore._evaluation.programs.placeholders import BRACES, Form, unfilled
 from madscore._evaluation.programs.process import write_file
 from madscore._evaluation.programs.shell import declares_script
 from madscore._problem.outcomes import Notice
+from madscore._utils.fingerprint import file_fingerprint, fingerprint
 from madscore._utils.text import wide_encoding
 
 HEAD = 8192  # bytes that tell text from a binary
 BIG = 1 << 20  # bytes from which a link or a clone saves time
 MAX_ENTRIES = 100_000
+MAX_NAMED = 1000  # files that a checkpoint lists one by one
 FICLONE = 0x40049409  # Linux's request to share a file's blocks until either copy is written
 BRACES_IN_BINARY = re.compile(rb"\{\{[ -z]{1,200}\}\}")
 
@@ -95,7 +98,7 @@ class Template:
     def has_file(self, path: str) -> bool:
         return os.path.isfile(os.path.join(self.root, path))
 
-    def without(self, files: Collection[str]) -> Self:
+    def without(self, files: Collection[Path]) -> Self:
         """The same, less some files that are no input of the program."""
         inner = {os.path.relpath(os.path.realpath(file), self.root) for file in files}
         rest = copy.copy(self)
@@ -114,6 +117,15 @@ class Template:
     def digest(self) -> str:
         text = ascii(sorted((path, deck.form.pieces) for path, deck in self._decks.items()))
         return f"{zlib.crc32(text.encode()):08x}"
+
+    def fingerprints(self) -> dict[str, str]:
+        """Of each file, or of all together if they are too many to name."""
+        prints = {path: fingerprint(deck.form.pieces) for path, deck in self._decks.items()}
+        for path in [*self._files, *self._links]:
+            source = os.path.join(self.root, path)
+            is_file = os.path.isfile(source)
+            prints[path] = file_fingerprint(source) if is_file else self._links.get(path, "")
+        return prints if len(prints) <= MAX_NAMED else {"*": fingerprint(prints)}
 
     def copy_to(self, folder: str, values: Mapping[str, Any], notices: list[Notice]) -> None:
         for path in self._folders:

@@ -5,8 +5,8 @@ shared memory, which cluster file systems lack or keep apart for each host; and 
 ever meet in it, which can lose commits in SQLite 3.7.0 to 3.51.2.
 """
 
-from madscore._utils.sqlite.format import Format
+from madscore._utils.sqlite.format import Format, files_of
 from madscore._utils.sqlite.reader import read
 from madscore._utils.sqlite.writer import Writer
 
-__all__ = ["Format", "Writer", "read"]
+__all__ = ["Format", "Writer", "files_of", "read"]

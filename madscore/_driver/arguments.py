@@ -1,0 +1,99 @@
+"""Checking the arguments that describe a problem."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from madscore._driver.known import Known, read_known
+from madscore._evaluation.compiled import by_name
+from madscore._evaluation.programs.command import Command
+from madscore._problem.labels import NO_NAMES, Labels
+from madscore._problem.problem import Problem
+from madscore._problem.scipy_constraints import read_constraints
+from madscore._problem.space import read_named_space, read_space
+from madscore._problem.variables import Variables
+from madscore._utils import checks as check
+from madscore._utils.checks import Floats
+
+MAX_OBJECTIVES = 32
+
+
+def read_problem(
+    x0: Any,
+    known: Any,
+    *,
+    fun: Any = None,
+    args: Any = (),
+    bounds: Any = None,
+    constraints: Any = (),
+    barrier: Any = "progressive",
+    constraint_tol: float = 0.0,
+    integrality: Any = None,
+    granularity: Any = None,
+    variables: Any = None,
+    maximize: Any = False,
+    objectives: Any = None,
+    noisy: Any = False,
+    has_cliffs: bool = False,
+) -> tuple[Problem, Floats, Known | None]:
+    """The problem, the starts and the known points. Either of those may tell its size."""
+    program = fun if isinstance(fun, Command) else None
+    layout = program._layout if program else None
+    count = _count_objectives(objectives, program)
+    named = _read_variables(variables, bounds, integrality, granularity)
+    earlier = None if known is None else read_known(known, named, count, layout)
+    known_x = earlier.points if earlier else None
+    if earlier and earlier.is_history and isinstance(bounds, Iterable):
+        bounds = list(bounds)  # they tell the size, and a history of another is left out
+        known_x = known_x if len(bounds) == earlier.points.shape[1] else None
+    precisions = program._precisions if program else {}
+    if named:
+        space, starts = read_named_space(x0, named, known_x, precisions)
+    else:
+        space, starts = read_space(x0, bounds, integrality, granularity, known_x, precisions)
+    checked = read_constraints(constraints, space.n)
+    if named:
+        checked = tuple(replace(c, fun=by_name(c.fun, named)) for c in checked)
+    is_median = isinstance(noisy, str) and noisy == "median"
+    if isinstance(noisy, str) and not is_median:
+        raise TypeError(f"noisy must be True, False or 'median', not {noisy!r}")
+    labels = Labels(
+        named,
+        layout.output_names if layout else NO_NAMES,
+        _read_maximize(maximize, count),
+        check.number(constraint_tol, "constraint_tol", 0, 1e300),
+        is_median or check.flag(noisy, "noisy"),
+        has_cliffs,
+        is_median,
+    )
+    args = args if isinstance(args, tuple) else (args,)
+    return Problem(fun, args, space, checked, barrier, labels), starts, earlier
+
+
+def _read_variables(variables: Any, *replaced: Any) -> Variables | None:
+    if variables is None:
+        return None
+    for name, value in zip(("bounds", "integrality", "granularity"), replaced, strict=True):
+        if value is not None:
+            raise ValueError(f"{name} cannot be given with variables, which take its place")
+    return variables if isinstance(variables, Variables) else Variables(variables)
+
+
+def _count_objectives(objectives: Any, program: Command | None) -> int:
+    declared = program._layout.objectives if program else 1
+    if objectives is None:
+        return declared
+    count = check.integer(objectives, "objectives", 1, MAX_OBJECTIVES)
+    if program and count != declared:
+        raise ValueError(f"objectives is {count}, but the Command's outputs have {declared} OBJ")
+    return count
+
+
+def _read_maximize(maximize: Any, objectives: int) -> tuple[bool, ...]:
+    if not isinstance(maximize, list | tuple | np.ndarray):
+        return (check.flag(maximize, "maximize"),) * objectives
+    if len(maximize) != objectives:
+        raise ValueError(f"maximize must be one flag, or {objectives}: one per objective")
+    return tuple(check.flag(flag, f"maximize[{k}]") for k, flag in enumerate(maximize))

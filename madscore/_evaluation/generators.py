@@ -1,0 +1,41 @@
+"""Noticing that workers draw the same random numbers, each from its own copy of a generator."""
+
+import gc
+import random
+from typing import Any
+
+import numpy as np
+
+from madscore._problem.outcomes import Notice
+from madscore._utils.fingerprint import fingerprint
+
+GENERATORS = (np.random.BitGenerator, random.Random)
+WATCHED_CALLS = 20  # a generator that none of these has used is let go
+SHARED = Notice(
+    "the workers repeat each other's noise, since each has a copy of the same random generator; "
+    "make the generator within fun, as with np.random.default_rng()"
+)
+
+
+class GeneratorWatch:
+    """The generators of a worker's process, wherever they are held, and their first states."""
+
+    def __init__(self) -> None:
+        found = [item for item in gc.get_objects() if issubclass(type(item), GENERATORS)]
+        self._unused = [
+            (item, _state_of(item)) for item in found if not isinstance(item, random.SystemRandom)
+        ]
+        self._calls = 0
+
+    def newly_used(self) -> list[str]:
+        """After a call of the function: the first states of those that it has drawn from."""
+        self._calls += 1
+        used = [first for item, first in self._unused if _state_of(item) != first]
+        still_watched = self._unused if self._calls < WATCHED_CALLS else []
+        self._unused = [(item, first) for item, first in still_watched if first not in used]
+        return used
+
+
+def _state_of(generator: Any) -> str:
+    is_numpy = isinstance(generator, np.random.BitGenerator)
+    return fingerprint(generator.state if is_numpy else repr(generator.getstate()))
