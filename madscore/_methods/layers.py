@@ -64,6 +64,8 @@ class Pareto(Layer):
     _argument = "several objectives"
 
     def _build(self, setting: Setting) -> Machine:
+        # Its moves are drawn. One that is built anew from more known points must draw others.
+        setting = replace(setting, seed=(setting.seed - SEED_STRIDE * setting.run.nknown) % 2**64)
         width = min(setting.batch_size, setting.space.domain.n + 1)  # the moves fill the rest
         build = self._builder(replace(setting, batch_size=width))
         return pareto.Pareto(*self._begin(setting), build, width)
@@ -72,11 +74,12 @@ class Pareto(Layer):
 @dataclass(frozen=True, kw_only=True)
 class Noisy(Layer):
     _argument = "noisy"
+    is_median: bool = False
 
     def _build(self, setting: Setting) -> Machine:
         n = setting.space.domain.n
         require_memory(BYTES_PER_PAIR * n * n, f"noisy on {n} variables")
-        return noisy.Noisy(*self._begin(setting), self._builder(setting))
+        return noisy.Noisy(*self._begin(setting), self._builder(setting), self.is_median)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,12 +95,18 @@ class Clearing(Layer):
 
 def layered(method: Method, labels: Labels, target: float | None) -> Method:
     """The method for this kind of problem."""
-    wanted = {Pareto: labels.objectives > 1, Noisy: labels.noisy, Clearing: labels.has_cliffs}
+    wanted: dict[type[Layer], bool] = {
+        Pareto: labels.objectives > 1,
+        Noisy: labels.noisy,
+        Clearing: labels.has_cliffs,
+    }
     layers = [layer for layer, is_wanted in wanted.items() if is_wanted]
     if not layers:
         return method
     if len(layers) > 1:
         raise ValueError(f"{layers[1]._argument} cannot be used with {layers[0]._argument}")
+    if target is None and labels.noisy:
+        return replace(Noisy.around(method), is_median=labels.is_median)
     if target is None:
         return layers[0].around(method)
     if labels.has_cliffs:

@@ -12,14 +12,15 @@ from madscore._checkpoint.sitting import Sitting
 from madscore._evaluation.history import History
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import violations
-from madscore._reporting.estimate import last_estimate, mean_and_error
+from madscore._reporting.estimate import believed_best, estimates, has_wild_values
 from madscore._utils.checks import Floats
 from madscore.kernels.archive import Archive
 from madscore.kernels.cliffs import Cliffs
 from madscore.kernels.run import Run
 from madscore.kernels.solver import Solver
 
-RECENT = 4000  # evaluations, among which the last estimate or the last repeats lie
+RECENT = 4000  # evaluations, which hold all of the last estimate
+WILD_HINT = ' A few values lie far from the rest; if they are errors, use noisy="median".'
 
 
 class Answer(NamedTuple):
@@ -30,6 +31,7 @@ class Answer(NamedTuple):
     c: Floats
     feasible: bool
     errors: Floats | None = None  # under noise, the standard errors of f and then of c
+    remark: str = ""  # for the message
 
 
 def answering(solver: Solver, labels: Labels) -> Callable[[], Answer]:
@@ -39,7 +41,7 @@ def answering(solver: Solver, labels: Labels) -> Callable[[], Answer]:
         return partial(clear_point, solver)
     if labels.objectives > 1:
         return LiveFront(run, labels).answer
-    return partial(noisy_answer, run, labels) if labels.noisy else partial(best_point, run)
+    return LiveEstimate(run, labels).answer if labels.noisy else partial(best_point, run)
 
 
 def best_point(run: Run) -> Answer:
@@ -54,24 +56,36 @@ def clear_point(solver: Solver) -> Answer:
     return Answer(x, float(outputs[0]), outputs[1:], method.is_clear)
 
 
-def noisy_answer(run: Run, labels: Labels) -> Answer:
-    history = History(run, labels)._latest(RECENT)
-    if estimated := _estimate(history):
-        return estimated[1]
-    x, f, c = run.best_point()
-    return Answer(x, f, c, run.feasible, np.full(1 + len(c), math.nan))
+class LiveEstimate:
+    """Each call looks at the new points, some recent ones, and those of its last answer."""
+
+    def __init__(self, run: Run, labels: Labels) -> None:
+        self._run, self._labels = run, labels
+        self._seen, self._kept = 0, np.empty(0, np.intp)
+
+    def answer(self) -> Answer:
+        run, claimed = self._run, len(self._run.cache)
+        recent = np.arange(max(min(self._seen, claimed - RECENT), 0), claimed)
+        history = History(run, self._labels)._among(np.union1d(self._kept, recent))
+        self._seen = claimed
+        if estimated := _estimate(history):
+            self._kept = history._indices[estimated[0]]
+            return estimated[1]
+        x, f, c = run.best_point()
+        return Answer(x, f, c, run.feasible, np.full(1 + len(c), math.nan))
 
 
 def _estimate(history: History) -> tuple[Any, Answer] | None:
-    positions = last_estimate(history.origin, history._succeeded)
+    positions = believed_best(history)
     if not len(positions):
         return None
-    points = history._x_at(positions)
-    positions = positions[(points == points[-1]).all(axis=1)]
-    outputs = np.column_stack([history.f[positions], history.c[positions]])
-    means, errors, bounds = np.array(list(map(mean_and_error, outputs.T))).T
+    centers, errors, bounds = np.array(estimates(history, positions)).T
     feasible = bool((bounds[1:] <= history._labels.tolerance).all())
-    return positions[:1], Answer(points[-1], float(means[0]), means[1:], feasible, errors)
+    is_wild = not history._labels.is_median and has_wild_values(history.f[positions])
+    (x,) = history._x_at(positions[:1])
+    return positions, Answer(
+        x, float(centers[0]), centers[1:], feasible, errors, WILD_HINT * is_wild
+    )
 
 
 class LiveFront:
@@ -102,7 +116,7 @@ def stored_answer(history: StoredHistory) -> tuple[Any, Answer] | None:
     if best is None:
         return None
     if labels.noisy and (estimated := _estimate(history)):
-        return estimated
+        return estimated[0][:1], estimated[1]
     feasible, sitting = bool(history._feasible[best]), Sitting.of(history._description)
     if sitting and sitting.clear_point:
         best, feasible = history._position_of(sitting.clear_point[0]), sitting.clear_point[1]

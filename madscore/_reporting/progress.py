@@ -44,7 +44,7 @@ class Progress:
         self._bar.update(self._run.nfev - self._bar.n)
 
     def _describe(self) -> str:
-        _, f, c, feasible, _ = self._answer()
+        _, f, c, feasible, *_ = self._answer()
         if self._labels.objectives > 1:
             text = f"{len(f) * feasible} points on the front"
         else:

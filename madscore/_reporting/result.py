@@ -61,7 +61,7 @@ def answer_of(result: OptimizeResult) -> Answer:
 
 
 def result_of(run: Run, answer: Answer, frame_size: Floats, history: History) -> OptimizeResult:
-    (x, f, c, feasible, errors), labels = answer, history._labels
+    (x, f, c, feasible, errors, remark), labels = answer, history._labels
     status, message = run.status, message_of(run.status, labels)
     restarted = status in LIMITS and run.has_converged
     if restarted:
@@ -82,7 +82,7 @@ def result_of(run: Run, answer: Answer, frame_size: Floats, history: History) ->
         feasible=feasible,
         success=feasible and (status in SOLVED or restarted),
         status=status,
-        message=message,
+        message=message + remark,
         nfev=run.nfev,
         nit=run.nit,
         frame_size=frame_size,

@@ -12,4 +12,5 @@ class Noisy(Method):
         starts: Floats,
         restarts: bool,
         build: Callable[[Run, Floats, float], Method],
+        is_median: bool,
     ) -> None: ...

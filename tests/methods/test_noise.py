@@ -4,6 +4,8 @@ import itertools
 import pickle
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -39,8 +41,9 @@ class Repeatable:
 
 @pytest.mark.parametrize("kind", NOISES)
 def test_the_estimate_is_honest_and_the_point_is_good(kind):
+    goal = {"noisy": "median" if kind == "outliers" else True}
     runs = [
-        mc.minimize(noisy_sphere(seed, kind), **BOX, max_evals=600, seed=seed)
+        mc.minimize(noisy_sphere(seed, kind), **BOX | goal, max_evals=600, seed=seed)
         for seed in range(200)
     ]
     truth = np.array([sphere(run.x) for run in runs])
@@ -207,3 +210,92 @@ def test_a_resumed_run_stores_every_repeat_after_one_was_lost(tmp_path, crash_at
     for budget in (100, 160):
         result = mc.minimize(fun, **options | {"max_evals": budget})
         assert sorted(mc.read_checkpoint(options["checkpoint"]).f) == sorted(result.history.f)
+
+
+@pytest.mark.parametrize("batch_size", [1, 6])
+def test_rare_costs_count_toward_the_mean_and_not_the_median(batch_size):
+    def run(seed, noisy):
+        rng = np.random.default_rng(seed)
+
+        def cost(x):  # its mean is least at (0.5, 1), and its median at (2, 1)
+            spike = 4 * (rng.random() < 0.1 * x[0] ** 2)
+            return -0.4 * x[0] + (x[1] - 1) ** 2 + 0.05 * rng.standard_normal() + spike
+
+        options = {"max_evals": 6000, "seed": seed, "batch_size": batch_size}
+        return mc.minimize(cost, bounds=[(0, 2)] * 2, noisy=noisy, **options)
+
+    runs = [run(seed, True) for seed in range(15)]
+    means = np.array([0.4 * r.x[0] * (r.x[0] - 1) + (r.x[1] - 1) ** 2 for r in runs])
+    errors = np.abs([(r.fun - mean) / r.fun_error for r, mean in zip(runs, means, strict=True)])
+    assert np.median(means) < 0 and np.quantile(errors, 0.8) < 2.5
+    assert np.median([run(seed, "median").x[0] for seed in range(5)]) > 1.2
+
+
+def test_a_limit_on_a_chance_is_heeded_and_not_claimed_in_vain():
+    rng = np.random.default_rng(0)
+
+    def fun(x):  # feasible up to 0.4
+        return -x[0] + 0.01 * rng.standard_normal(), [(rng.random() < x[0] / 2) - 0.2]
+
+    runs = [
+        mc.minimize(fun, bounds=[(0, 1)], noisy=True, max_evals=3000, seed=s) for s in range(20)
+    ]
+    claimed = [run.x[0] for run in runs if run.feasible]
+    assert len(claimed) >= 12 and max(claimed) < 0.42 and np.median(claimed) > 0.15
+
+
+def test_equal_draws_of_an_event_are_not_an_exact_value():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        result = mc.minimize(lambda x, r=rng: r.random() < 0.02 + x[0] ** 2, [0.9], noisy=True)
+        assert abs(result.fun - 0.02 - result.x[0] ** 2) < 4 * result.fun_error
+
+
+def test_wild_values_stay_in_the_mean_with_a_hint():
+    calls = itertools.count()
+    fun = noisy_sphere(0)
+    result = mc.minimize(lambda x: fun(x) + 1e3 * (next(calls) == 599), **BOX, max_evals=600)
+    assert result.fun > 10 and 'noisy="median"' in result.message
+
+
+@pytest.mark.parametrize("limit", [150, 400, 900, 1700, 4500])
+def test_a_run_that_is_stopped_keeps_the_best_that_it_has_found(limit):
+    for seed in range(5):
+        spy = Spy(noisy_sphere(seed, size=0.3))
+
+        def stop(x, spy=spy):
+            if len(spy.seen) > limit:
+                raise StopIteration
+
+        result = mc.minimize(spy, **BOX, max_evals=9000, seed=seed, callback=stop)
+        assert result.status == mc.Status.CALLBACK and sphere(result.x) < 0.6
+
+
+def test_a_checkpoint_can_change_from_the_mean_to_the_median(tmp_path):
+    options = BOX | {"checkpoint": tmp_path / "run.db"}
+    mc.minimize(noisy_sphere(0), **options, max_evals=100)
+    result = mc.minimize(noisy_sphere(1), **options | {"noisy": "median"}, max_evals=300)
+    fresh = result.history.f[-10:]
+    assert result.nfev == 300 and fresh.min() < result.fun < fresh.max()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("own", [False, True])
+def test_a_generator_lives_on_in_a_worker_and_its_copies_are_warned_of(caplog, count, own):
+    rng = np.random.default_rng(0)
+
+    def fun(x):
+        time.sleep(0.02)  # so that all workers take part
+        return rng.random()
+
+    with ProcessPoolExecutor(count, get_context("spawn")) as pool:
+        list(pool.map(time.sleep, [0.5] * count))
+        workers = {"workers": count, "timeout": 99} if own else {"workers": pool}
+        history = mc.minimize(fun, **BOX, max_evals=120, **workers).history
+    assert len(set(history.f)) >= 120 / count
+    assert caplog.text.count("repeat each other's noise") == (len(set(history.f)) < 120)
+
+
+def test_a_generator_that_is_made_within_fun_is_not_warned_of(caplog):
+    mc.minimize(lambda x: np.random.default_rng().random(), **BOX, workers=2, max_evals=60)
+    assert not caplog.records

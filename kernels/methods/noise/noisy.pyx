@@ -1,11 +1,12 @@
 """Minimizing a noisy function. The user's method leads while its gains stand out from the noise.
-Populations follow, the points that they end on are compared by repeats, and the winner is
-evaluated afresh."""
+Populations follow, and the points that they end on are compared by repeats. If rare events
+move the mean, a search by means goes on from the winner. The last point is evaluated afresh."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 
+from madscore.kernels.averaging cimport Averaging
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.method cimport Method
 from madscore.kernels.population cimport Population
@@ -37,6 +38,12 @@ cdef double USUAL_ESTIMATE = 30  # without a budget
 cdef double CHECK_BATCHES = 3, CHECK_SHARE = 0.1, EXACT_CHECK_SHARE = 0.5
 cdef double NO_BUDGET = 1e15  # evaluations, when only time or iterations are limited
 cdef double DECISIVE = 2.5  # standard errors between two finalists
+cdef double SHAPE_SHARE = 0.02  # of the budget, for the repeats that show the shape of the noise
+cdef double RARE_EVENTS = 1  # a skew above this is theirs; an exponential distribution has 0.4
+# The search by means then gets this share of what is left; without a budget, so many groups of
+# n + 1. The estimate takes so many times its usual size.
+cdef double AVERAGING_SHARE = 0.75, AVERAGING_GROUPS = 600, SKEWED_ESTIMATE = 3
+cdef double SAFE_ERRORS = 3  # of that estimate, by which a constraint is to be met
 
 cdef enum Phase:
     DESCENDING  # by the user's method
@@ -44,6 +51,7 @@ cdef enum Phase:
     JUDGING  # the point that it ended on
     REFINING  # by the population that has done best
     RACING  # the finalists
+    AVERAGING
     ESTIMATING
 
 
@@ -54,6 +62,9 @@ cdef class Noisy(Method):
     cdef Sampler sampler
     cdef Population current, leader  # the leader is None until a population has been judged
     cdef Population spare
+    cdef Averaging averaging  # None unless rare events move the mean
+    cdef Py_ssize_t reserved  # evaluations for it
+    cdef bint knows_shape  # of the noise; or need not
     cdef Score leading  # of the leader
     cdef Sample[FINALISTS + 1] finalists  # the last is the one being sampled
     cdef Py_ssize_t n_finalists, wanted, runs, run_start
@@ -66,8 +77,9 @@ cdef class Noisy(Method):
     cdef uint8_t repeat_origin, estimate_origin
     cdef Status ending
 
-    def __cinit__(self, IterationState state, starts, bint restarts, build):
-        self.sampler, self.checked = Sampler(self.run), Score(INFINITY, INFINITY)
+    def __cinit__(self, IterationState state, starts, bint restarts, build, bint is_median):
+        self.sampler, self.checked = Sampler(self.run, is_median), Score(INFINITY, INFINITY)
+        self.knows_shape = is_median
         self.repeat_origin = self.run.origin_code("repeat")
         self.estimate_origin = self.run.origin_code("estimate")
         self.descent = Subrun(self.run, build, state.batch_size, state.asynchronous)
@@ -78,19 +90,24 @@ cdef class Noisy(Method):
         self.next_check, self.ending = state.n + 1, CONVERGED
         self.finalists[FINALISTS].point = self.inherited = -1
 
+    cdef inline bint counts_evaluations(self) noexcept nogil:
+        return self.run.has_budget and self.run.max_evals <= NO_BUDGET
+
     cdef Py_ssize_t estimate_size(self) noexcept nogil:
         cdef double size = clip(ESTIMATE_SHARE * self.run.max_evals, LEAST_ESTIMATE, MOST_ESTIMATE)
         if not self.is_noisy:
             size = CHECK_REPEATS + 1
-        elif not self.run.has_budget or self.run.max_evals > NO_BUDGET:
+        elif not self.counts_evaluations():
             size = USUAL_ESTIMATE
+        if self.averaging is not None:
+            size *= SKEWED_ESTIMATE
         return <Py_ssize_t> min(size, self.run.max_evals // 3)
 
     cdef Py_ssize_t spare_evals(self) noexcept nogil:
-        """Before the estimate must begin."""
+        """Before the estimate, or the search by means, must begin."""
         if self.run.must_close or self.run.nit + 1 >= self.run.max_iters and self.run.best >= 0:
             return 0
-        return budget_left(self.run) - self.estimate_size()
+        return budget_left(self.run) - self.estimate_size() - self.reserved
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         """Repeats that are not ours come from a checkpoint, whose run had come further."""
@@ -112,6 +129,8 @@ cdef class Noisy(Method):
                 goes_on = self.judge(width)
             elif self.phase == RACING:
                 goes_on = self.race(width)
+            elif self.phase == AVERAGING:
+                goes_on = self.average(width)
             elif self.phase == ESTIMATING:
                 goes_on = self.estimate(width)
             else:
@@ -207,6 +226,11 @@ cdef class Noisy(Method):
         if not (self.is_noisy or self.descent.is_over() or self.spare_evals() <= 0):
             self.phase, sample.point = DESCENDING, -1
             return True
+        if self.is_shape_due():
+            if sample.count < self.shape_size() and self.spare_evals() > 0:
+                self.wanted = self.shape_size()
+                return True
+            self.judge_shape(sample)
         self.enter(sample)
         if (
             self.current is not None
@@ -218,6 +242,21 @@ cdef class Noisy(Method):
             with gil:
                 self.spare = self.current
         return self.choose_next()
+
+    cdef bint is_shape_due(self) noexcept nogil:
+        """Where the first population has ended; or before a few equal draws pass for exactness."""
+        return not self.knows_shape and (self.current is not None or not self.is_noisy)
+
+    cdef Py_ssize_t shape_size(self) noexcept nogil:
+        return <Py_ssize_t> min(SHAPE_SHARE * self.run.max_evals, <double> MAX_REPEATS)
+
+    cdef int judge_shape(self, const Sample* sample) except -1 with gil:
+        self.knows_shape = True
+        if self.sampler.skew(sample) > RARE_EVENTS:
+            self.averaging = Averaging(self.state)
+            if self.counts_evaluations():
+                self.reserved = <Py_ssize_t> (AVERAGING_SHARE * max(self.spare_evals(), 0))
+        return 0
 
     cdef void enter(self, const Sample* sample) noexcept nogil:
         """In place of the worst finalist."""
@@ -238,9 +277,9 @@ cdef class Noisy(Method):
     cdef bint choose_next(self) except -1 with gil:
         cdef double spare = self.spare_evals(), last_run = self.run.nfev - self.run_start
         cdef double explored = self.state.tuned.most_exploring * (self.state.n + 1)
+        cdef double budget = self.run.max_evals - self.reserved
         cdef double refining = max(
-            self.state.tuned.refining_share * self.run.max_evals,
-            (self.run.max_evals - explored) / 2,
+            self.state.tuned.refining_share * budget, (budget - explored) / 2
         )
         cdef bint may_restart = (
             self.restarts and spare - refining > self.state.tuned.restart_room * last_run
@@ -326,13 +365,34 @@ cdef class Noisy(Method):
             and self.sampler.repeat(self.finalists + least, min(width, self.spare_evals()))
         ):
             return False
-        self.phase, self.winner = ESTIMATING, self.finalists[best].point
+        self.winner = self.finalists[best].point
         if (
             self.has_refined
             and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top)
         ):
             self.winner = self.finalists[FINALISTS].point  # it rests on far more evaluations
-        self.estimates_left = self.estimate_size() or 1
+        if self.averaging is None or self.ending == DIVERGED:
+            return self.begin_estimate()
+        return self.begin_averaging()
+
+    cdef bint begin_averaging(self) noexcept nogil:
+        cdef double safety = SAFE_ERRORS / sqrt(max(self.estimate_size(), 1))
+        self.phase, self.reserved = AVERAGING, 0
+        cdef double evaluations = max(self.spare_evals(), 0)
+        if not (self.restarts and self.counts_evaluations()):
+            evaluations = min(evaluations, AVERAGING_GROUPS * (self.state.n + 1))
+        self.averaging.begin(self.winner, <Py_ssize_t> evaluations, safety)
+        return True
+
+    cdef bint average(self, Py_ssize_t width) except -1 nogil:
+        self.averaging.propose(min(width, self.spare_evals()))
+        if self.averaging.winner < 0:
+            return False
+        self.winner = self.averaging.winner
+        return self.begin_estimate()
+
+    cdef bint begin_estimate(self) noexcept nogil:
+        self.phase, self.estimates_left = ESTIMATING, self.estimate_size() or 1
         if self.restarts and budget_left(self.run) <= 2 * self.estimates_left + self.least_run():
             self.estimates_left = budget_left(self.run)
         return True
