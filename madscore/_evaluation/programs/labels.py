@@ -18,10 +18,10 @@ NOT_FINITE = (
 NUMBER_START = rf"[-+−.]*\d|\*|{NOT_FINITE}"
 WORD = re.compile(r"(?:[^\s;,|)\]}]|,(?=\d))*")  # with a decimal comma, so as to refuse it
 
-# What may stand before a label.
-OPERAND = re.compile(r"[\w)\]](?:[/*^+·×]| / )\Z")  # Cl/Cd
-QUALIFIER = re.compile(r"\w[.-]\Z")  # wing.mass
-OTHER_WORD = re.compile(r"(?<![\w.=:])(?<![=:] )[^\W\d]\w*\.? \Z")  # yield stress
+# What may stand before a label. These read backward from it.
+OPERAND = re.compile(r"(?:[/*^+·×]| [/*+] )[\w)\]]")  # Cl/Cd
+QUALIFIER = re.compile(r"[.-]\w")  # wing.mass
+OTHER_WORD = re.compile(r" \.?\w*[^\W\d](?![\w.=:]| [=:])")  # yield stress, but not mode=fast y
 
 # What may follow it.
 SEPARATOR = re.compile(rf"[\"']?(?:[ \t.]*[=:][=>]?[ \t]*|[ \t,;|]+(?=\"?(?:{NUMBER_START})))")
@@ -73,6 +73,9 @@ class Sighting:
     @property
     def is_settled(self) -> bool:
         return self.has_rival or (self.last is not None and self.last.standing is Standing.ALONE)
+
+    def could_learn_from(self, standing: Standing) -> bool:
+        return self.last is None or standing is Standing.ALONE
 
     def add(self, found: Found) -> None:
         if self.last:
@@ -128,7 +131,10 @@ class LabelFinder:
         unsettled = dict(sightings)
         for match in self._from_the_end(text):
             sighting = unsettled.get(" ".join(match[0].split()))
-            if sighting and (found := _look_around(text, match.start(), match.end())):
+            standing = sighting and _standing_at(text, match.start())
+            if not (sighting and standing and sighting.could_learn_from(standing)):
+                continue
+            if found := _look_ahead(text, match.start(), match.end(), standing):
                 sighting.add(found)
                 if sighting.is_settled:
                     del unsettled[sighting.label]
@@ -157,20 +163,24 @@ def _as_regex(tree: dict[str, Any]) -> str:
 
 def line_around(text: str, start: int, end: int) -> tuple[str, str]:
     """The line before and after this span, within reach."""
-    before = LINE_END.split(text[max(start - REACH, 0) : start])[-1]
-    return before, LINE_END.split(text[end : end + REACH], maxsplit=1)[0]
+    before = text[max(start - REACH, 0) : start].rpartition("\n")[2].rpartition("\r")[2]
+    return before, text[end : end + REACH].partition("\n")[0].partition("\r")[0]
 
 
-def _look_around(text: str, start: int, end: int) -> Found | None:
-    """None if the label is only a part of another name."""
-    before, after = line_around(text, start, end)
-    if OPERAND.search(before[-4:]):
+def _standing_at(text: str, start: int) -> Standing | None:
+    """By what comes before the label. None if that makes it a part of a formula."""
+    backward = text[max(start - REACH, 0) : start][::-1]
+    if OPERAND.match(backward):
         return None
-    line, standing = (before + text[start:end] + after).strip(), Standing.ALONE
-    if QUALIFIER.search(before[-2:]):
-        standing = Standing.QUALIFIED
-    elif OTHER_WORD.search(before):
-        standing = Standing.AFTER_A_WORD
+    if QUALIFIER.match(backward):
+        return Standing.QUALIFIED
+    return Standing.AFTER_A_WORD if OTHER_WORD.match(backward) else Standing.ALONE
+
+
+def _look_ahead(text: str, start: int, end: int, standing: Standing) -> Found | None:
+    """None if the label is only the start of another name."""
+    before, after = line_around(text, start, end)
+    line = (before + text[start:end] + after).strip()
     if separator := SEPARATOR.match(text, end):
         return _read_value(text, separator.end(), standing, line)
     if FULL_FIELD.match(after):
