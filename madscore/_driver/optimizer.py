@@ -251,6 +251,7 @@ class Optimizer:
         points, outputs = self._read(X, f, c, finite=True)
         with self._stepping("add_known"):
             known = Known(points, outputs, are_own=True).fitted_to(job.problem)
+            self._check_width(known)
             known = self._tell_unsent(known)
             claimed, best = len(run.cache), run.best
             if len(known.points):
@@ -260,6 +261,15 @@ class Optimizer:
                 self._additions.append(Addition(claimed, known.points, known.outputs, renews))
                 if renews:
                     self._go_on_from_known()
+
+    def _check_width(self, known: Known) -> None:
+        """Before anything is recorded."""
+        run, width = self._job.run, known.outputs.shape[1]
+        if run.m >= 0 and width != 1 + run.m and is_success(known.outputs).any():
+            counts = width - run.objectives, 1 + run.m - run.objectives
+            raise ValueError(
+                "c gives {} constraint values, but earlier points have {}".format(*counts)
+            )
 
     def _tell_unsent(self, known: Known) -> Known:
         """A point that was about to be asked for is simply told. Returns the others."""
@@ -275,6 +285,7 @@ class Optimizer:
         return known.where(~is_unsent)
 
     def _go_on_from_known(self) -> None:
+        self._job.run.has_converged = False
         if self._job.run.status in ENDED_BY_ITSELF:
             self._job.run.status = Status.RUNNING
         if self._job.run.status == Status.RUNNING:

@@ -218,3 +218,14 @@ def test_a_pickle_keeps_added_points_and_goes_on_alike(case, period, while_out):
         return optimizer.result
 
     assert_same_run(run(lambda o: pickle.loads(pickle.dumps(o))), run(lambda o: o))
+
+
+def test_a_wrong_addition_changes_nothing_and_a_late_one_is_not_confirmed():
+    optimizer = mc.Optimizer([4.0, 4.0], max_evals=200)
+    while not optimizer.done:
+        optimizer.tell(x := optimizer.ask(), np.sum((x - 3) ** 2))
+    with pytest.raises(ValueError, match="1 constraint values, but earlier points have 0"):
+        optimizer.add_known([0, 0], -5, [-1])
+    assert optimizer.done and optimizer.result.success
+    optimizer.add_known([0, 0], -5)
+    assert optimizer.done and optimizer.result.fun == -5 and not optimizer.result.success
