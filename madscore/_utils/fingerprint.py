@@ -53,10 +53,18 @@ def _pieces(value: Any, depth: int, seen: set[int]) -> Iterator[str | bytes]:
     else:
         seen.add(id(value))
         yield "["
-        for part in (parts := _parts(value)):
+        for part in (parts := _parts_or_type(value)):
             yield from _pieces(part, depth - 1, seen)
         yield f"]{len(parts)}"
         seen.discard(id(value))
+
+
+def _parts_or_type(value: Any) -> list[Any]:
+    """An object that will not be looked into, such as a closed file's proxy, must not end a run."""
+    try:
+        return _parts(value)
+    except Exception:
+        return [type(value).__name__]
 
 
 def _parts(value: Any) -> list[Any]:

@@ -132,6 +132,14 @@ def test_a_fingerprint_is_the_same_in_every_process_and_survives_a_cycle():
     assert fingerprint(cycle) != fingerprint([1, [1]])
 
 
+def test_an_argument_that_cannot_be_looked_into_is_no_obstacle():
+    class Closed:
+        def __getattr__(self, name):
+            raise OSError("closed")
+
+    assert resume(distance, args=(Closed(),)).nfev == 3
+
+
 STORED = {"width": mc.Real(1, 5), "s": mc.Choice([Settings({}), Settings({1: 2})])}
 
 
