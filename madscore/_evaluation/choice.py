@@ -88,7 +88,7 @@ def open_evaluator(
     if isinstance(evaluator, SerialEvaluator) or (evaluator is None and not blackbox.vectorized):
         run.keep_times()
     if evaluator is None:
-        open_pool = partial(_open_pool, blackbox, workers, asynchronous, run.noisy)
+        open_pool = partial(_open_pool, blackbox, workers, asynchronous, run)
         evaluator = Dispatcher(run, blackbox, duration, open_pool)
     elif workers.count > 1:
         stack.enter_context(keeping_affinity())
@@ -112,9 +112,9 @@ def _compiled_loop(
 
 
 def _open_pool(
-    blackbox: Blackbox, workers: Workers, asynchronous: bool, is_noisy: bool, deliver: Deliver
+    blackbox: Blackbox, workers: Workers, asynchronous: bool, run: Run, deliver: Deliver
 ) -> Pool:
-    count, engine, function = workers.count, workers.engine, Server(blackbox, is_noisy)
+    count, engine, function = workers.count, workers.engine, Server(blackbox, run.noisy)
     timeout = None if blackbox.is_command else blackbox.timeout  # a Command ends its own process
     if engine is not None:
         if not isinstance(engine, Executor) and (asynchronous or timeout):
@@ -123,11 +123,11 @@ def _open_pool(
             raise ValueError(NO_THREADS)
         return workers.pool(function, deliver, timeout)
     if count == 1 and not timeout:
-        return InlinePool(function, deliver, 1)
+        return InlinePool(function if run.timed else blackbox, deliver, 1)
     if blackbox.cleanup:  # closing it ends the programs that the threads wait for
         return ThreadPool(function, deliver, count, interrupt=blackbox.cleanup.close)
     if not timeout and (compiled := blackbox.without_gil()) and blackbox.is_thread_safe:
-        return ThreadPool(Server(compiled, is_noisy), deliver, count)
+        return ThreadPool(Server(compiled, run.noisy), deliver, count)
     if isinstance(blackbox.fun, NativeFunction):
         needs_process = "timeout needs a process to kill, which a C function cannot be sent to"
         raise ValueError(needs_process if timeout else NO_THREADS)

@@ -29,7 +29,7 @@ class Dispatcher(Evaluator):
         self._error: BaseException | None = None
         self._workers: dict[object, int] = {}  # numbered in the order of their first replies
         self._seen, self._log = 0, NoticeLog()
-        self._generators: set[str] = set()  # the first states of those that workers have used
+        self._generators: dict[str, object] = {}  # that workers have used, by their first states
         self._keeps_best = blackbox.is_command and blackbox.fun._keep == "best"
 
     def wait(self, seconds: float) -> None:
@@ -54,21 +54,25 @@ class Dispatcher(Evaluator):
         for hand in (order[k::count] for k in range(count)):
             queue.append(Unit([indices[k] for k in hand], points[hand]))
 
-    def _receive(self, unit: Unit, reply: Reply | Failure) -> None:
-        """An error is kept for later, so that the results that came with it are not lost."""
-        outcomes: list[Outcome]
-        if isinstance(reply, Reply):
-            worker = self._workers.setdefault(reply.worker, len(self._workers))
-            for index in unit.indices if self.run.timed else ():
-                self.run.set_time(index, reply.began, reply.seconds, worker)
+    def _take_notes(self, unit: Unit, reply: Reply) -> list[Outcome]:
+        """Of all that a worker tells beside the outcomes, which are returned."""
+        worker = self._workers.setdefault(reply.worker, len(self._workers))
+        for index in unit.indices:
+            self.run.set_time(index, reply.began, reply.seconds, worker)
+        if reply.widths:
             learn_widths(self._blackbox.constraints, reply.widths)
-            if not self._generators.isdisjoint(reply.generators):
+        for first_state, generator in reply.generators:
+            if self._generators.setdefault(first_state, generator) != generator:
                 self._log.add([SHARED])
-            self._generators.update(reply.generators)
-            outcomes = reply.outcomes
-        else:
-            outcomes = [reply] * len(unit.indices)
-        for index, outcome in zip(unit.indices, outcomes, strict=True):
+        return reply.outcomes
+
+    def _receive(self, unit: Unit, reply: Reply | list[Outcome] | Failure) -> None:
+        """An error is kept for later, so that the results that came with it are not lost."""
+        if isinstance(reply, Reply):
+            reply = self._take_notes(unit, reply)
+        elif isinstance(reply, Failure):
+            reply = [reply] * len(unit.indices)
+        for index, outcome in zip(unit.indices, reply, strict=True):
             try:
                 if isinstance(outcome, np.ndarray):
                     self.run.tell(index, outcome)

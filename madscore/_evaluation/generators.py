@@ -1,8 +1,10 @@
 """Noticing that workers draw the same random numbers, each from its own copy of a generator."""
 
 import gc
+import os
+import platform
 import random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,11 @@ SHARED = Notice(
 )
 
 
+class Use(NamedTuple):
+    first_state: str
+    generator: object  # which tells it from its copies, though several threads may share it
+
+
 class GeneratorWatch:
     """The generators of a worker's process, wherever they are held, and their first states."""
 
@@ -27,12 +34,16 @@ class GeneratorWatch:
         ]
         self._calls = 0
 
-    def newly_used(self) -> list[str]:
-        """After a call of the function: the first states of those that it has drawn from."""
+    def newly_used(self) -> list[Use]:
+        """After a call of the function: those that it has drawn from."""
         self._calls += 1
-        used = [first for item, first in self._unused if _state_of(item) != first]
+        used = [
+            Use(first, (platform.node(), os.getpid(), id(item)))
+            for item, first in self._unused
+            if _state_of(item) != first
+        ]
         still_watched = self._unused if self._calls < WATCHED_CALLS else []
-        self._unused = [(item, first) for item, first in still_watched if first not in used]
+        self._unused = [(item, first) for item, first in still_watched if _state_of(item) == first]
         return used
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from madscore._evaluation.blackbox import Blackbox, Unit
-from madscore._evaluation.generators import GeneratorWatch
+from madscore._evaluation.generators import GeneratorWatch, Use
 from madscore._problem.constraint import widths_of
 from madscore._problem.outcomes import Outcome
 
@@ -26,7 +26,7 @@ class Reply(NamedTuple):
     seconds: float
     worker: object  # which tells it from the others
     widths: list[int] | None  # of the constraints
-    generators: list[str]  # the first states of those that this copy has now used
+    generators: list[Use]  # that this copy has drawn from for the first time
 
 
 class Server:
@@ -43,7 +43,7 @@ class Server:
         outcomes = self._blackbox(unit)
         seconds, worker = time.time() - began, (HOST, os.getpid(), threading.get_ident())
         generators = self._watch.newly_used() if self._watch else []
-        widths = widths_of(self._blackbox.constraints)
+        widths = widths_of(self._blackbox.constraints) if self._blackbox.constraints else None
         return Reply(outcomes, began, seconds, worker, widths, generators)
 
     def packed(self) -> "PackedServer":
