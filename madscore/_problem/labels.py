@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -40,7 +40,7 @@ NO_NAMES = OutputNames()
 PLAIN = (str, int, float, bool)  # the types that JSON holds as they are
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Labels:
     variables: Variables | None = None
     outputs: OutputNames = field(default_factory=OutputNames)
@@ -52,12 +52,9 @@ class Labels:
     # Only as read from a checkpoint, where a choice has names in place of objects: those of each.
     fingerprints: Mapping[str, list[str]] = field(default_factory=dict)
 
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        return None, {part.name: getattr(self, part.name) for part in fields(self)}
-
-    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        """An earlier release had fewer fields."""
-        Labels.__init__(self, **state[1])
+    def __setstate__(self, state: dict[str, Any] | tuple[None, dict[str, Any]]) -> None:
+        """An earlier release had fewer fields, in slots."""
+        Labels.__init__(self, **(state if isinstance(state, dict) else state[1]))
 
     @property
     def is_plain(self) -> bool:
