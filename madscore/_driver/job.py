@@ -74,7 +74,7 @@ class Job:
         program = problem.fun if isinstance(problem.fun, Command) else None
         if earlier:
             earlier, starts = self._admit(earlier, starts, checkpoint)
-        if any(any(constraint.kept) for constraint in problem.constraints):
+        if problem.constraints and any(any(constraint.kept) for constraint in problem.constraints):
             space = space.with_own_domain()
         self.space, self.labels, self.constraints = space, labels, problem.constraints
         goal = None if target is None else check.number(target, "target")

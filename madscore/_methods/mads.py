@@ -144,17 +144,27 @@ class Mads(Method):
     def _searches_for(self, setting: Setting) -> Sequence[Any]:
         """Of the full set, only those that suit; a subset runs as it is. With choices, the poll's
         part among the levels is a search too."""
-        space, chosen = setting.space, []
-        is_full_set = self.searches is DEFAULT_SEARCHES or all(
-            item in self.searches for item in DEFAULT_SEARCHES
-        )
-        for item in self.searches:
-            if isinstance(item, AdaptiveSearch) and (why := item._obstacle(space, is_full_set)):
-                if not is_full_set or (self._names_searches and why == search.TOO_MANY):
-                    _warn_of_idle(setting, item, why)
-            else:
-                chosen.append(item)
+        space = setting.space
+        if self.searches is DEFAULT_SEARCHES:
+            chosen = [item for item in DEFAULT_SEARCHES if not item._obstacle(space, True)]
+        else:
+            chosen = self._named_searches_for(setting)
         return [search.Levels(), *chosen] if space.has_choices else chosen
+
+    def _named_searches_for(self, setting: Setting) -> list[Any]:
+        """The log is told of those that are left out."""
+        chosen, is_full_set = [], all(item in self.searches for item in DEFAULT_SEARCHES)
+        for item in self.searches:
+            why = (
+                item._obstacle(setting.space, is_full_set)
+                if isinstance(item, AdaptiveSearch)
+                else ""
+            )
+            if not why:
+                chosen.append(item)
+            elif not is_full_set or (self._names_searches and why == search.TOO_MANY):
+                _warn_of_idle(setting, item, why)
+        return chosen
 
     @property
     def _names_searches(self) -> bool:
@@ -177,11 +187,12 @@ class Mads(Method):
         state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
         searches: list[Search] = []
         steps: list[Step] = []
+        is_named = self._names_searches
         for item in self._searches_for(setting):
             kernel: Search | Step
             if isinstance(item, Adaptive):
                 searches.append(kernel := item._search(state, setting))
-                if self._names_searches:
+                if is_named:
                     kernel.on_decline = partial(_warn_of_idle, setting, item)
             else:
                 steps.append(kernel := _build_step(item, len(steps), setting))

@@ -231,11 +231,12 @@ class AdaptiveSearch:
 
     def _obstacle(self, space: Space, is_in_full_set: bool) -> str:
         """Why it is left out there, if it is."""
-        if is_in_full_set and space.domain.n > self._max_variables:
+        domain = space.domain
+        if is_in_full_set and domain.n > self._max_variables:
             return TOO_MANY
-        if self._needs_order and space.has_choices and not space.domain.n_ordered:
+        if self._needs_order and domain.n_ordered == 0 < domain.n:
             return "all the variables are choices"
-        return "no variable is on a grid" if self._needs_grid and not space.domain.has_grid else ""
+        return "no variable is on a grid" if self._needs_grid and not domain.has_grid else ""
 
 
 @dataclass(frozen=True)
