@@ -149,6 +149,7 @@ def test_no_file_or_argument_need_be_known_for_a_script(case, value, file):
         ("deck", "*INCLUDE, INPUT={{c}}", "../mesh/Ti-6Al-4V.inp", False),
         ("job.sh", 'alloy="{{c}}"', "AISI 304", False),
         ("settings", "alloy={{c}}", "AISI 304", True),
+        ("deck", "model {{c}};", "$laminar", True),
         ("deck", "velocity {{c}}", "uniform (1 0 0);", True),
         ("deck", "<case>{{c}}</case>", "<solver>gmres</solver>", True),
     ],

@@ -11,7 +11,7 @@ import shutil
 
 PLAIN_WORDS = re.compile(r"(?!/)(?!.*\.\.)[\w@%+:,./ -]+")  # and no way out of a folder
 SYNTAX = re.compile(r"""[$`"'\\;&|<>()*?\[\n]""")
-EXPANSION = re.compile(r"`|\$[({A-Za-z_]|[<>]\(")
+EXPANSION = re.compile(r"`|\$[({]|[<>]\(")
 REDIRECTION = re.compile(r"[^<]*>\s*[A-Za-z_./~]")  # and no tag of XML
 NEXT_COMMAND = re.compile(r"[;&|\n][\s({]*([\w./~-]+)(?![\w./~-]|\s*=)")
 BUILT_IN = {".", "cd", "eval", "exec", "exit", "export", "source", "trap", "if", "for", "while"}
