@@ -2,12 +2,10 @@
 
 import contextlib
 import copy
-import errno
 import functools
 import os
 import re
 import shutil
-import signal
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -17,10 +15,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from madscore._evaluation.cleanup import SHELL_OFFSET, ProcessCleanup
+from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.environment import for_program
 from madscore._evaluation.programs import folders
 from madscore._evaluation.programs.executable import locate
+from madscore._evaluation.programs.files import read_output, remove, require_room, write_file
 from madscore._evaluation.programs.outputs import Layout
 from madscore._evaluation.programs.placeholders import (
     Form,
@@ -34,9 +33,7 @@ from madscore._evaluation.programs.process import (
     Call,
     Finished,
     Launch,
-    Stream,
     run_program,
-    write_file,
 )
 from madscore._evaluation.programs.report import Report
 from madscore._evaluation.programs.shell import SCRIPT_FLAG, scripts_among
@@ -64,7 +61,6 @@ if TYPE_CHECKING:  # it would make each worker import SciPy
     from madscore._problem.space import Space
 
 PathLike = str | os.PathLike[str]
-PROBE = 1 << 14  # bytes that a disk with room can take
 FILE_WORD = re.compile(r"\{(id|input|output)\}")
 OUTLIVED = Notice(
     "the program ended before a process that it had started, which was then killed; if that one "
@@ -306,7 +302,7 @@ class Command:
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)
                 self._template.copy_to(folder, values, notices)
             if self._writes_file:
-                stack.callback(_remove, source)
+                stack.callback(remove, source)
                 write_file(source, "".join(map(self._line, numbers, points)).encode())
             call = Call(
                 self._arguments(points[0], values, files, notices),
@@ -318,15 +314,15 @@ class Command:
             )
             finished = run_program(call, launch.timeout, cleanup)
             if self._reads_file:
-                stack.callback(_remove, files["output"])
-                _read_output(files["output"], self._values_limit, finished)
+                stack.callback(remove, files["output"])
+                read_output(files["output"], self._values_limit, finished)
             report = Report(call.argv, finished, folder or "")
             outcomes = report.outcomes(self._layout, len(points), self._fail_on)
             may_be_cut = self._template or (
                 self._reads_file and not finished.output.endswith(b"\n")
             )
             if may_be_cut or any(isinstance(outcome, Failure) for outcome in outcomes):
-                _require_room(source, finished)
+                require_room(source, finished)
             if self._template and folder and folders.is_wanted(self._keep, outcomes[0]):
                 kept = folders.move_home(folder, self._home, numbers[0])
                 outcomes = [replace(outcomes[0], folder=kept)]
@@ -391,27 +387,6 @@ def _read_fail_on(regex: str | re.Pattern[str] | None) -> re.Pattern[str] | None
     return pattern
 
 
-def _read_output(path: str, limit: int, finished: Finished) -> None:
-    """An error other than a missing file is the machine's fault, and ends the run."""
-    finished.output_file = Stream(limit)
-    try:
-        with open(path, "rb") as output:
-            while not finished.is_cut and (data := output.read(1 << 16)):
-                finished.output_file.add(data)
-    except (FileNotFoundError, IsADirectoryError):
-        finished.problem = finished.problem or "the program wrote no output file"
-
-
-def _require_room(source: str, finished: Finished) -> None:
-    """On a full disk, neither a failure nor a number that ends a file can be trusted."""
-    if finished.status in (-signal.SIGXFSZ, SHELL_OFFSET + signal.SIGXFSZ):
-        raise OSError(errno.EFBIG, "the program passed the limit on the size of files")
-    try:
-        write_file(source + ".probe", bytes(PROBE))
-    finally:
-        _remove(source + ".probe")
-
-
 def _words(argv: Any) -> list[str]:
     words = [argv] if isinstance(argv, str | os.PathLike) else argv
     if not isinstance(words, list | tuple) or not words:
@@ -426,8 +401,3 @@ def _folder(path: PathLike | None, name: str) -> str | None:
     if path is not None and not Path(path).is_dir():
         raise ValueError(f"{name} must be a folder, not {os.fspath(path)!r}")
     return None if path is None else os.path.abspath(path)
-
-
-def _remove(path: str) -> None:
-    with contextlib.suppress(OSError):
-        os.unlink(path)

@@ -229,12 +229,3 @@ def _is_orphan(process: int, leader: int) -> bool:
         return state != b"Z" and (not int(parent) or os.getsid(int(parent)) != leader)
     except (OSError, ValueError):
         return False
-
-
-def write_file(path: str, data: bytes) -> None:
-    """All of it, or an error that names the file."""
-    try:
-        with open(path, "wb") as file:
-            file.write(data)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None

@@ -14,8 +14,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from madscore._evaluation.programs.files import write_file
 from madscore._evaluation.programs.placeholders import BRACES, Form, unfilled
-from madscore._evaluation.programs.process import write_file
 from madscore._evaluation.programs.shell import declares_script
 from madscore._problem.outcomes import Notice
 from madscore._utils.fingerprint import file_fingerprint, fingerprint
