@@ -311,7 +311,7 @@ cdef class Mesh:
 
     cdef bint has_diverged(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.n):
+        for i in range(self.domain.n_ordered):  # a population's mean has no levels
             if (
                 fabs(center[i]) >= self.max_frame[i]
                 and self.domain.upper[i] - self.domain.lower[i] > 1e308
