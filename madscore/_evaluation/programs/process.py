@@ -22,7 +22,7 @@ MAX_SEARCHED = 1 << 30  # and of one that is searched
 END = 1 << 13  # bytes kept from the end of every stream
 PATIENCE = 0.05  # seconds between looks at a program whose children keep its pipes open
 GRACE = 0.25  # seconds that such children may outlive it
-MAX_SILENCE = 10.0  # seconds that a filter of its output may then be silent
+MAX_SILENCE, MAX_FILTERING = 10.0, 300.0  # seconds that a filter may then be silent; and go on
 RECENT = 0.5  # seconds within which the system cannot use up its process numbers
 BUSY_ATTEMPTS = 40
 
@@ -198,6 +198,7 @@ def _await_children(leader: int, pipes: Pipes, deadline: float) -> bool:
     """
     pipes.read_until(time.monotonic() + GRACE)
     has_killed, pipes.last_heard = False, time.monotonic()
+    deadline = min(deadline, time.monotonic() + MAX_FILTERING)
     while pipes.are_open and (filters := _filters(leader)):
         for process, _ in members(leader):
             if process not in filters and _is_orphan(process, leader):
