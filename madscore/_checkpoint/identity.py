@@ -17,8 +17,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from madscore._evaluation.compiled import Jitted, is_command
+from madscore._evaluation.compiled import Jitted
+from madscore._evaluation.programs.command import Command
 from madscore._problem.constraint import Constraint
+from madscore._problem.labels import OutputNames
 from madscore._problem.problem import Problem
 from madscore._problem.variables import ByName
 from madscore._utils.fingerprint import fingerprint
@@ -40,7 +42,7 @@ def _of_fun(problem: Problem) -> Description:
     fun, meaning, precisions = problem.fun, None, {}
     name = getattr(fun, "__qualname__", type(fun).__qualname__)
     inputs = {"partial": fingerprint(fun)} if isinstance(fun, partial) else {}
-    if is_command(fun):
+    if isinstance(fun, Command):
         name, meaning, precisions = " ".join(fun._argv), fun._layout.meaning, fun._precisions
         name += f", decks {fun._template.digest}" if fun._template else ""
         inputs = _inputs_of_command(fun)
@@ -54,9 +56,9 @@ def _of_fun(problem: Problem) -> Description:
     }
 
 
-def _inputs_of_command(command: Any) -> dict[str, str]:
+def _inputs_of_command(command: Command) -> dict[str, str]:
     """An option is kept in the attribute of its name. One that is not given is not listed."""
-    options = [name for name in inspect.signature(type(command)).parameters if name not in HARMLESS]
+    options = [name for name in inspect.signature(Command).parameters if name not in HARMLESS]
     given = {name: getattr(command, f"_{name}") for name in options}
     inputs = {name: fingerprint(value) for name, value in given.items() if value is not None}
     files = command._template.fingerprints() if command._template else {}
@@ -161,9 +163,9 @@ def _other_variables(old: Description, new: Description) -> str:
             if before != new["variables"][name]:
                 return f"its variable {name!r} is {str(before)[:500]}"
     for name, before in old.get("fingerprints", {}).items():
-        now = new["fingerprints"].get(name, before)
-        displaced = {then for then, there in zip(before, now, strict=True) if then != there}
-        if displaced & {there for then, there in zip(before, now, strict=True) if then != there}:
+        pairs = zip(before, new["fingerprints"].get(name, before), strict=True)
+        changed = [(then, now) for then, now in pairs if then != now]
+        if {then for then, _ in changed} & {now for _, now in changed}:
             return f"the values of its variable {name!r} are in another order"
     if old.get("precisions", {}) != new["precisions"]:
         return "its placeholders have other formats"
@@ -201,12 +203,8 @@ def _changed_inputs(old: Description, new: Description) -> list[str]:
     for name, prints in old.get("fingerprints", {}).items():
         if prints != new["fingerprints"].get(name):
             changes.append(f"the values of {name!r}")
-    titles = [_titles(one.get("output_names", {})) for one in (old, new)]
+    titles = [OutputNames(**one.get("output_names", {})).titles for one in (old, new)]
     is_sought = all(old.get("output_details", {}).get("sources") or [""])
     if all(titles) and titles[0] != titles[1] and not is_sought:
         changes.append("the names of the outputs")
     return changes
-
-
-def _titles(names: dict[str, Any]) -> list[Any]:
-    return [list(names["objectives"]), dict(names["written"])] if names.get("objectives") else []

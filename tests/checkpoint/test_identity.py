@@ -40,7 +40,7 @@ def resume(fun, variables=WIDTH, path="run.db", **options):
 
 def test_every_field_of_a_problem_is_described():
     assert [field.name for field in dataclasses.fields(Problem)] == list(identity.DESCRIBERS)
-    outputs = program().__dict__["_layout"].output_names
+    outputs = program()._layout.output_names
     labels = Labels(None, outputs, (True,), 0.5, True, True, True)
     usual, restored = Labels(), Labels.from_json(labels.as_json())
     for field in dataclasses.fields(Labels)[1:-1]:  # the ends have tests of their own
@@ -79,6 +79,16 @@ def test_an_option_that_may_change_the_values_is_warned_of(caplog, options, name
     assert not caplog.records
     resume(program(**options))
     assert f"before a change in {named}," in caplog.text
+
+
+def test_a_subclass_with_other_arguments_is_described_as_a_command(caplog):
+    class Solver(mc.Command):
+        def __init__(self, level):
+            super().__init__(["cat", "deck"], {"mass": MASS}, template="case", env={"A": level})
+
+    for level in "12":
+        assert resume(Solver(level)).nfev == 3
+    assert caplog.text.count("before a change in env,") == 1
 
 
 def test_a_changed_file_is_named_and_the_checkpoint_is_not_one(caplog):
