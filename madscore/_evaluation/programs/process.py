@@ -16,6 +16,7 @@ from typing import Any
 from madscore._evaluation.cleaner import members
 from madscore._evaluation.cleanup import ProcessCleanup, await_own_end, describe_exit
 from madscore._evaluation.programs.executable import SHELL
+from madscore._utils.processes import status_of
 
 MAX_OUTPUT = 1 << 22  # bytes kept from the start of an output whose values are read in order
 MAX_SEARCHED = 1 << 30  # and of one that is searched
@@ -224,9 +225,10 @@ def _filters(leader: int) -> list[int]:
 
 def _is_orphan(process: int, leader: int) -> bool:
     """It lives, and its parent is no longer of the session. A filter's own helpers are not."""
+    status = status_of(process)
+    if status is None or not status.is_alive:
+        return False
     try:
-        with open(f"/proc/{process}/stat", "rb") as file:
-            state, parent = file.read().rpartition(b")")[2].split()[:2]
-        return state != b"Z" and (not int(parent) or os.getsid(int(parent)) != leader)
-    except (OSError, ValueError):
+        return not status.parent or os.getsid(status.parent) != leader
+    except OSError:
         return False
