@@ -76,7 +76,7 @@ cdef class Confirmed(Method):
                     self.random_points.near(first + width - self.run.cache.count)
                 self.probe_last = self.run.cache.count
                 break
-            if self.awaits_sign_of_life():
+            if self.advance_checks():
                 self.probe_last = self.run.cache.count
                 break
             self.judge()
@@ -146,19 +146,18 @@ cdef class Confirmed(Method):
                 return True
             self.probe.finish_round()
 
-    cdef bint awaits_sign_of_life(self) except -1 nogil:
+    cdef bint advance_checks(self) except -1 nogil:
         """A simulator that has died fails every step, which proves nothing. So after failures,
         points that ought to work are tried. True while one is not back."""
-        cdef Py_ssize_t first = self.run.cache.count
         if self.run.npending:
             return self.checks > 0
-        if self.checks < MAX_CHECKS and failures_at_end(self.run):
-            self.claim_check()
-        self.checks += self.run.cache.count > first
-        return self.run.cache.count > first
+        if self.checks < MAX_CHECKS and failures_at_end(self.run) and self.claim_check():
+            self.checks += 1
+            return True
+        return False
 
-    cdef int claim_check(self) except -1 nogil:
-        """Nothing, if a grid leaves no new point beside those that worked."""
+    cdef bint claim_check(self) except -1 nogil:
+        """False if a grid leaves no new point beside those that worked."""
         cdef Py_ssize_t i, k, index, n = self.state.n, count = self.run.cache.count
         cdef double* x = self.state.work
         read_point(self.run.cache, self.run.best, x + n)
@@ -171,8 +170,8 @@ cdef class Confirmed(Method):
                         x[i] += CHECK_SHARES[k] * (x[n + i] - x[i])
                     self.state.domain.project(1, x)
                     if self.run.claim_point(x) == count:
-                        return 0
-        return 0
+                        return True
+        return False
 
     cdef int judge(self) except -1 nogil:
         cdef Py_ssize_t i

@@ -7,11 +7,11 @@ from libc.string cimport memcmp, memset
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.domain cimport spacing
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.rng cimport uniform
+from madscore.kernels.rng cimport below, uniform
 from madscore.kernels.run cimport EVALUATED, excess_of, record_of
 from madscore.kernels.samples cimport add_value, deviation_of, errors_apart
 from madscore.kernels.score cimport Score, is_better
-from madscore.kernels.vectors cimport clip, copy
+from madscore.kernels.vectors cimport copy
 
 cdef double FIRST_RADIUS = 10 / 3.0  # in first frames: a third of a variable's range
 cdef double SIGNIFICANT = 2.2  # standard errors between two settings
@@ -26,10 +26,10 @@ cdef enum:
     MOST_DESIGNS = 12
 
 
-cdef double side_step(double radius, double above, double below, int setting) noexcept nogil:
+cdef double side_step(double radius, double up, double down, int setting) noexcept nogil:
     """One to each side; near a bound, a single and a double one away from it."""
-    if min(above, below) < radius / 2:
-        return setting * radius if above > below else -setting * radius
+    if min(up, down) < radius / 2:
+        return setting * radius if up > down else -setting * radius
     return radius if setting == 1 else -radius
 
 
@@ -75,8 +75,7 @@ cdef class Averaging:
                     step = max(self.factors[i].radius, spacing(self.state.domain, i, self.x[i]))
                     self.x[i] += side_step(step, upper - self.x[i], self.x[i] - lower, setting)
                 else:
-                    step = (upper - lower + 1) * uniform(&self.state.rng)
-                    self.x[i] = clip(lower - 0.5 + step, lower, upper)
+                    self.x[i] = lower + below(&self.state.rng, <Py_ssize_t> (upper - lower + 1))
             self.state.domain.project(1, self.x)
             for i in range(self.n):
                 self.factors[i].settings[setting] = self.x[i]
@@ -108,7 +107,7 @@ cdef class Averaging:
         elif uniform(&self.state.rng) >= CENTER_SHARE:
             self.run.origin = self.origin
             for i in range(self.n):
-                self.x[i] = self.factors[i].settings[<int> (SETTINGS * uniform(&self.state.rng))]
+                self.x[i] = self.factors[i].settings[below(&self.state.rng, SETTINGS)]
             self.state.domain.project(1, self.x)
         self.drawn = <Py_ssize_t*> self.pool.extend(
             self.drawn, self.n_drawn, &self.max_drawn, sizeof(Py_ssize_t)
