@@ -216,7 +216,14 @@ def minimize(
         checkpoint=path,
     )
     blackbox = Blackbox.checked(
-        fun, args, job.constraints, vectorized, on_error, timeout, job.space, job.labels.objectives
+        fun,
+        job.problem.args,
+        job.constraints,
+        vectorized,
+        on_error,
+        timeout,
+        job.space,
+        job.labels.objectives,
     )
     if duration is not None:
         duration = by_name(duration, job.space.variables)

@@ -57,7 +57,7 @@ class Blackbox:
     def checked(
         cls,
         fun: Any,
-        args: Any,
+        args: tuple[Any, ...],
         constraints: tuple[Constraint, ...],
         vectorized: bool,
         on_error: str,
@@ -65,7 +65,6 @@ class Blackbox:
         space: "Space | None" = None,
         objectives: int = 1,
     ) -> Self:
-        args = args if isinstance(args, tuple) else (args,)
         check.flag(vectorized, "vectorized")
         check.choice(on_error, "on_error", ("raise", "skip"))
         if timeout is not None:

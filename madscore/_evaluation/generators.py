@@ -37,13 +37,13 @@ class GeneratorWatch:
     def newly_used(self) -> list[Use]:
         """After a call of the function: those that it has drawn from."""
         self._calls += 1
-        used = [
-            Use(first, (platform.node(), os.getpid(), id(item)))
-            for item, first in self._unused
-            if _state_of(item) != first
-        ]
-        still_watched = self._unused if self._calls < WATCHED_CALLS else []
-        self._unused = [(item, first) for item, first in still_watched if _state_of(item) == first]
+        used, unused = [], []
+        for item, first in self._unused:
+            if _state_of(item) == first:
+                unused.append((item, first))
+            else:
+                used.append(Use(first, (platform.node(), os.getpid(), id(item))))
+        self._unused = unused if self._calls < WATCHED_CALLS else []
         return used
 
 

@@ -7,8 +7,8 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
 
 from madscore._evaluation.blackbox import Blackbox, Unit
 from madscore._evaluation.generators import GeneratorWatch, Use
@@ -49,8 +49,8 @@ class Server:
     def packed(self) -> "PackedServer":
         return PackedServer(self._token, self._blackbox.pickled, self._is_noisy)
 
-    def __reduce__(self) -> tuple[type["PackedServer"], tuple[str, bytes, bool]]:
-        return PackedServer, (self._token, self._blackbox.pickled, self._is_noisy)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PackedServer, astuple(self.packed())
 
 
 @dataclass(frozen=True, repr=False)

@@ -63,7 +63,8 @@ def _in_own_sign(
 ) -> Callable[[Floats], Floats] | None:
     width = 1 + history.c.shape[1]
     if isinstance(model, Command):
-        return lambda points: _run(model._on(space), points, width)
+        program = model._on(space)
+        return lambda points: _run(program, points, width)
     if is_fixed(model):
         model = by_name(model, space.variables)
         return lambda points: np.array([_evaluate(model, x, width) for x in points])

@@ -71,8 +71,8 @@ def result_of(run: Run, answer: Answer, frame_size: Floats, history: History) ->
         message += f" The first: {run.failure}" if run.failure else ""
     elif not feasible:
         message += " No feasible point was found."
-    if run.best >= 0 and run.last_failures >= NOTABLE_FAILURES:
-        message += f" The last {run.last_failures:,} evaluations failed."
+    if run.best >= 0 and (last_failures := run.last_failures) >= NOTABLE_FAILURES:
+        message += f" The last {last_failures:,} evaluations failed."
     result = Result()
     result.update(
         x=labels.point(x),

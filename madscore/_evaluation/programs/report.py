@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from madscore._evaluation.programs.executable import line_end_hints
 from madscore._evaluation.programs.labels import line_around
@@ -45,8 +46,15 @@ class Report:
         if file not in self._texts:
             if file is None and self.finished.is_cut:
                 raise ValueError(f"the output is longer than {MAX_SEARCHED >> 20} MiB")
+            if file is None and not self.finished.has_output_file:
+                return self._printed
             self._texts[file] = _as_text(self._read(file) if file else self.finished.output)
         return self._texts[file]
+
+    @cached_property
+    def _printed(self) -> str:
+        """The standard output, in which both `fail_on` and the labels may be sought."""
+        return _as_text(self.finished.stdout.start)
 
     def _read(self, file: str) -> bytes:
         path = os.path.join(self.folder, file)
@@ -59,8 +67,7 @@ class Report:
 
     def _complaint(self, fail_on: re.Pattern[str], layout: Layout) -> str:
         """The first line that matches, in either stream or in a file of outputs."""
-        streams = self.finished.stdout, self.finished.stderr
-        texts = [_as_text(stream.start) for stream in streams]
+        texts = [self._printed, _as_text(self.finished.stderr.start)]
         for file in [*layout.files, *([None] if self.finished.has_output_file else [])]:
             try:
                 texts.append(self.text_of(file))
@@ -70,7 +77,7 @@ class Report:
             if match := fail_on.search(text):
                 start = match.end() - len(match[0].lstrip())
                 return " ".join("".join(line_around(text, start, start)).split()) or "fail_on"
-        is_cut = any(stream.is_cut for stream in streams)
+        is_cut = self.finished.stdout.is_cut or self.finished.stderr.is_cut
         return f"the output is longer than {MAX_SEARCHED >> 20} MiB" if is_cut else ""
 
     def _explained(self, failure: Failure, layout: Layout, count: int) -> Failure:
