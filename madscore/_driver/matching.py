@@ -1,5 +1,6 @@
 """The points and values of an earlier problem's history, in the terms of this one."""
 
+import logging
 import math
 import reprlib
 from collections import Counter
@@ -10,11 +11,10 @@ import numpy as np
 from madscore._evaluation.history import History
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.labels import Labels, has_objects, storable
-from madscore._problem.outcomes import Notice, NoticeLog, Reading
+from madscore._problem.outcomes import Reading
 from madscore._problem.variables import Choice, Variables, is_number
 from madscore._utils.checks import Floats
 from madscore._utils.fingerprint import fingerprint
-from madscore._utils.text import write_number
 
 
 class Mismatch(Exception):
@@ -57,8 +57,9 @@ def _require_positions(old: Variables | None, new: Variables | None, n: int) -> 
         raise Mismatch(f"they have {n} variables")
     if named.by_name and any(isinstance(v, Choice) for v in named.declared.values()):
         raise Mismatch("a Choice can be matched only by name")
-    doubt = "only one of the two problems names its variables, so known is matched by position"
-    NoticeLog().add([Notice(doubt)])
+    logging.getLogger("madscore").warning(
+        "only one of the two problems names its variables, so known is matched by position"
+    )
 
 
 def _translate(column: Floats, old: Labels, name: str, variable: Any) -> Floats:
@@ -146,7 +147,7 @@ def _reread(history: History, layout: Layout, places: list[int | None]) -> Float
     for k in range(len(history)):
         words = history._notes.get(k, {}).get("written", "").split()
         if len(words) == history._labels.outputs.count:
-            chosen = [write_number(math.nan) if p is None else words[p] for p in places]
+            chosen = ["nan" if p is None else words[p] for p in places]
             if isinstance(outcome := layout.convert(chosen), Reading):
                 outputs[k] = outcome.outputs
     return outputs

@@ -108,14 +108,13 @@ class Optimizer:
             "barrier": _lasting(barrier),
             "integrality": integrality,
             "granularity": granularity,
-            "known": None if isinstance(known, History) else known,
+            "known": known,
         }
         if isinstance(variables, Mapping):
             variables = dict(variables)
         self._start(
             # The caller may reuse these arrays before the optimizer is pickled.
-            deepcopy(data, _as_they_are(variables))
-            | ({"known": known} if isinstance(known, History) else {})
+            deepcopy(data, _as_they_are(variables, known))
             | {
                 "variables": variables,
                 "maximize": maximize,
@@ -400,10 +399,13 @@ class Optimizer:
         job.deadline = time.monotonic() + state["time_left"]
 
 
-def _as_they_are(variables: Any) -> dict[int, Any]:
-    """For `deepcopy`: a copy of a choice's value might not be equal to it."""
+def _as_they_are(variables: Any, known: Any) -> dict[int, Any]:
+    """For `deepcopy`: a copy of a choice's value might not be equal to it. A history holds some."""
     declared = variables.values() if isinstance(variables, dict) else ()
-    return {id(item): item for v in declared if isinstance(v, Choice) for item in v.values}
+    kept = [item for v in declared if isinstance(v, Choice) for item in v.values]
+    if isinstance(known, History):
+        kept.append(known)
+    return {id(item): item for item in kept}
 
 
 def _lasting(argument: Any) -> Any:
