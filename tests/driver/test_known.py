@@ -170,6 +170,16 @@ def test_an_optimizer_built_anew_for_each_batch_makes_progress(fun, start, batch
     assert f.min() < 0.05 * f[0] and len(np.unique(points, axis=0)) == len(points)
 
 
+def test_so_does_one_for_two_objectives():
+    points, f, goal = np.empty((0, 4)), np.empty((0, 2)), np.array([1.3, -0.7, 2.1, 0.4])
+    while len(f) < 150:
+        options = {"bounds": [(-5, 5)] * 4, "objectives": 2, "batch_size": 3, "max_evals": 150}
+        new = mc.Optimizer(**options, known=(points, f)).ask()
+        values = [np.sum((new - goal - shift) ** 2, axis=1) for shift in (0, 1)]
+        points, f = np.vstack([points, new]), np.vstack([f, np.transpose(values)])
+    assert (f.min(axis=0) < 0.5).all() and f.sum(axis=1).min() < 2.2  # the least are 0, 0 and 2
+
+
 def two_basins(x):
     return min(np.sum((x - 3) ** 2) + 1, 4 * np.sum((x + 30) ** 2))
 
