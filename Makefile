@@ -5,13 +5,17 @@ SOURCES := $(shell find kernels -name '*.pyx' -o -name '*.pxd')
 HEADERS := $(shell find kernels -name '*.h')
 SANITIZED := build/sanitized/lib
 
-.PHONY: demo test stress lint bench quality docs dist sanitize build clean
+.PHONY: demo test trajectories stress lint bench quality docs dist sanitize build clean
 
 demo: build
 	$(BIN)/python examples/demo.py
 
 test: build $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+# Records the points of the pinned runs anew, after a change that moves them on purpose.
+trajectories: build $(VENV)/.test
+	$(BIN)/python tests/trajectories.py
 
 # Kills 200 runs at random moments.
 stress: build $(VENV)/.test
