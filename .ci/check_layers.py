@@ -7,7 +7,18 @@ from pathlib import Path
 
 KERNELS = Path(__file__).resolve().parents[1] / "kernels"
 # From the bottom; the modules that stand in kernels/ itself are the top.
-LAYERS = "support storage geometry models run evaluation framework searches methods".split()  # noqa: SIM905
+LAYERS = [
+    "support",
+    "storage",
+    "geometry",
+    "models",
+    "run",
+    "evaluation",
+    "framework",
+    "searches",
+    "scheduling",
+    "methods",
+]
 IMPORT = re.compile(r"^\s*(?:from\s+(madscore[\w.]*)\s+)?c?import\s+\(?\s*([\w., ]+)", re.M)
 PLAIN_PYTHON = {"_constants", "_limits"}  # below all the layers
 

@@ -36,7 +36,7 @@ cdef struct Site:
 
 
 @cython.final
-cdef class Revelations:
+cdef class CliffMap:
     """Each new point is compared with all the others, in the user's units."""
 
     cdef Pool pool
@@ -128,15 +128,15 @@ cdef class Revelations:
 
 
 @cython.final
-cdef class Clearance(Subrun):
-    cdef Revelations revelations
+cdef class ClearanceView(Subrun):
+    cdef CliffMap map
 
-    def __cinit__(self, outer, build, batch_size, asynchronous, Revelations revelations):
-        self.revelations = revelations
+    def __cinit__(self, outer, build, batch_size, asynchronous, CliffMap map):
+        self.map = map
 
     cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t count = Subrun.view(self, index)
-        self.outputs[count] = self.revelations.constraint(index) + self.outer.tolerance
+        self.outputs[count] = self.map.constraint(index) + self.outer.tolerance
         return count + 1
 
     cdef list barriers(self, Py_ssize_t m):
@@ -144,9 +144,9 @@ cdef class Clearance(Subrun):
 
 
 @cython.final
-cdef class Cliffs(Method):
-    cdef Revelations revelations
-    cdef Clearance descent
+cdef class DiscoMads(Method):
+    cdef CliffMap map
+    cdef ClearanceView descent
     cdef readonly Py_ssize_t best  # that keeps its distance; or -1
     cdef double target
     cdef Py_ssize_t next_poll, to_poll, iterations
@@ -157,35 +157,35 @@ cdef class Cliffs(Method):
     cdef double* x
 
     def __cinit__(self, IterationState state, starts, bint restarts, build, tuple options, target):
-        self.revelations, self.target = Revelations(self.run, *options), target
+        self.map, self.target = CliffMap(self.run, *options), target
         self.best = self.verified = -1
         self.origin = self.run.origin_code("revealing poll")
         self.x = self.pool.doubles(2 * self.run.domain.n_full)
-        self.descent = Clearance(
-            self.run, build, state.batch_size, state.asynchronous, self.revelations
+        self.descent = ClearanceView(
+            self.run, build, state.batch_size, state.asynchronous, self.map
         )
         self.starts = starts
 
     @property
     def is_clear(self):
-        return self.revelations.score(self.best).h == 0
+        return self.map.score(self.best).h == 0
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t index
         cdef bint has_revealed = False
         for index in range(first, last):
-            has_revealed |= self.revelations.add(index)
+            has_revealed |= self.map.add(index)
         if has_revealed:
-            first, last, self.best = 0, self.revelations.count, -1
+            first, last, self.best = 0, self.map.count, -1
         for index in range(first, last):
-            if self.revelations.sites[index].is_seen:
-                if is_better(self.revelations.score(index), self.revelations.score(self.best)):
+            if self.map.sites[index].is_seen:
+                if is_better(self.map.score(index), self.map.score(self.best)):
                     self.best = index
         return 0
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t end = self.run.cache.count + width, group = self.state.n + 1
-        cdef Score score = self.revelations.score(self.best)
+        cdef Score score = self.map.score(self.best)
         if self.descent.inner is not None:
             self.descent.collect()
         if self.descent.inner is None or self.is_descent_misled():
@@ -216,11 +216,11 @@ cdef class Cliffs(Method):
         if own < 0:
             return False
         cdef double known = constraints_of(self.descent.inner, self.descent.inner.best)[self.run.m]
-        if self.revelations.constraint(own) + self.run.tolerance > max(known, self.run.tolerance):
+        if self.map.constraint(own) + self.run.tolerance > max(known, self.run.tolerance):
             return True
         if record_of(self.run, self.best).origin != self.origin or self.best <= self.began:
             return False
-        return is_better(self.revelations.score(self.best), self.revelations.score(own))
+        return is_better(self.map.score(self.best), self.map.score(own))
 
     cdef int begin_descent(self) except -1 with gil:
         cdef Py_ssize_t index, i, count = self.run.cache.count
@@ -234,7 +234,7 @@ cdef class Cliffs(Method):
             for i in range(self.state.n):
                 size = self.state.mesh.first_frame[i]
                 size *= self.run.domain.unit_size(i, self.state.center[i])
-                frame = max(frame, clip(FIRST_FRAME * self.revelations.radius / size, 1e-9, 1))
+                frame = max(frame, clip(FIRST_FRAME * self.map.radius / size, 1e-9, 1))
         for index in range(max(count - SHARED, 0) if frame else 0, count):
             self.descent.share(index)
         return self.descent.begin(starts, frame)
@@ -243,8 +243,8 @@ cdef class Cliffs(Method):
         """A random point near the edge of the ball that must be clear."""
         cdef Py_ssize_t j, n = self.run.domain.n_full
         cdef double* direction = self.x + n
-        cdef double spread = self.revelations.detection_radius * (self.revelations.n_outputs > 0)
-        cdef double length = self.revelations.radius * pow(uniform(&self.state.rng), 0.1 / n)
+        cdef double spread = self.map.detection_radius * (self.map.n_outputs > 0)
+        cdef double length = self.map.radius * pow(uniform(&self.state.rng), 0.1 / n)
         length += spread * uniform(&self.state.rng) / 2
         read_full(self.run, self.best, self.x)
         fill_normal(&self.state.rng, n, direction)

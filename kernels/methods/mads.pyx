@@ -201,7 +201,7 @@ cdef class Mads(Method):
 
     cdef void refine(self) noexcept nogil:
         if self.state.mesh.refine(self.state.center):
-            if self.scheduler is not None and not self.scheduler.turns.is_rough:
+            if self.scheduler is not None and not self.scheduler.turns.hits_failures:
                 for _ in range(<int> self.state.tuned.failed_poll_notches - 1):
                     self.state.mesh.refine(self.state.center)
             return

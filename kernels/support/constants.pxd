@@ -11,8 +11,9 @@ cdef struct Tuned:
     double survey_after, survey_arm, outline_stride, survey_step, jump_ratio, leading_boost
     double closing_share
 
-    double turn, model_turn, rough_turn, rounds_per_turn, rate_doubling, untried_rate, rough_share
-    double rough_favor, catch_up_turns, first_reach, fresh_reach, polish_reach, reach_per_move
+    double turn, model_turn, failure_turn, rounds_per_turn, rate_doubling, untried_rate
+    double failure_share, failure_favor, catch_up_turns, first_reach, fresh_reach, polish_reach
+    double reach_per_move
 
     double poor_ratio, good_ratio, good_growth, fair_growth, least_growth, poor_length
     double poor_shrink, poor_batch_shrink, failed_shrink, futile_shrink

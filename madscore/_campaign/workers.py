@@ -15,7 +15,7 @@ from madscore._evaluation.blackbox import pickle_for_workers
 from madscore._evaluation.choice import Workers
 from madscore._evaluation.compiled import is_compiled, is_thread_safe
 from madscore._evaluation.executors import ThreadPool
-from madscore._evaluation.pool import Deliver, InlinePool, Pool
+from madscore._evaluation.pool import Deliver, InlinePool, WorkerPool
 from madscore._evaluation.processes import ProcessPool
 from madscore._methods.base import Method
 from madscore._problem.outcomes import Failure, Raised
@@ -51,7 +51,7 @@ def perform(tasks: list[Task], workers: Workers, keep: Callable[[Task, Trace], N
                 raise pool.error or errors[0]
 
 
-def _open_pool(tasks: list[Task], workers: Workers, deliver: Deliver) -> Pool:
+def _open_pool(tasks: list[Task], workers: Workers, deliver: Deliver) -> WorkerPool:
     runner, count = Runner(), min(workers.count, len(tasks))
     if workers.engine is not None:
         return workers.pool(runner, deliver, depth=AHEAD)

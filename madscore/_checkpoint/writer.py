@@ -15,7 +15,7 @@ from madscore._checkpoint.rows import Encoder
 from madscore._checkpoint.sitting import Limits, Sitting
 from madscore._problem.constraint import Constraint, learn_widths, widths_of
 from madscore._utils.sqlite import Writer
-from madscore.kernels.cliffs import Cliffs
+from madscore.kernels.cliffs import DiscoMads
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
@@ -72,7 +72,7 @@ def checkpointing(
 def _clear_point(solver: Solver) -> tuple[list[float], bool] | None:
     """The rows alone would take long to tell it."""
     method = solver.method
-    if not isinstance(method, Cliffs) or method.best < 0:
+    if not isinstance(method, DiscoMads) or method.best < 0:
         return None
     return solver.run.points([method.best])[0].tolist(), method.is_clear
 

@@ -13,7 +13,7 @@ from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.dask import DaskPool, client_of, count_threads
 from madscore._evaluation.dispatch import Dispatcher, Duration
 from madscore._evaluation.executors import ExecutorPool, ThreadPool
-from madscore._evaluation.pool import Deliver, InlinePool, MapPool, Pool
+from madscore._evaluation.pool import Deliver, InlinePool, MapPool, WorkerPool
 from madscore._evaluation.remote import Server
 from madscore._utils import checks as check
 from madscore.kernels._limits import count_cores, keeping_affinity
@@ -39,7 +39,7 @@ class Workers:
         deliver: Deliver,
         timeout: float | None = None,
         depth: float = math.inf,
-    ) -> Pool:
+    ) -> WorkerPool:
         """On the engine."""
         if not isinstance(self.engine, Executor):
             return MapPool(self.engine, function, deliver, self.count)
@@ -113,7 +113,7 @@ def _compiled_loop(
 
 def _open_pool(
     blackbox: Blackbox, workers: Workers, asynchronous: bool, run: Run, deliver: Deliver
-) -> Pool:
+) -> WorkerPool:
     count, engine, function = workers.count, workers.engine, Server(blackbox, run.noisy)
     timeout = None if blackbox.is_command else blackbox.timeout  # a Command ends its own process
     if engine is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from madscore._evaluation.blackbox import Blackbox, Unit
 from madscore._evaluation.generators import SHARED
-from madscore._evaluation.pool import Deliver, Pool
+from madscore._evaluation.pool import Deliver, WorkerPool
 from madscore._evaluation.programs.folders import remove_loser
 from madscore._evaluation.remote import Reply
 from madscore._problem.constraint import learn_widths
@@ -21,7 +21,11 @@ Duration = Callable[[Floats], float] | None
 
 class Dispatcher(Evaluator):
     def __init__(
-        self, run: Run, blackbox: Blackbox, duration: Duration, open_pool: Callable[[Deliver], Pool]
+        self,
+        run: Run,
+        blackbox: Blackbox,
+        duration: Duration,
+        open_pool: Callable[[Deliver], WorkerPool],
     ) -> None:
         super().__init__(run)
         self._blackbox, self._duration = blackbox, duration

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from madscore._evaluation.pool import Pool, too_late
+from madscore._evaluation.pool import WorkerPool, too_late
 
 LEAST_WAIT = 0.001  # seconds, so that a loop over `serve` never spins
 
@@ -20,7 +20,7 @@ class Submitted:
     began: float = math.inf  # when it was first seen to run: time in a queue is not the point's
 
 
-class ExecutorPool(Pool):
+class ExecutorPool(WorkerPool):
     """An item that passes `timeout` can only be given up on. `depth` limits the items that are
     submitted at once, per worker."""
 

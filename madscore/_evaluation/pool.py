@@ -10,7 +10,7 @@ from madscore._problem.outcomes import Failure
 Deliver: TypeAlias = Callable[[Any, Any], None]
 
 
-class Pool:
+class WorkerPool:
     def __init__(self, function: Callable[..., Any], deliver: Deliver, size: int) -> None:
         self.function, self.deliver = function, deliver
         self.size = size  # how many items it can work on at once; a cluster's may change
@@ -35,7 +35,7 @@ def too_late(timeout: float) -> Failure:
     return Failure(f"the evaluation passed the timeout of {timeout:g} s")
 
 
-class InlinePool(Pool):
+class InlinePool(WorkerPool):
     """Works in the calling thread."""
 
     def serve(self, seconds: float) -> None:
@@ -43,7 +43,7 @@ class InlinePool(Pool):
         self.deliver(item, self.function(item))
 
 
-class MapPool(Pool):
+class MapPool(WorkerPool):
     """Works through a function like `map`, on the whole queue at a time."""
 
     def __init__(self, mapper: Callable[..., Iterable[Any]], *common: Any) -> None:

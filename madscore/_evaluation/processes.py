@@ -20,7 +20,7 @@ from madscore._evaluation.cleaner import SIGKILL
 from madscore._evaluation.cleanup import ProcessCleanup, await_own_end, describe_exit
 from madscore._evaluation.environment import thread_limits, unbinding
 from madscore._evaluation.executors import LEAST_WAIT
-from madscore._evaluation.pool import Pool, too_late
+from madscore._evaluation.pool import WorkerPool, too_late
 from madscore._evaluation.worker import serve
 from madscore._problem.outcomes import Failure, Raised
 
@@ -66,7 +66,7 @@ class Worker:
         return status
 
 
-class ProcessPool(Pool):
+class ProcessPool(WorkerPool):
     """Here `function` is called once in each worker, with no argument, and returns the real one.
     `weigh` gives an item's bytes; without it, items are sent one by one."""
 

@@ -83,14 +83,14 @@ class Noisy(Layer):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clearing(Layer):
+class DiscoMads(Layer):
     _argument = "cliffs"
     target: float = -math.inf  # to be minimized
 
     def _build(self, setting: Setting) -> Machine:
         assert isinstance(self.inner, Mads) and self.inner.cliffs
         build, options = self._builder(setting), self.inner.cliffs._options
-        return cliffs.Cliffs(*self._begin(setting), build, options, self.target)
+        return cliffs.DiscoMads(*self._begin(setting), build, options, self.target)
 
 
 def layered(method: Method, labels: Labels, target: float | None) -> Method:
@@ -98,7 +98,7 @@ def layered(method: Method, labels: Labels, target: float | None) -> Method:
     wanted: dict[type[Layer], bool] = {
         Pareto: labels.objectives > 1,
         Noisy: labels.noisy,
-        Clearing: labels.has_cliffs,
+        DiscoMads: labels.has_cliffs,
     }
     layers = [layer for layer, is_wanted in wanted.items() if is_wanted]
     if not layers:
@@ -110,7 +110,7 @@ def layered(method: Method, labels: Labels, target: float | None) -> Method:
     if target is None:
         return layers[0].around(method)
     if labels.has_cliffs:
-        return replace(Clearing.around(method), target=labels.sign * target)
+        return replace(DiscoMads.around(method), target=labels.sign * target)
     raise ValueError(
         f"target cannot be used with {layers[0]._argument}; a callback can stop the run"
     )

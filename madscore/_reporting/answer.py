@@ -15,7 +15,7 @@ from madscore._problem.outcomes import violations
 from madscore._reporting.estimate import believed_best, estimates, has_wild_values
 from madscore._utils.checks import Floats
 from madscore.kernels.archive import Archive
-from madscore.kernels.cliffs import Cliffs
+from madscore.kernels.cliffs import DiscoMads
 from madscore.kernels.run import Run
 from madscore.kernels.solver import Solver
 
@@ -50,7 +50,7 @@ def best_point(run: Run) -> Answer:
 
 def clear_point(solver: Solver) -> Answer:
     run, method = solver.run, solver.method
-    if not isinstance(method, Cliffs) or method.best < 0:
+    if not isinstance(method, DiscoMads) or method.best < 0:
         return best_point(run)
     (x,), (outputs,) = run.points([method.best]), run.outputs([method.best])
     return Answer(x, float(outputs[0]), outputs[1:], method.is_clear)

@@ -26,12 +26,12 @@ TUNED: dict[str, float] = {
     # The turns of the local searches.
     "turn": 10,
     "model_turn": 20,
-    "rough_turn": 4,  # of a model among failing points
+    "failure_turn": 4,  # of a model among failing points
     "rounds_per_turn": 10,  # in batches, where all local searches run at once
     "rate_doubling": 10,  # groups of waiting that double a search's claim to the next turn
     "untried_rate": 1e-6,  # an untried search waits until the first has slowed down this much
-    "rough_share": 0.25,  # of a turn's points that must fail for the problem to count as rough
-    "rough_favor": 10,  # for a search by ranks, on a rough problem
+    "failure_share": 0.25,  # of a turn's points that must fail for a search by ranks to join
+    "failure_favor": 10,  # for a search by ranks, among failures
     "catch_up_turns": 4,  # within which a fresh start must promise to reach the best point
     "first_reach": 4.7,  # of the first steps from the start
     "fresh_reach": 1.5,  # from a fresh start

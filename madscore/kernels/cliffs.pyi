@@ -5,7 +5,7 @@ from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 from madscore.kernels.run import Run
 
-class Cliffs(Method):
+class DiscoMads(Method):
     best: int
     is_clear: bool
     def __init__(

@@ -135,7 +135,7 @@ def test_a_search_by_ranks_joins_only_once_points_fail():
     ranks = {"ranks_only": True}
     assert "ranks" not in schedule(Scripted("model"), Scripted("ranks", traits=ranks))
     origins = runs(schedule(Scripted("model", np.nan), Scripted("ranks", 1, traits=ranks)))
-    assert origins[0] == ("model", TUNED["rough_turn"] * GROUP)
+    assert origins[0] == ("model", TUNED["failure_turn"] * GROUP)
     assert origins[1][0] == "ranks"
 
 

@@ -54,7 +54,7 @@ cdef class Turns:
     cdef Py_ssize_t fresh_starts
     cdef double first_f
     cdef bint has_settled  # on `polished`
-    cdef bint is_rough  # models keep running into points that fail
+    cdef bint hits_failures  # models keep running into points that fail
 
     cdef double usual_reach(self) noexcept nogil  # from a start
     cdef int measure_known_points(self) except -1 nogil

@@ -82,32 +82,34 @@ cdef class Scheduler:
 
     cdef double current_share(self, Group* group) noexcept nogil:
         cdef double share = group.share, boost = self.tuned.polishing_boost
-        if self.plan != USUAL:
+        cdef bint pays_less = self.run.domain.n_granular > 0 or self.turns.hits_failures
+        if self.regime != USUAL:
             return self.share_if_rugged(group)
         if group == self.groups + LOCAL:
-            # Polishing pays less on a grid, or among failures.
             if self.turns.phase == POLISHING or self.extensions:
-                share *= sqrt(boost) if self.run.domain.n_granular or self.turns.is_rough else boost
+                share *= sqrt(boost) if pays_less else boost
             return share
-        if self.run.m and not self.turns.is_rough:
+        if self.run.m and not self.turns.hits_failures:
             share *= self.tuned.constrained_factor
         return share
 
     cdef double share_if_rugged(self, Group* group) noexcept nogil:
         cdef double boost = self.tuned.leading_boost
+        cdef bint has_new_best = self.regime == REPEATING and self.turns.phase == POLISHING
         if group == self.groups + LOCAL:
-            if self.plan == CLOSING or self.plan == REPEATING and self.turns.phase == POLISHING:
+            if self.regime == CLOSING or has_new_best:
                 return group.share
             return group.share / boost
-        if self.plan == CLOSING:
+        if self.regime == CLOSING:
             return group.share / boost / boost
         if group.members.traits.needs_separability:
             return group.share * (boost if self.survey.is_separable else 1 / boost)
         return group.share
 
     cdef void charge_poll(self, Py_ssize_t evaluations) noexcept nogil:
-        """The poll may leap over failures, so on a rough problem it equals the local searches."""
-        self.poll_served += evaluations / (1 if self.turns.is_rough else self.tuned.poll_share)
+        """The poll may leap over failures, so among them it equals the local searches."""
+        cdef double share = 1 if self.turns.hits_failures else self.tuned.poll_share
+        self.poll_served += evaluations / share
 
     cdef Member* next_member(self, Group* group) noexcept nogil:
         cdef Member* chosen = NULL
@@ -152,15 +154,15 @@ cdef class Scheduler:
         return 0
 
     cdef void end_turn(self, Member* member, bint stalled) noexcept nogil:
-        cdef bint was_rough = self.turns.is_rough
+        cdef bint hit_failures = self.turns.hits_failures
         if not member.traits.is_local:
             member.start = self.state.barrier.best()
             member.activity = WAITING if self.restarts and not member.traits.one_pass else RESTING
-            if self.plan in (EXPLORING, REPEATING) and member.traits.anneals:
+            if self.regime in (EXPLORING, REPEATING) and member.traits.anneals:
                 self.hand_over(<Search> member.search)
             return
         self.turns.end_turn(member, stalled)
-        if self.turns.is_rough and not was_rough:  # the poll waits no longer
+        if self.turns.hits_failures and not hit_failures:  # the poll waits no longer
             self.poll_served = min(self.poll_served, self.groups[LOCAL].served)
 
     cdef void wake_after_gain(self) noexcept nogil:
@@ -217,7 +219,7 @@ cdef class Scheduler:
 
     cdef bint take_survey(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t k
-        if self.survey is None or self.plan != USUAL:
+        if self.survey is None or self.regime != USUAL:
             return False
         if self.survey.stalled and self.run.nfev >= self.next_survey and self.has_time_for_run():
             self.survey.reset(self.state.barrier.best(), 1, True)
@@ -227,7 +229,7 @@ cdef class Scheduler:
         if self.survey.is_rugged:
             for k in range(self.n_members):
                 (<Search> self.members[k].search).deadline = self.run.max_evals - self.closing()
-            self.plan = EXPLORING
+            self.regime = EXPLORING
             self.level_shares()
         return False
 
@@ -241,7 +243,7 @@ cdef class Scheduler:
 
     cdef void hand_over(self, Search search) noexcept nogil:
         """A population has found a basin, and the local searches are quicker to its bottom."""
-        self.plan = REPEATING if self.has_time_for_run() else CLOSING
+        self.regime = REPEATING if self.has_time_for_run() else CLOSING
         self.turns.take_over(search.center_index, min(search.spread, self.tuned.polish_reach))
         self.level_shares()
 

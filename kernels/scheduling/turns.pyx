@@ -23,9 +23,9 @@ cdef inline bint is_worth_waking(Member* member, double gain) noexcept nogil:
     return gain > 0 or member.start < 0
 
 
-cdef inline bint suits_fresh_start(Member* member, bint is_rough) noexcept nogil:
-    """A search by ranks on a rough problem, and else one by models."""
-    return member.traits.ranks_only == is_rough and not member.traits.polishes_only
+cdef inline bint suits_fresh_start(Member* member, bint hits_failures) noexcept nogil:
+    """A search by ranks among failures, and else one by models."""
+    return member.traits.ranks_only == hits_failures and not member.traits.polishes_only
 
 
 @cython.final
@@ -76,12 +76,12 @@ cdef class Turns:
 
     cdef inline bint is_useful(self, Member* member) noexcept nogil:
         """Beside models, a search by ranks earns its evaluations only where points fail."""
-        return self.is_rough or not member.traits.ranks_only or not self.has_models
+        return self.hits_failures or not member.traits.ranks_only or not self.has_models
 
     cdef inline bint is_misled(self, Member* member) noexcept nogil:
         """Whether its models have led it into many failures in this turn."""
         return (
-            not member.traits.ranks_only and member.failures > self.tuned.rough_share * member.spent
+            not member.traits.ranks_only and member.failures > self.tuned.failure_share * member.spent
         )
 
     # The lead.
@@ -160,10 +160,10 @@ cdef class Turns:
         """In rotation among those that suit; failing those, among all."""
         cdef Py_ssize_t k, position, suited = 0
         for k in range(self.count):
-            suited += suits_fresh_start(self.members + k, self.is_rough)
+            suited += suits_fresh_start(self.members + k, self.hits_failures)
         position = self.fresh_starts % (suited or self.count or 1)
         for k in range(self.count):
-            if not suited or suits_fresh_start(self.members + k, self.is_rough):
+            if not suited or suits_fresh_start(self.members + k, self.hits_failures):
                 if position == 0:
                     return self.members + k
                 position -= 1
@@ -176,8 +176,8 @@ cdef class Turns:
         cdef double wait = self.run.nfev - member.ended
         cdef double doublings = wait / (self.tuned.rate_doubling * (self.state.n + 1))
         cdef double claim = min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
-        if self.is_rough and member.traits.ranks_only:
-            claim *= self.tuned.rough_favor
+        if self.hits_failures and member.traits.ranks_only:
+            claim *= self.tuned.failure_favor
         return claim
 
     cdef Member* next_member(self) noexcept nogil:
@@ -217,7 +217,7 @@ cdef class Turns:
     cdef bint is_turn_over(self, Member* member) noexcept nogil:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
             return member.rounds >= self.tuned.rounds_per_turn
-        cdef double groups = self.tuned.rough_turn if self.is_misled(member) else member.traits.turn
+        cdef double groups = self.tuned.failure_turn if self.is_misled(member) else member.traits.turn
         if has_choices(self.run.domain) and not member.traits.changes_levels:
             groups = min(groups, self.tuned.turn_among_choices)
         return member.spent >= groups * (self.run.domain.n_ordered + 1)
@@ -236,7 +236,7 @@ cdef class Turns:
         cdef bint gives_up = member.fruitless > patience and not member.traits.changes_levels
         member.activity = RESTING if stalled or gives_up else WAITING
         if self.phase == POLISHING and self.is_misled(member) and member.spent > self.state.n:
-            self.is_rough = True
+            self.hits_failures = True
         if gain:
             self.reach = clip(
                 self.tuned.reach_per_move * self.distance(member.start, self.lead), LEAST_REACH,
@@ -255,13 +255,13 @@ cdef class Turns:
             self.run.claims_convergence = True
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
-        """While one search gains, the others can wait; but not one by ranks on a rough problem,
+        """While one search gains, the others can wait; but not one by ranks among failures,
         nor the only one that changes the choices."""
         cdef Member* other
         cdef Py_ssize_t k
         for k in range(self.count):
             other = self.members + k
-            if other.traits.changes_levels or self.is_rough and other.traits.ranks_only:
+            if other.traits.changes_levels or self.hits_failures and other.traits.ranks_only:
                 continue
             if other.rate == INFINITY:
                 other.rate = self.tuned.untried_rate * finished.rate

@@ -15,7 +15,7 @@ from madscore.kernels.survey cimport Survey
 from madscore.kernels.turns cimport Member, Turns
 
 
-cdef enum Plan:
+cdef enum Regime:
     USUAL
     # If f is rugged:
     EXPLORING  # the global searches have nearly all the evaluations
@@ -46,7 +46,7 @@ cdef class Scheduler:
     cdef Py_ssize_t first_calibration
     cdef Survey survey  # None unless a search could make use of what it finds
     cdef double next_survey  # the run's evaluations
-    cdef Plan plan
+    cdef Regime regime
     cdef Turns turns
     cdef Group* groups  # the local one, then the global ones by decreasing share
     cdef Py_ssize_t n_groups
