@@ -33,6 +33,15 @@ cdef enum:
     MAX_AT_ONCE = 8
     LONGER_AT_ONCE = 2  # of those
 
+cdef struct Line:  # the search along center + t * step
+    double slope  # of the merit, at t = 0
+    double t  # of the next trial
+    double ceiling  # the least t that has failed
+    Py_ssize_t tries
+    Py_ssize_t best  # the point so far, which has these two:
+    double best_t, best_merit
+    bint is_corrected  # for the constraints' curvature
+
 
 @cython.final
 cdef class QuasiNewton(Search):
@@ -49,12 +58,11 @@ cdef class QuasiNewton(Search):
     cdef double* work
     cdef double reach, last_length
     cdef double rounded_difference  # the least share for a difference, if f is rounded; else 0
-    cdef bint fresh, can_update, on_line, corrected
+    cdef bint needs_shape, can_update
+    cdef bint on_line  # or else it takes differences
     cdef int idle
-
-    # The line search: its next step, its best so far, and the least that failed.
-    cdef double slope, t, best_t, best_merit, ceiling, slack
-    cdef Py_ssize_t best, tries
+    cdef Line line
+    cdef double slack  # by which the merit may rise, out of the recent gains
 
     def __cinit__(self, IterationState state):
         self.old_gradient, self.work = self.pool.doubles(self.n), self.pool.doubles(2 * self.n)
@@ -76,7 +84,7 @@ cdef class QuasiNewton(Search):
         if self.polytope is None:
             self.allocate()
         if anew or self.stalled:
-            self.fresh, self.reach, self.last_length = True, reach, reach
+            self.needs_shape, self.reach, self.last_length = True, reach, reach
             self.rounded_difference = 0
             zero(self.m, self.prices)
         elif self.merit(self.center_index) <= self.merit(index):
@@ -115,7 +123,7 @@ cdef class QuasiNewton(Search):
         share = max(share, self.rounded_difference)
         if self.on_line:
             for i in range(min(width, <Py_ssize_t> MAX_AT_ONCE)):
-                add_scaled(self.n, self.t * self.stretch(i), self.step, self.add_point())
+                add_scaled(self.n, self.line.t * self.stretch(i), self.step, self.add_point())
             return 0
         for i in range(self.n):
             if not self.domain.granularity[i]:
@@ -136,7 +144,7 @@ cdef class QuasiNewton(Search):
             self.widen_differences()
             return 0
         self.read_gradients()
-        if self.fresh:
+        if self.needs_shape:
             self.reset_shape()
         elif self.can_update:
             self.update()
@@ -193,7 +201,7 @@ cdef class QuasiNewton(Search):
         self.lagrangian_gradient(self.work)
         add_scaled(n, -1, self.old_gradient, self.work)
         product(1, n, n, self.work, self.shape, y)
-        scale_by(n, self.best_t, s)
+        scale_by(n, self.line.best_t, s)
         ss, sy = dot(n, s, s), dot(n, s, y)
         if sy < least * ss:
             share = (1 - least) * ss / (ss - sy)
@@ -204,7 +212,7 @@ cdef class QuasiNewton(Search):
             scale_by(n, -1 / sy, y)
             add_scaled(n, 1 / (sqrt(sy) * sqrt(ss)), s, y)
             for i in range(n):
-                add_scaled(n, self.best_t * self.step[i], y, self.shape + i * n)
+                add_scaled(n, self.line.best_t * self.step[i], y, self.shape + i * n)
 
     cdef void reset_shape(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
@@ -216,7 +224,7 @@ cdef class QuasiNewton(Search):
         for i in range(n):
             if not self.domain.granularity[i]:
                 self.shape[i * n + i] = self.scale[i] * sqrt(length / steepness)
-        self.fresh = False
+        self.needs_shape = False
 
     cdef void solve(self, double give) noexcept nogil:
         """The quadratic program, with the constraints at `values`."""
@@ -279,55 +287,65 @@ cdef class QuasiNewton(Search):
         if 0 < relief <= cost:  # just outside, where the margin costs more than the violation
             scale_by(self.m, 2 * cost / relief, self.prices)
             relief = 2 * cost
-        self.slope = cost - relief
-        self.on_line, self.corrected, self.tries, self.ceiling = True, False, 0, INFINITY
-        self.best, self.best_t = self.center_index, 0
-        self.best_merit = self.merit(self.center_index)
         cdef double longest = max(self.tuned.step_growth * self.last_length, self.reach)
-        self.t = min(1.0, longest / self.step_length())
-        self.stalled = not self.slope < -SLOPE_ROUNDING * fabs(self.best_merit)
+        self.on_line, self.line = True, Line(
+            slope=cost - relief, t=min(1.0, longest / self.step_length()), ceiling=INFINITY,
+            tries=0, best=self.center_index, best_t=0, best_merit=self.merit(self.center_index),
+            is_corrected=False,
+        )
+        self.stalled = not self.line.slope < -SLOPE_ROUNDING * fabs(self.line.best_merit)
 
     cdef void search_line(self) noexcept nogil:
-        """Fit a parabola after each trial, and go on while it promises enough more."""
+        """Fit a parabola to the shortest trial, and go on while it promises enough more."""
+        cdef Line* line = &self.line
         cdef Py_ssize_t k
-        cdef double start = self.merit(self.center_index), before = self.best_merit
-        cdef double t = self.t, value = self.merit(self.indices[0])
+        cdef double start = self.merit(self.center_index), before = line.best_merit
+        cdef double t = line.t, value = self.merit(self.indices[0])
         for k in range(self.count):
-            if self.merit(self.indices[k]) < self.best_merit:
-                self.best, self.best_t = self.indices[k], self.t * self.stretch(k)
-                self.best_merit = self.merit(self.best)
-            if self.t * self.stretch(k) < t:
-                t, value = self.t * self.stretch(k), self.merit(self.indices[k])
-        self.tries += self.count
-        cdef double gain = start - self.best_merit
-        cdef double bend = (value - start - self.slope * t) / (t * t)
+            if self.merit(self.indices[k]) < line.best_merit:
+                line.best, line.best_t = self.indices[k], line.t * self.stretch(k)
+                line.best_merit = self.merit(line.best)
+            if line.t * self.stretch(k) < t:
+                t, value = line.t * self.stretch(k), self.merit(self.indices[k])
+        line.tries += self.count
+        cdef double gain = start - line.best_merit
+        cdef double bend = (value - start - line.slope * t) / (t * t)
         cdef double next_t = min(
-            -self.slope / (2 * bend) if bend > 0 else INFINITY, self.tuned.step_growth * t
+            -line.slope / (2 * bend) if bend > 0 else INFINITY, self.tuned.step_growth * t
         )
+        cdef bint is_within_slack = self.count == 1 and value - start < self.slack
+        # The full step lowers f, and is spoilt only by the constraints (Maratos 1978).
+        cdef bint is_maratos_step = (
+            line.tries == 1 and t == 1 and self.score(0).f < start < value < INFINITY
+        )
+        cdef bint correction_failed = line.is_corrected and line.tries == 2
         if gain > 0:
-            self.t = next_t
-            if not (self.best_merit < before and self.is_worth_trying(next_t, bend, gain)):
+            line.t = next_t
+            if not (line.best_merit < before and self.is_worth_trying(next_t, bend, gain)):
                 self.accept(gain)
-        elif self.count == 1 and value - start < self.slack:
-            self.best, self.best_t = self.indices[0], t
+        elif is_within_slack:
+            line.best, line.best_t = self.indices[0], t
             self.accept(start - value)
-        elif self.tries == 1 and t == 1 and self.score(0).f < start < value < INFINITY:
+        elif is_maratos_step:
             self.correct_step()
-        elif self.corrected and self.tries == 2:
+        elif correction_failed:
             self.solve_at_home()
-            self.t = self.tuned.batch_shrink
+            line.t = self.tuned.batch_shrink
         else:
-            self.ceiling = t
-            self.t = clip(next_t, self.tuned.least_backtrack * t, self.tuned.most_backtrack * t)
-            self.stalled = self.tries > MAX_TRIALS or self.t * self.step_length() < LEAST_TRIAL
+            self.backtrack(t, next_t)
+
+    cdef void backtrack(self, double failed, double t) noexcept nogil:
+        t = clip(t, self.tuned.least_backtrack * failed, self.tuned.most_backtrack * failed)
+        self.line.t, self.line.ceiling = t, failed
+        self.stalled = self.line.tries > MAX_TRIALS or t * self.step_length() < LEAST_TRIAL
 
     cdef bint is_worth_trying(self, double t, double bend, double gain) noexcept nogil:
         """One more point must promise more than its share of what a new gradient would bring. In a
         batch or under constraints, the first gain is taken."""
-        cdef double expected = -(self.slope + bend * t) * t
-        if self.count > 1 or self.m or self.tries >= MAX_EXTENSIONS:
+        cdef double expected = -(self.line.slope + bend * t) * t
+        if self.count > 1 or self.m or self.line.tries >= MAX_EXTENSIONS:
             return False
-        cdef bint is_open = t < self.ceiling and not self.is_blocked(t)
+        cdef bint is_open = t < self.line.ceiling and not self.is_blocked(t)
         return is_open and expected > (1 + self.tuned.worthwhile_gain / self.n) * gain
 
     cdef void correct_step(self) noexcept nogil:
@@ -336,22 +354,25 @@ cdef class QuasiNewton(Search):
         for j in range(self.m):
             self.values[j] += self.constraint(self.indices[0], j) - self.linearized(j)
         self.solve(STIFF)
-        self.corrected = True
+        self.line.is_corrected = True
 
     cdef void accept(self, double gain) noexcept nogil:
         self.slack = self.tuned.slack_memory * (self.slack + gain)
-        self.last_length = self.best_t * self.step_length()
+        self.last_length = self.line.best_t * self.step_length()
         self.idle += 1
-        if fabs(gain) > GAIN_ROUNDING * fabs(self.best_merit) and self.last_length > LEAST_STEP:
+        cdef double rounding = GAIN_ROUNDING * fabs(self.line.best_merit)
+        if fabs(gain) > rounding and self.last_length > LEAST_STEP:
             self.idle = 0
         self.lagrangian_gradient(self.old_gradient)
-        self.move_center(self.best)
+        self.move_center(self.line.best)
         self.on_line, self.can_update, self.stalled = False, True, self.idle > 1
 
     cdef bint is_blocked(self, double t) noexcept nogil:
         cdef Py_ssize_t i
         cdef double x
-        for i in range(self.n if t > 1 else 0):
+        if t <= 1:  # the program keeps its own step within the bounds
+            return False
+        for i in range(self.n):
             x = self.center[i] + t * self.step[i]
             x -= clip(x, self.domain.lower[i], self.domain.upper[i])
             if fabs(x) > PAST_BOUND * self.scale[i]:

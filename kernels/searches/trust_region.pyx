@@ -13,7 +13,7 @@ from madscore.kernels.run cimport has_known_sample, has_levels_of, read_ordered,
 from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search
 from madscore.kernels.subproblem cimport Subproblem
-from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, zero
+from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, zero
 
 cdef double MAX_ENTRIES = 4e6  # in the Hessians of all outputs
 cdef double BOUND_RANGE = 1.1  # radii: a step may pass the radius by a tenth
@@ -29,6 +29,12 @@ cdef enum:
     GRID_IDLE_ROUNDS = 2  # on a grid, steps soon round back to points that are known
     LENGTHS = 3  # of the step in a batch: its own, a shorter and a longer one
 
+cdef enum Round:
+    SAMPLE  # along the axes, for the first models
+    GEOMETRY  # along the direction that the models know least
+    STEP  # to their minimum
+    RESTORE  # toward feasibility, from a point that barely misses it
+
 
 @cython.final
 cdef class TrustRegion(Search):
@@ -36,9 +42,9 @@ cdef class TrustRegion(Search):
     cdef Quadratics models
     cdef Subproblem subproblem
     cdef Py_ssize_t m
-    cdef bint fresh  # the first sample is yet to be taken
-    cdef bint stepping  # this round's first point is a step, not a sample
-    cdef bint doubtful  # the last step was poor
+    cdef Round round  # the last that was asked
+    cdef bint needs_sample
+    cdef bint step_was_poor
     cdef int idle  # rounds since a step last gained
     cdef double* step
     cdef double length, predicted
@@ -86,8 +92,8 @@ cdef class TrustRegion(Search):
             self.region.reset(index, self.work)
             zero(self.m, self.errors)
             zero(self.m, self.subproblem.multipliers)
-            self.fresh = self.region.has_fitted or not has_known_sample(self.run)
-        self.stalled, self.doubtful, self.idle = False, False, 0
+            self.needs_sample = self.region.has_fitted or not has_known_sample(self.run)
+        self.stalled, self.step_was_poor, self.idle = False, False, 0
         self.restorations_left, self.restored = 0, -1
         return 0
 
@@ -189,27 +195,29 @@ cdef class TrustRegion(Search):
 
     cdef int sample_axes(self) except -1 nogil:
         """Under constraints one side will do, since they shape the step more than curvature."""
-        cdef Py_ssize_t i, side
-        for side in range(1 if self.m else 2):
+        cdef Py_ssize_t i, side, sides = 1 if self.m else 2
+        self.round, self.needs_sample = SAMPLE, False
+        for side in range(sides):
             for i in range(self.n):
                 self.add_point()[i] += self.axis_step(i, self.region.shape[i * self.n + i], side)
         return 0
 
     cdef int sample_cloud(self, Py_ssize_t width) except -1 nogil:
         """Spare processors try other lengths of the step, and sample around its end."""
-        cdef Py_ssize_t i, k, n = self.n
+        cdef Py_ssize_t k, n = self.n
         cdef double* z = self.work + n
         cdef double size
         for k in range(1, min(width, 2 * n + LENGTHS)):
-            if self.stepping and k < LENGTHS:
+            if self.round == STEP and k < LENGTHS:
                 size = self.tuned.batch_shrink if k == 1 else self.tuned.batch_stretch
                 self.place(self.step, size, self.add_point())
                 continue
             fill_normal(self.rng, n, z)
-            size = max(self.length, self.tuned.least_cloud_length) if self.stepping else 1
+            size = max(self.length, self.tuned.least_cloud_length) if self.round == STEP else 1
             size = self.tuned.cloud_radius * size / norm(n, z)
-            for i in range(n):
-                z[i] = size * z[i] + self.stepping * self.step[i]
+            scale_by(n, size, z)
+            if self.round == STEP:
+                add_scaled(n, 1, self.step, z)
             self.place(z, 1, self.add_point())
         return 0
 
@@ -255,7 +263,7 @@ cdef class TrustRegion(Search):
         self.subproblem.set_targets(self.step)
         apply(n, n, self.region.shape, self.step, self.work)
         add_scaled(n, self.restoring_gain, self.work, x)
-        self.off_mesh = True
+        self.round, self.off_mesh = RESTORE, True
         return 0
 
     cdef void judge_restoration(self) noexcept nogil:
@@ -269,40 +277,47 @@ cdef class TrustRegion(Search):
             self.restored = self.center_index
             self.next_restoration = self.run.nfev + self.n + 1
 
+    cdef bint should_improve_geometry(self, double variance) noexcept nogil:
+        """Where bounds or failures keep the geometry poor, a step is risked now and then."""
+        cdef bint risks_step = (self.idle + 1) % (2 * self.n + 2) == 0
+        cdef double limit = self.tuned.hopeless_variance
+        if self.step_was_poor:
+            limit = self.tuned.sound_variance
+        return variance > limit and not risks_step
+
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
-        cdef double limit, variance, sound = self.tuned.sound_variance
-        cdef int futile = max(<int> self.tuned.futile_rounds, 1)
-        self.stepping = False
-        if self.fresh:
-            self.fresh = False
+        if self.needs_sample:
             return self.sample_axes()
         if self.restorations_left:
             return self.restore()
-        while not self.is_spent():
-            if not self.region.refit():
-                self.idle += futile
-                continue
-            if self.m and self.should_restore():
-                self.restored, self.restoring_gain = self.center_index, 1
-                self.restorations_left = MAX_RESTORATIONS
-                return self.restore()
-            variance = self.models.weakest_direction(sound, self.step)
-            # Where bounds or failures keep the geometry poor, a step is risked now and then.
-            limit = sound if self.doubtful else self.tuned.hopeless_variance
-            if variance > limit and (self.idle + 1) % (2 * self.n + 2):
-                self.doubtful, self.idle = False, self.idle + 1
-                self.sample_along(self.step, self.tuned.sample_length)
-                return self.sample_cloud(width)
-            self.find_step(self.add_point())
-            if self.is_step_promising():
-                self.stepping = True
-                return self.sample_cloud(width)
-            self.count = 0
-            if self.doubtful or variance < sound:
-                self.region.rescale(self.tuned.futile_shrink)
-                self.idle += futile
-            self.doubtful = True
-        self.stalled = True
+        while self.count == 0 and not self.is_spent():
+            self.ask_models(width)
+        return 0
+
+    cdef int ask_models(self, Py_ssize_t width) except -1 nogil:
+        """Fit them, and queue a round unless they promise nothing."""
+        cdef int futile = max(<int> self.tuned.futile_rounds, 1)
+        if not self.region.refit():
+            self.idle += futile
+            return 0
+        if self.m and self.should_restore():
+            self.restored, self.restoring_gain = self.center_index, 1
+            self.restorations_left = MAX_RESTORATIONS
+            return self.restore()
+        cdef double variance = self.models.weakest_direction(self.tuned.sound_variance, self.step)
+        if self.should_improve_geometry(variance):
+            self.round, self.step_was_poor, self.idle = GEOMETRY, False, self.idle + 1
+            self.sample_along(self.step, self.tuned.sample_length)
+            return self.sample_cloud(width)
+        self.find_step(self.add_point())
+        if self.is_step_promising():
+            self.round = STEP
+            return self.sample_cloud(width)
+        cdef bint is_region_to_blame = self.step_was_poor or variance < self.tuned.sound_variance
+        if is_region_to_blame:
+            self.region.rescale(self.tuned.futile_shrink)
+            self.idle += futile
+        self.count, self.step_was_poor = 0, True
         return 0
 
     cdef double judge_step(self, double gain, bint longest_won) noexcept nogil:
@@ -312,9 +327,9 @@ cdef class TrustRegion(Search):
         cdef double ratio = (self.merit(self.center_index) - self.merit(index)) / self.predicted
         self.idle = 0 if gain > GAIN_ROUNDING * fabs(self.models.values[0]) else self.idle + 1
         if self.region.has_failed(index):  # a cut will change the next step
-            self.doubtful = True
+            self.step_was_poor = True
             return max(self.length, tuned.poor_length) * tuned.failed_shrink
-        self.doubtful = ratio < tuned.poor_ratio
+        self.step_was_poor = ratio < tuned.poor_ratio
         for j in range(self.m):
             self.errors[j] = tuned.error_margin * min(1.0, self.length) * fabs(
                 self.constraint(index, j)
@@ -332,15 +347,15 @@ cdef class TrustRegion(Search):
     cdef int tell(self) except -1 nogil:
         cdef Py_ssize_t k, best = 0
         cdef double gain = 0
-        if self.off_mesh:
+        if self.round == RESTORE:
             self.judge_restoration()
             return 0
-        if self.stepping or not self.m:  # only a step sets the merit of constraints
+        if self.round == STEP or not self.m:  # only a step sets the merit of constraints
             for k in range(self.count):
                 if self.merit(self.indices[k]) < self.merit(self.indices[best]):
                     best = k
             gain = self.merit(self.center_index) - self.merit(self.indices[best])
-        if self.stepping:
+        if self.round == STEP:
             self.region.reshape(
                 self.judge_step(gain, best == LENGTHS - 1 and gain > 0), self.subproblem.curvature
             )
