@@ -1,6 +1,6 @@
 """Build `kernels/**/*.pyx` into `madscore.kernels.*`, whose names are flat.
 
-MADSCORE_OPENMP=0 builds without OpenMP; MADSCORE_SANITIZE=1 adds bounds checks and sanitizers.
+MADSCORE_OPENMP=0 builds without OpenMP; MADSCORE_SANITIZE=1 adds assertions and sanitizers.
 """
 
 import gc
@@ -41,6 +41,8 @@ LEVELS["constants"] = "-O0"
 # Cython's mark on the code that runs once, at import; and its short cuts for text and big integers.
 FLAGS += ['-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))', "-pipe"]
 FLAGS += ["-DCYTHON_USE_UNICODE_INTERNALS=0", "-DCYTHON_USE_PYLONG_INTERNALS=0"]
+MACROS = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
+MACROS += [] if SANITIZE else [("CYTHON_WITHOUT_ASSERTIONS", "1")]
 SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 OPENMP_PROBE = """
 #include <omp.h>
@@ -80,7 +82,7 @@ class BuildKernels(build_ext):
                 "madscore: no OpenMP; compiled objectives will use Python's threads",
                 file=sys.stderr,
             )
-        shared = SANITIZERS * SANITIZE + openmp
+        shared = SANITIZERS + openmp if SANITIZE else openmp
         for extension in self.extensions:
             level = LEVELS.get(extension.name.rpartition(".")[2], "-O1")
             extension.extra_compile_args = ([] if msvc else [level, *FLAGS]) + shared
@@ -116,7 +118,7 @@ def extensions() -> list[Extension]:
             [source.as_posix()],
             include_dirs=[numpy.get_include(), source.parent.as_posix()],
             depends=[header.as_posix() for header in source.parent.glob("*.h")],
-            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+            define_macros=MACROS,
         )
         for source in sorted(KERNELS.rglob("*.pyx"))
     ]

@@ -54,7 +54,7 @@ cdef class Search:
 
     cdef double* points  # of this round; after `release`, as they were evaluated
     cdef Py_ssize_t* indices
-    cdef Py_ssize_t count, released, returned, capacity
+    cdef Py_ssize_t count, released, capacity
 
     # Subclasses define these three.
     # Work from this point, with steps of about reach * scale. If `anew`, forget what was learnt.
@@ -63,6 +63,17 @@ cdef class Search:
     cdef int ask(self, Py_ssize_t width) except -1 nogil
     cdef int tell(self) except -1 nogil
 
+    # For its owner. Claim its points, round by round, until some are out. True once it has stalled.
+    cdef bint advance(self, Py_ssize_t width) except -1 nogil
+    # The steps of that. False if it has no round, and has no point to offer for one.
+    cdef bint open_round(self, Py_ssize_t width) except -1 nogil
+    cdef bint advance_round(self, Py_ssize_t limit) except -1 nogil  # the next three; True if back
+    cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points
+    cdef bint is_back(self) noexcept nogil
+    cdef int finish_round(self) except -1 nogil
+    cdef void drop_unreleased_round(self) noexcept nogil  # `reset` must follow
+
+    # For subclasses.
     cdef int decline(self, const char* reason) except -1 nogil
     cdef void move_center(self, Py_ssize_t index) noexcept nogil
     cdef double* add_point(self) except NULL nogil  # a copy of the center
@@ -73,10 +84,6 @@ cdef class Search:
     cdef double axis_step(self, Py_ssize_t i, double length, bint second) noexcept nogil
     cdef double distance_to(self, const double* x) noexcept nogil  # in units of `scale`
     cdef void snap(self, double* x) noexcept nogil
-    cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points
-    cdef bint is_back(self) noexcept nogil
-    cdef int finish_round(self) except -1 nogil
-    cdef void drop_unreleased_round(self) noexcept nogil  # `reset` must follow
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil  # less tolerance
     # The decrease of f if the effects of the steps from the center to these two points add up; 0 if
     # a constraint would be violated.

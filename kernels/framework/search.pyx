@@ -1,6 +1,6 @@
 """What the adaptive searches share."""
 
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, copysign, fabs, isfinite
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.domain cimport spacing
@@ -67,7 +67,8 @@ cdef class Search:
         cdef double down = self.center[i] - self.domain.lower[i]
         if min(up, down) >= length / 2:
             return -length if second else length
-        return min(length, max(up, down) / 2) * (1 + second) * (1 if up > down else -1)
+        cdef double step = copysign(min(length, max(up, down) / 2), 1 if up > down else -1)
+        return 2 * step if second else step
 
     cdef double distance_to(self, const double* x) noexcept nogil:
         return scaled_distance(self.n, x, self.center, self.scale)
@@ -94,21 +95,42 @@ cdef class Search:
         return self.run.cache.count - first
 
     cdef bint is_back(self) noexcept nogil:
-        while (
-            self.returned < self.released
-            and record_of(self.run, self.indices[self.returned]).state != PENDING
-        ):
-            self.returned += 1
-        return self.returned == self.count
+        cdef Py_ssize_t k
+        if self.released < self.count:
+            return False
+        for k in reversed(range(self.count)):
+            if record_of(self.run, self.indices[k]).state == PENDING:
+                return False
+        return True
+
+    cdef bint open_round(self, Py_ssize_t width) except -1 nogil:
+        if self.count == 0 and not self.stalled:
+            self.ask(width)
+            self.stalled |= self.count == 0
+        return self.count > 0
 
     cdef int finish_round(self) except -1 nogil:
+        assert self.count > 0 and self.is_back()
         self.tell()
-        self.count = self.released = self.returned = 0
+        self.count = self.released = 0
         return 0
+
+    cdef bint advance_round(self, Py_ssize_t limit) except -1 nogil:
+        self.release(limit)
+        if not self.is_back():
+            return False
+        self.finish_round()
+        return True
+
+    cdef bint advance(self, Py_ssize_t width) except -1 nogil:
+        while self.open_round(width):
+            if not self.advance_round(width):
+                return False
+        return True
 
     cdef void drop_unreleased_round(self) noexcept nogil:
         if self.released < self.count:
-            self.count = self.released = self.returned = 0
+            self.count = self.released = 0
 
     cdef double constraint(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
         return excess_of(self.run, index, j)

@@ -71,7 +71,7 @@ cdef class Confirmed(Method):
                 if self.run.npending:
                     break
                 self.begin_probe()
-            if self.advance_probe(width):
+            if not self.probe.advance(width):
                 if not self.would_stop:  # the rest of the batch would stand idle
                     self.random_points.near(first + width - self.run.cache.count)
                 self.probe_last = self.run.cache.count
@@ -133,18 +133,6 @@ cdef class Confirmed(Method):
         self.probe_first = self.probe_last = self.run.cache.count
         self.phase, self.checks = PROBING, 0
         return 0
-
-    cdef bint advance_probe(self, Py_ssize_t width) except -1 nogil:
-        """True while it has points that are not back."""
-        while True:
-            if self.probe.count == 0:
-                self.probe.ask(width)
-                if self.probe.count == 0:
-                    return False
-            self.probe.release(width)
-            if not self.probe.is_back():
-                return True
-            self.probe.finish_round()
 
     cdef bint advance_checks(self) except -1 nogil:
         """A simulator that has died fails every step, which proves nothing. So after failures,

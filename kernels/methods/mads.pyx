@@ -17,9 +17,16 @@ from madscore.kernels.vectors cimport zero
 # and of the callback. So this many groups of n + 1 evaluations count as one.
 cdef Py_ssize_t ITERATION_GROUPS = 10
 
+cdef enum Phase:  # what comes next in an iteration, once the queued trials are claimed
+    SIMPLE_SEARCHES
+    ADAPTIVE_SEARCHES  # until it is the poll's turn
+    POLL
+    UPDATE  # of the centers and the mesh
+
 
 @cython.final
 cdef class Mads(Method):
+    cdef Phase phase
     cdef list owned_steps
     cdef PyObject** steps  # the simple searches, then the poll
     cdef Py_ssize_t n_steps, next_step
@@ -36,7 +43,7 @@ cdef class Mads(Method):
     ):
         self.scheduler, self.order, self.opportunistic = scheduler, order, opportunistic
         self.fills = fills or state.asynchronous
-        self.owned_steps, self.n_steps, self.next_step = steps, len(steps), len(steps)
+        self.owned_steps, self.n_steps, self.phase = steps, len(steps), UPDATE
         self.steps = <PyObject**> self.pool.take(len(steps), sizeof(PyObject*))
         for k, step in enumerate(steps):
             self.steps[k] = <PyObject*> step
@@ -58,55 +65,65 @@ cdef class Mads(Method):
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t claimed = 0
-        cdef bint whole, succeeded
         while self.run.status == RUNNING:
-            whole = not self.state.asynchronous and (self.starting or not self.opportunistic)
-            if not (self.opportunistic and self.has_succeeded()):
-                claimed += self.claim_trials((room if whole else width) - claimed)
-            if claimed >= width or claimed and not self.fills:
+            if not self.abandons_trials():
+                claimed += self.claim_trials(self.most_trials(width, room) - claimed)
+            if claimed >= width or claimed > 0 and not self.fills:
                 break
-            succeeded = self.has_succeeded()
-            if self.next_step == self.n_steps or succeeded:
-                if claimed or self.awaited and not (succeeded and self.opportunistic):
-                    return self.fill(width - claimed)
-                self.end_iteration()
+            if self.has_succeeded():
+                self.phase = UPDATE
+            if self.phase == SIMPLE_SEARCHES:
+                self.queue_simple_search()
+            elif self.phase == ADAPTIVE_SEARCHES:
+                self.search(width - claimed)
+                if self.phase != POLL:
+                    break
+            elif self.phase == POLL:
+                self.queue_poll()
+            elif claimed or self.must_wait():
+                return self.fill(width - claimed)
+            else:
+                self.update()
                 if self.starting and self.run.status == RUNNING:
                     return self.draw_starts(width)
-            elif not self.is_scheduler_due():
-                self.run_next_step()
-            elif self.search(width - claimed):
-                break
         return 0
 
     cdef inline bint has_succeeded(self) noexcept nogil:
         return self.state.barrier.dominated and not self.starting
 
-    cdef bint is_scheduler_due(self) except -1 nogil:
-        return (
-            self.scheduler is not None
-            and self.next_step == self.n_steps - 1
-            and not self.checking_axes
-            and not self.scheduler.wants_poll()
-        )
+    cdef inline bint abandons_trials(self) noexcept nogil:
+        return self.opportunistic and self.has_succeeded()
 
-    cdef bint search(self, Py_ssize_t width) except -1 nogil:
-        """Let the adaptive searches claim points. False if they have none, and the poll is next."""
+    cdef inline bint must_wait(self) noexcept nogil:
+        return self.awaited > 0 and not self.abandons_trials()
+
+    cdef inline Py_ssize_t most_trials(self, Py_ssize_t width, Py_ssize_t room) noexcept nogil:
+        """Trials that are all to be evaluated anyway go out together."""
+        cdef bint needs_all = self.starting or not self.opportunistic
+        return room if needs_all and not self.state.asynchronous else width
+
+    cdef int search(self, Py_ssize_t width) except -1 nogil:
+        """Let the adaptive searches claim points, or else pass on to the poll."""
         cdef Py_ssize_t claimed, longest = ITERATION_GROUPS * (self.state.n + 1)
+        self.scheduler.collect()
+        if self.scheduler.is_poll_due():
+            self.phase = POLL
+            return 0
         if self.run.nfev - self.iteration_began >= longest:
             self.count_iteration()
             if self.run.status != RUNNING:
-                return True
+                return 0
         claimed = self.scheduler.propose(width)
         if claimed or self.run.npending:
-            self.random_points.near((width - claimed) * self.fills)
+            if self.fills:
+                self.random_points.near(width - claimed)
         elif not self.scheduler.poll_is_done:
-            self.run_next_step()
-            return False
+            self.phase = POLL
         elif not self.restarts:
             self.run.status = CONVERGED
         elif not self.random_points.far(width, 0):
             self.run.status = EXHAUSTED
-        return True
+        return 0
 
     cdef int fill(self, Py_ssize_t width) except -1 nogil:
         if self.scheduler is not None and not self.starting:
@@ -114,17 +131,27 @@ cdef class Mads(Method):
         self.random_points.near(width)
         return 0
 
-    cdef int run_next_step(self) except -1 nogil:
+    cdef int queue_step(self, Py_ssize_t k) except -1 nogil:
         self.state.trials.clear()
-        self.state.trials.origin = (<Step> self.steps[self.next_step]).origin
-        if self.checking_axes:
-            self.state.trials.origin = POLL_ORIGIN
-            self.next_step = self.n_steps
-            return self.poll_axes()
-        (<Step> self.steps[self.next_step]).generate(self.state)
+        self.state.trials.origin = (<Step> self.steps[k]).origin
+        return (<Step> self.steps[k]).generate(self.state)
+
+    cdef Phase phase_of_next_step(self) noexcept nogil:
+        if self.next_step < self.n_steps - 1:
+            return SIMPLE_SEARCHES
+        return POLL if self.scheduler is None else ADAPTIVE_SEARCHES
+
+    cdef int queue_simple_search(self) except -1 nogil:
+        self.queue_step(self.next_step)
         self.next_step += 1
-        if self.next_step < self.n_steps:
-            return 0
+        self.phase = self.phase_of_next_step()
+        return 0
+
+    cdef int queue_poll(self) except -1 nogil:
+        self.phase = UPDATE
+        if self.checking_axes:
+            return self.poll_axes()
+        self.queue_step(self.n_steps - 1)
         if self.opportunistic and self.order is not None:
             self.state.trials.sort_by(self.order, self.state)
         elif self.opportunistic and self.state.has_step:
@@ -150,11 +177,12 @@ cdef class Mads(Method):
 
     cdef int poll_axes(self) except -1 nogil:
         cdef Py_ssize_t n = self.state.domain.n_ordered
+        self.state.trials.origin = POLL_ORIGIN
         coordinate_basis(n, self.state.mesh.ratio, self.state.trials.reserve(2 * n))
         self.state.commit_directions(2 * n)
         return 0
 
-    cdef int end_iteration(self) except -1 nogil:
+    cdef int update(self) except -1 nogil:
         cdef Py_ssize_t k
         self.state.trials.clear()
         self.state.conclude()
@@ -169,7 +197,9 @@ cdef class Mads(Method):
         self.checking_axes &= self.state.outcome == UNSUCCESSFUL
         self.state.mesh.center_on(self.state.center)
         self.starting = self.state.barrier.primary < 0
-        self.next_step = self.n_steps if self.starting else 0
+        self.next_step = 0
+        if not self.starting:
+            self.phase = POLL if self.checking_axes else self.phase_of_next_step()
         return self.count_iteration()
 
     cdef int count_iteration(self) except -1 nogil:
@@ -186,7 +216,7 @@ cdef class Mads(Method):
 
     cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
         Method.resume_from(self, index)
-        self.next_step, self.checking_axes = self.n_steps, False
+        self.phase, self.checking_axes = UPDATE, False
         if self.scheduler is not None:
             self.scheduler.start_anew()
         return 0

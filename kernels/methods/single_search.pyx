@@ -32,29 +32,28 @@ cdef class SingleSearch(Method):
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
         return self.last_step * self.search.scale[i]
 
-    cdef void measure_round(self) noexcept nogil:
-        cdef const double* last = self.search.point(self.search.count - 1)
+    cdef void measure_step(self, const double* last) noexcept nogil:
         cdef double step = scaled_distance(self.state.n, last, self.last_point, self.search.scale)
         self.last_step = step or self.last_step
         copy(self.state.n, last, self.last_point)
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
+        cdef Py_ssize_t count
         while self.run.status == RUNNING and self.has_started(width, room):
-            if self.search.count == 0:
+            count = self.search.count
+            if count == 0:
                 self.open_round()
-            elif self.search.release(room) or not self.search.is_back():
-                break
+            elif self.search.advance_round(room):
+                self.measure_step(self.search.point(count - 1))
             else:
-                self.measure_round()
-                self.search.finish_round()
+                break
         return 0
 
     cdef int open_round(self) except -1 nogil:
         if self.search.stalled or self.has_migrant:
             self.search.reset(self.state.barrier.best(), 1, True)
             self.has_migrant = False
-        self.search.ask(1)
-        if self.search.count and self.state.mesh.has_diverged(self.search.points):
+        if self.search.open_round(1) and self.state.mesh.has_diverged(self.search.points):
             self.run.status = DIVERGED
         if self.search.stalled:
             self.converge()

@@ -59,19 +59,18 @@ cdef class Scheduler:
 
     # Claim up to `width` points, and return how many.
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil
-    cdef bint wants_poll(self) except -1 nogil
+    cdef int collect(self) except -1 nogil  # the rounds that are back
+    cdef bint is_poll_due(self) noexcept nogil  # as of the last `collect`
     cdef void charge_poll(self, Py_ssize_t evaluations) noexcept nogil
 
     cdef void start_anew(self) noexcept nogil  # from the best point, since the scales have changed
 
-    cdef bint is_testing(self, Py_ssize_t last) except -1 nogil
-    cdef bint calibrate(self, Py_ssize_t width) except -1 nogil
-    cdef bint take_survey(self, Py_ssize_t width) except -1 nogil
+    cdef bint advance_calibration(self, Py_ssize_t last) except -1 nogil
+    cdef bint advance_survey(self, Py_ssize_t last) except -1 nogil
     cdef double closing(self) noexcept nogil
     cdef bint has_time_for_run(self) noexcept nogil
     cdef void hand_over(self, Search search) noexcept nogil
     cdef void level_shares(self) noexcept nogil
-    cdef int collect(self) except -1 nogil
     cdef int take_round(self, Member* member) except -1 nogil
     cdef double current_share(self, Group* group) noexcept nogil
     cdef double share_if_rugged(self, Group* group) noexcept nogil

@@ -136,8 +136,7 @@ cdef class Scheduler:
                 chosen = group
         return chosen
 
-    cdef bint wants_poll(self) except -1 nogil:
-        self.collect()
+    cdef bint is_poll_due(self) noexcept nogil:
         if self.turns.phase == UNSTARTED or not self.calibration.stalled or self.poll_is_done:
             return False
         cdef Group* rival = self.next_group()
@@ -169,7 +168,7 @@ cdef class Scheduler:
         """A one-pass search is worth another pass once the best point has improved."""
         cdef Member* member
         cdef Py_ssize_t k
-        for k in range(self.n_members if self.restarts else 0):
+        for k in range(self.n_members):
             member = self.members[k]
             if member.traits.one_pass and member.activity == RESTING:
                 if self.credited > member.start:
@@ -196,42 +195,35 @@ cdef class Scheduler:
         return 0
 
     # The tests of the scales, and of the landscape.
+    # Each claims its points up to the index `last`, and returns True while some are not back.
 
-    cdef bint is_testing(self, Py_ssize_t last) except -1 nogil:
-        """Claim the tests' points, up to that index. True while some are not back."""
-        if self.run.cache.count < last and self.calibrate(last - self.run.cache.count):
-            return True
-        return self.run.cache.count < last and self.take_survey(last - self.run.cache.count)
-
-    cdef bint calibrate(self, Py_ssize_t width) except -1 nogil:
-        if self.run.nfev < self.first_calibration:
+    cdef bint advance_calibration(self, Py_ssize_t last) except -1 nogil:
+        if self.run.cache.count >= last or self.run.nfev < self.first_calibration:
             return False
         if self.calibration.center_index < 0:
             self.calibration.reset(self.turns.lead, self.turns.usual_reach(), True)
         if self.calibration.stalled:
             return False
-        if advance(self.calibration, width):
-            return True
-        if self.calibration.has_rescaled:
+        has_ended = self.calibration.advance(last - self.run.cache.count)
+        if has_ended and self.calibration.has_rescaled:
             self.state.mesh.center_on(self.state.center)
             self.start_anew()
-        return False
+        return not has_ended
 
-    cdef bint take_survey(self, Py_ssize_t width) except -1 nogil:
+    cdef bint advance_survey(self, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t k
-        if self.survey is None or self.regime != USUAL:
+        if self.run.cache.count >= last or self.survey is None or self.regime != USUAL:
             return False
         if self.survey.stalled and self.run.nfev >= self.next_survey and self.has_time_for_run():
             self.survey.reset(self.state.barrier.best(), 1, True)
             self.next_survey = SURVEY_SPACING * self.run.nfev
-        if advance(self.survey, width):
-            return True
-        if self.survey.is_rugged:
+        has_ended = self.survey.advance(last - self.run.cache.count)
+        if has_ended and self.survey.is_rugged:
             for k in range(self.n_members):
                 (<Search> self.members[k].search).deadline = self.run.max_evals - self.closing()
             self.regime = EXPLORING
             self.level_shares()
-        return False
+        return not has_ended
 
     cdef double closing(self) noexcept nogil:
         """The evaluations that are kept for the local searches."""
@@ -292,14 +284,15 @@ cdef class Scheduler:
         return 0
 
     cdef int serve(self, Group* group, Member* member, Py_ssize_t width) except -1 nogil:
-        cdef Py_ssize_t g, claimed
+        cdef Py_ssize_t g, size, claimed
         cdef double least_served = group.served - self.tuned.saved_up * self.state.n
         for g in range(self.n_groups):  # one that was idle must not crowd out the rest
             self.groups[g].served = max(self.groups[g].served, least_served)
         if not has_round(member):
             if member.activity != IN_TURN:
                 self.begin_turn(member)
-            if not open_round(member, self.state.batch_size if self.state.asynchronous else width):
+            size = self.state.batch_size if self.state.asynchronous else width
+            if not (<Search> member.search).open_round(size):
                 self.end_turn(member, True)
                 return 0
         claimed = max((<Search> member.search).release(width), 1)  # known points are not free
@@ -321,15 +314,20 @@ cdef class Scheduler:
 
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t k, first = self.run.cache.count, last = first + width
+        cdef bint awaits_test
         cdef bint is_holding = self.hold_back_fillers(width >= self.tuned.wide_batch * self.state.n)
         cdef Group* group
         cdef Member* member
-        self.wake_after_gain()
+        if self.restarts:
+            self.wake_after_gain()
         for _ in range(PATIENCE):
             self.collect()
             if self.run.cache.count < last and self.turns.phase in (UNSTARTED, SETTLED):
                 self.choose_lead()
-            if self.is_testing(last) and self.state.batch_size == 1:
+            awaits_test = self.advance_calibration(last)
+            if not awaits_test:
+                awaits_test = self.advance_survey(last)
+            if awaits_test and self.state.batch_size == 1:
                 break  # in a batch, the others go on with the guesses
             if self.run.cache.count >= min(<double> last, self.random_points.grid_size):
                 break
@@ -352,27 +350,5 @@ cdef class Scheduler:
         return self.run.cache.count - first
 
 
-cdef bint advance(Search test, Py_ssize_t width) except -1 nogil:
-    """Claim its points, round by round, until it has stalled. True while some are not back."""
-    while not test.stalled:
-        if test.count == 0:
-            test.ask(width)
-            test.stalled = test.count == 0
-        width -= test.release(width)
-        if not test.is_back():
-            return True
-        test.finish_round()
-    return False
-
-
 cdef inline bint has_round(Member* member) noexcept nogil:
     return (<Search> member.search).count > 0
-
-
-cdef bint open_round(Member* member, Py_ssize_t width) except -1 nogil:
-    """False if the search has no point to offer, and so has stalled."""
-    if not (<Search> member.search).stalled:
-        (<Search> member.search).ask(width)
-    if not has_round(member):
-        (<Search> member.search).stalled = True
-    return has_round(member)

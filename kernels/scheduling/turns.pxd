@@ -81,6 +81,7 @@ cdef class Turns:
     cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil
     cdef Member* member_for_fresh_start(self) noexcept nogil
     cdef double claim_to_turn(self, Member* member) noexcept nogil
+    cdef void wake_others(self, Member* finished, double gain) noexcept nogil
     cdef void rate_the_untried(self, Member* finished) noexcept nogil
     cdef Phase phase_after(self, double gain, bint leads) noexcept nogil
     cdef bint is_barred(self, Py_ssize_t index) noexcept nogil

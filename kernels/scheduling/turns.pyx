@@ -54,9 +54,7 @@ cdef class Turns:
         cdef Py_ssize_t n = self.state.n
         read_point(self.run.cache, a, x)
         read_point(self.run.cache, b, x + n)
-        cdef double moved = self.tuned.level_distance * (
-            not has_same_levels(self.run.domain, x, x + n)
-        )
+        cdef double moved = 0 if has_same_levels(self.run.domain, x, x + n) else self.tuned.level_distance
         add_scaled(n, -1, x + n, x)
         unwrap(self.run.domain, x)
         zero(n, x + n)
@@ -228,8 +226,6 @@ cdef class Turns:
         cdef bint leads = not is_better(best, score_of(self.run, self.lead))
         # Under constraints a search may be closing in from outside, with no gain to show yet.
         cdef int patience = 1 if self.run.m else 0
-        cdef Member* other
-        cdef Py_ssize_t k
         member.ended, member.rate = self.run.nfev, gain / max(member.spent, 1)
         member.fruitless = 0 if gain else member.fruitless + 1
         # Levels that have failed say nothing of those that are untried.
@@ -244,15 +240,21 @@ cdef class Turns:
             )
         if gain and member.activity == WAITING and not member.traits.changes_levels:
             self.rate_the_untried(member)
-        for k in range(self.count if leads else 0):
-            other = self.members + k
-            if other != member and other.activity == RESTING:
-                if self.is_useful(other) and is_worth_waking(other, gain):
-                    other.activity = WAITING
+        if leads:
+            self.wake_others(member, gain)
         self.phase = self.phase_after(gain, leads)
         if leads and self.phase == SETTLED:
             self.polished, self.has_settled = self.lead, True
             self.run.claims_convergence = True
+
+    cdef void wake_others(self, Member* finished, double gain) noexcept nogil:
+        cdef Member* other
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            other = self.members + k
+            if other != finished and other.activity == RESTING:
+                if self.is_useful(other) and is_worth_waking(other, gain):
+                    other.activity = WAITING
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
         """While one search gains, the others can wait; but not one by ranks among failures,

@@ -46,17 +46,17 @@ cdef class Magnitudes(Search):
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         """No more points than go out at once, since there may be thousands of variables."""
         cdef Py_ssize_t r, i
-        while self.next_level < self.domain.n_levels and self.count < max(width, 1):
+        while self.next_level < self.domain.n_levels and self.count < width:
             i, self.chosen[self.count] = self.domain.choice_of[self.next_level], -1
             self.add_point()[i] = self.next_level - level_number(self.domain, i, 0)
             self.next_level += 1
-        for _ in range(2 * self.n if self.count < max(width, 1) else 0):
+        for _ in range(2 * self.n):
+            if self.count >= width:
+                break
             r, self.next_ray = self.next_ray, (self.next_ray + 1) % (2 * self.n)
             if self.rays[r].step:
                 self.chosen[self.count] = r
                 self.add_point()[r // 2] += self.rays[r].step
-                if self.count >= width:
-                    break
         return 0
 
     cdef int tell(self) except -1 nogil:
