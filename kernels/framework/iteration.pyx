@@ -88,7 +88,9 @@ cdef class IterationState:
         """Widen the reserved directions from the ordered variables to all, with zeros."""
         cdef Py_ssize_t k, ordered = self.domain.n_ordered
         cdef double* rows = self.trials.points + self.trials.count * self.n
-        for k in range(count - 1 if ordered < self.n else -1, -1, -1):
+        if ordered == self.n:
+            return
+        for k in reversed(range(count)):
             memmove(rows + k * self.n, rows + k * ordered, ordered * sizeof(double))
             zero(self.n - ordered, rows + k * self.n + ordered)
 

@@ -170,7 +170,9 @@ cdef class Domain:
 
     cdef void apply_restriction(self, Py_ssize_t count, double* points) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(0 if self.restriction is None else count):
+        if self.restriction is None:
+            return
+        for k in range(count):
             self.restriction.repair(points + k * self.n)
 
     cdef void project_on_box(self, Py_ssize_t count, double* points) noexcept nogil:
@@ -185,8 +187,10 @@ cdef class Domain:
                     x[i] = decode(self.encodings[i], x[i])
             for i in range(self.n):
                 x[i], x[self.swaps[i]] = x[self.swaps[i]], x[i]
+        if self.n == self.n_full:
+            return
         i = self.n
-        for j in range(self.n_full - 1 if self.n < self.n_full else -1, -1, -1):
+        for j in reversed(range(self.n_full)):
             i -= self.is_free[j]
             x[j] = x[i] if self.is_free[j] else self.fixed[j]
 

@@ -87,8 +87,9 @@ cdef double admissible(const Encoding* encoding, double x) noexcept nogil:
 cdef double gap_above(const Encoding* encoding, double x) noexcept nogil:
     cdef double value = decode(encoding, x), gap = encoding.step / encoding.denominator
     if encoding.digits and value:
-        # Above -100 comes -99.9, a decade finer.
-        gap = max(gap, pow(10, decade_of(value * (1 - 1e-13 * (value < 0))) + 1 - encoding.digits))
+        if value < 0:  # above -100 comes -99.9, a decade finer
+            value *= 1 - 1e-13
+        gap = max(gap, pow(10, decade_of(value) + 1 - encoding.digits))
     return log1p(gap / value) / M_LN10 if encoding.is_log else gap
 
 

@@ -110,7 +110,9 @@ cdef class CliffMap:
 
     cdef void mark(self, Py_ssize_t index) noexcept nogil:
         cdef Py_ssize_t other
-        for other in range(0 if self.sites[index].is_revealing else self.count):
+        if self.sites[index].is_revealing:
+            return
+        for other in range(self.count):
             if self.sites[other].is_seen:
                 self.sites[other].clearance = min(
                     self.sites[other].clearance, self.distance(index, other)
@@ -243,13 +245,14 @@ cdef class DiscoMads(Method):
         """A random point near the edge of the ball that must be clear."""
         cdef Py_ssize_t j, n = self.run.domain.n_full
         cdef double* direction = self.x + n
-        cdef double spread = self.map.detection_radius * (self.map.n_outputs > 0)
+        cdef double spread = self.map.detection_radius if self.map.n_outputs else 0
         cdef double length = self.map.radius * pow(uniform(&self.state.rng), 0.1 / n)
         length += spread * uniform(&self.state.rng) / 2
         read_full(self.run, self.best, self.x)
         fill_normal(&self.state.rng, n, direction)
         for j in range(n):
-            direction[j] *= self.run.domain.is_free[j]
+            if not self.run.domain.is_free[j]:
+                direction[j] = 0
         length /= norm(n, direction)
         for j in range(n):
             self.x[j] += length * direction[j]

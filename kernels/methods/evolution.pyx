@@ -222,7 +222,7 @@ cdef class Evolution(Method):
             )
         else:
             self.apply_custom_rule()
-        self.successes, self.born = 0, self.born * self.aging
+        self.successes, self.born = 0, self.born if self.aging else 0
         self.stagnant += 1
         if is_better(chosen.score, self.record):
             self.record, self.stagnant = chosen.score, 0
@@ -239,11 +239,8 @@ cdef class Evolution(Method):
             least = self.state.mesh.least_frame(i, self.state.center[i])
             finest &= self.sigma * self.scale[i] < least
         finest &= self.state.domain.n_granular == 0
-        if (
-            finest
-            or self.repeats > PATIENCE * self.size
-            or self.stagnant > PATIENCE * self.n + 10 * self.size * self.aging
-        ):
+        cdef Py_ssize_t patience = PATIENCE * self.n + (10 * self.size if self.aging else 0)
+        if finest or self.repeats > PATIENCE * self.size or self.stagnant > patience:
             self.parent.index = -1
             self.converge()
         return self.run.end_iteration()

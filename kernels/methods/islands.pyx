@@ -61,8 +61,9 @@ cdef class Islands(Method):
 
     cdef int broadcast(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t k
-        for k in range(self.count if first < last else 0):
-            (<Method> self.islands[k].method).observe(first, last)
+        if first < last:
+            for k in range(self.count):
+                (<Method> self.islands[k].method).observe(first, last)
         return 0
 
     cdef int resume_from(self, Py_ssize_t index) except -1 nogil:

@@ -105,8 +105,9 @@ cdef class KeptConstraints(Restriction):
                     row = self.polytope.rows + self.polytope.count * n
                     for i in range(n):
                         row[i] = sign * given[self.domain.free[i]] * self.scale[i]
-                        row[i] *= self.domain.unit_size(i, x[i]) * (i < self.domain.n_ordered)
-                        row[i] *= not (reals_only and self.domain.granularity[i])
+                        row[i] *= self.domain.unit_size(i, x[i])
+                        if i >= self.domain.n_ordered or reals_only and self.domain.granularity[i]:
+                            row[i] = 0
                     self.add_row(sign * (limit - self.row_value(j)) - margin)
         for j in range(2 * n):
             i, sign = j // 2, 1 - 2 * (j % 2)
@@ -132,13 +133,13 @@ cdef class KeptConstraints(Restriction):
             self.domain.project_on_box(1, x)
             roundings *= 10
 
-    cdef bint admits_retreat(self, const double* x, double share) noexcept nogil:
-        """The point that is this share of the way to the anchor, which is left in `work`."""
+    cdef bint try_retreat(self, const double* x, double share) noexcept nogil:
+        """Leave in `work` the point this share of the way to the anchor. True if it is admitted."""
         cdef Py_ssize_t i
-        for i in range(self.n):
-            self.work[i] = x[i] + share * (self.anchor[i] - x[i]) if share < 1 else self.anchor[i]
-        for i in range(self.domain.n_ordered, self.n if share < 1 else 0):
-            self.work[i] = x[i]  # no level lies between two others
+        copy(self.n, self.anchor if share >= 1 else x, self.work)
+        if share < 1:
+            for i in range(self.domain.n_ordered):  # no level lies between two others
+                self.work[i] += share * (self.anchor[i] - x[i])
         self.domain.project_on_box(1, self.work)
         return share >= 1 or self.admits(self.work)
 
@@ -148,12 +149,12 @@ cdef class KeptConstraints(Restriction):
         self.project(x)
         if self.admits(x):
             return
-        while not self.admits_retreat(x, enough):
+        while not self.try_retreat(x, enough):
             too_short, enough = enough, min(RETREAT_GROWTH * enough, 1.0)
         copy(self.n, self.work, admitted)
         for _ in range(BISECTIONS):
             middle = (too_short + enough) / 2
-            if self.admits_retreat(x, middle):
+            if self.try_retreat(x, middle):
                 enough = middle
                 copy(self.n, self.work, admitted)
             else:

@@ -101,7 +101,9 @@ cdef class Quadratics:
             for i in range(count // 2, count):
                 if self.ranks[i].key > usual > 0:
                     excess[self.ranks[i].index] += min(self.ranks[i].key / usual - 1, MAX_EXCESS)
-        for i in range(count if has_outliers else 0):
+        if not has_outliers:
+            return
+        for i in range(count):
             self.system[i * width + i] *= 1 + excess[i] * excess[i] * (1 + excess[i] * excess[i])
 
     cdef void remove_slopes(self, Py_ssize_t count) noexcept nogil:

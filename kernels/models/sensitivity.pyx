@@ -259,7 +259,9 @@ cdef class Sensitivity:
         for j in range(self.outputs):
             mean = self.totals[1 + j] / self.totals[0]
             spread = self.squares[j] - mean * self.totals[1 + j]
-            for slot in range(self.size if spread > 0 and isfinite(spread) else 0):
+            if not (spread > 0 and isfinite(spread)):
+                continue
+            for slot in range(self.size):
                 sums = self.sums + slot * (1 + self.outputs)
                 if sums[0]:
                     i = (self.keys[slot] - 1) % self.n * self.outputs + j

@@ -90,7 +90,7 @@ cdef class Separable:
 
     cdef bint aim(self) noexcept nogil:
         """Newton's direction for the multipliers, within their bounds. False at the optimum."""
-        cdef Py_ssize_t i, j, k, size = self.outputs
+        cdef Py_ssize_t i, j, k, sweeps, size = self.outputs
         cdef double worst = 0, pull
         for j in range(1, size):
             if self.multipliers[j] < MAX_MULTIPLIER or self.excess[j] < 0:
@@ -110,7 +110,8 @@ cdef class Separable:
                         self.hessian + j * size + 1,
                     )
         zero(size, self.direction)
-        for _ in range(1 if size == 2 else 20 + min(self.n, 300)):  # projected Gauss-Seidel
+        sweeps = 1 if size == 2 else 20 + min(self.n, 300)  # of projected Gauss-Seidel
+        for _ in range(sweeps):
             for j in range(1, size):
                 pull = self.excess[j] - dot(size, self.hessian + j * size, self.direction)
                 self.direction[j] = clip(
@@ -123,15 +124,12 @@ cdef class Separable:
     cdef void advance(self) noexcept nogil:
         """Go along `direction` until the dual has lost most of its slope."""
         cdef Py_ssize_t j, size = self.outputs
-        cdef double t = 1, low = 0, high = INFINITY, most = INFINITY, slope
+        cdef double t = 1, low = 0, high = INFINITY, most = INFINITY, slope, bound
         cdef double first_slope = dot(size, self.excess, self.direction)
         for j in range(1, size):
             if self.direction[j]:
-                most = min(
-                    most,
-                    ((self.direction[j] > 0) * MAX_MULTIPLIER - self.multipliers[j])
-                    / self.direction[j],
-                )
+                bound = MAX_MULTIPLIER if self.direction[j] > 0 else 0
+                most = min(most, (bound - self.multipliers[j]) / self.direction[j])
         for _ in range(30):
             for j in range(size):
                 self.trial[j] = max(self.multipliers[j] + t * self.direction[j], 0.0)

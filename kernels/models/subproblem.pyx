@@ -117,9 +117,11 @@ cdef class Subproblem:
         for i in range(n):
             self.slope[i] = self.models.gradients[i] - self.slope[i]
         add_scaled(n * n, 1, self.models.hessians, self.curvature)
+        if not augmented:
+            return
         # Squares of the active rows vanish at the solution, and make the program convex if it is
         # so along them.
-        size = AUGMENTATION * norm(n * n, self.curvature) * augmented
+        size = AUGMENTATION * norm(n * n, self.curvature)
         for j in range(self.count):
             row = self.rows + j * n
             if self.multipliers[j] and size and dot(n, row, row):
@@ -181,10 +183,10 @@ cdef class Subproblem:
                 z[i] /= length
 
     cdef void solve(self, double* z) noexcept nogil:
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, iterations = CONSTRAINED_ITERATIONS if self.m else BOUNDED_ITERATIONS
         self.set_targets(z)
         zero(self.n, z)
-        for k in range(CONSTRAINED_ITERATIONS if self.m else BOUNDED_ITERATIONS):
+        for k in range(iterations):
             self.linearize(z)
             self.lagrangian(z, k > 0)
             copy(self.n, z, self.previous)

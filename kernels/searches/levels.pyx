@@ -57,16 +57,17 @@ cdef class Levels(Search):
         cdef bint is_infeasible = score_of(self.run, index).h > 0
         cdef Move* moves
         cdef Move own
-        cdef bint is_same = index == self.center_index
+        cdef bint has_moved = index != self.center_index
         self.move_center(index)
         for i in range(self.n, self.domain.n):
             moves = self.moves + level_number(self.domain, i, 0)
             own = moves[<Py_ssize_t> self.center[i]]
-            for level in range(0 if is_same else count_levels(self.domain, i)):
-                moves[level].neighbor = -1
-                moves[level].is_known &= is_infeasible == self.rises_are_of_h
-                if own.is_known and isfinite(own.rise):
-                    moves[level].rise -= own.rise
+            if has_moved:
+                for level in range(count_levels(self.domain, i)):
+                    moves[level].neighbor = -1
+                    moves[level].is_known &= is_infeasible == self.rises_are_of_h
+                    if own.is_known and isfinite(own.rise):
+                        moves[level].rise -= own.rise
             moves[<Py_ssize_t> self.center[i]].rise = 0
             moves[<Py_ssize_t> self.center[i]].is_known = True
         self.rises_are_of_h = is_infeasible
@@ -118,12 +119,14 @@ cdef class Levels(Search):
         """A move that lowers f but breaks a constraint, with one that should make up for that."""
         cdef Py_ssize_t a, b, k, count = 0, size = self.domain.n_levels
         cdef double gain
-        for a in range(size if self.run.m else 0):
+        self.stage, self.queued, self.next = PAIRS, 0, 0
+        if self.run.m == 0:
+            return
+        for a in range(size):
             if self.moves[a].neighbor >= 0 and self.moves[a].rise < 0:
                 self.ranks[count] = Ranked(self.moves[a].rise, a)
                 count += 1
         sort_ranked(count, self.ranks)
-        self.stage, self.queued, self.next = PAIRS, 0, 0
         for k in range(min(count, <Py_ssize_t> PAIRED_MOVES)):
             a = self.ranks[k].index
             for b in range(size):
@@ -195,6 +198,8 @@ cdef class Levels(Search):
     cdef Py_ssize_t claim_extension(self, Py_ssize_t index) except -2 nogil:
         cdef Py_ssize_t i, k, chosen = -1
         cdef double* x = self.state.work
+        if self.n == 0:  # there is nothing to optimize again
+            return -1
         read_point(self.run.cache, index, x)
         if not has_same_levels(self.domain, x, self.extended):
             copy(self.domain.n, x, self.extended)
@@ -202,7 +207,7 @@ cdef class Levels(Search):
                 self.moves[k].is_extended = False
             for i in range(self.n, self.domain.n):
                 self.moves[level_number(self.domain, i, x[i])].is_extended = True
-        for k in range(self.domain.n_levels if self.n else 0):
+        for k in range(self.domain.n_levels):
             if not self.moves[k].is_extended:
                 if chosen < 0 or self.moves[k].rise_from_best < self.moves[chosen].rise_from_best:
                     chosen = k

@@ -68,19 +68,20 @@ cdef class Neighbors(Search):
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t move
+        if self.stage == EXCHANGE:
+            if self.ask_exchange():
+                return 0
+            self.choose_candidate()  # if there is none, the stage stays, and the search stalls
         if self.stage == NEIGHBORS:
             for move in range(self.n_moves):
                 self.apply_move(move, self.add_point())
         elif self.stage == LEAP:
             add_scaled(self.n, 2, self.last_move, self.add_point())
-        elif self.stage == EXCHANGE and self.ask_exchange():
-            pass
-        elif self.stage != EXCHANGE or self.choose_candidate():
-            if self.stage == VERTEX:
-                self.add_candidate(self.vertex)
-            else:
-                self.add_candidate(self.lengths[self.variable])
-                self.add_candidate(-self.lengths[self.variable])
+        elif self.stage == VERTEX:
+            self.add_candidate(self.vertex)
+        elif self.stage == PROBES:
+            self.add_candidate(self.lengths[self.variable])
+            self.add_candidate(-self.lengths[self.variable])
         return 0
 
     cdef int add_candidate(self, double step) except -1 nogil:
@@ -133,7 +134,9 @@ cdef class Neighbors(Search):
         cdef Py_ssize_t a, b, first = -1, second = -1
         cdef double gain, most = 0
         cdef double* x
-        for a in range(self.n_moves if self.pairs_left else 0):
+        if self.pairs_left == 0:
+            return False
+        for a in range(self.n_moves):
             for b in range(a // 2 * 2):
                 if self.is_paired[a * self.n_moves + b]:
                     continue
@@ -157,11 +160,13 @@ cdef class Neighbors(Search):
         cdef bint is_ample = self.run.max_evals >= self.tuned.neighbor_budget * (self.n + 1)
         return is_ample and self.domain.n_granular < self.n
 
-    cdef bint choose_candidate(self) noexcept nogil:
+    cdef void choose_candidate(self) noexcept nogil:
         """The best neighbor that is untried."""
         cdef Py_ssize_t move, chosen = -1
         cdef Score score, best = Score(INFINITY, INFINITY)
-        for move in range(self.n_moves if self.may_sweep() else 0):
+        if not self.may_sweep():
+            return
+        for move in range(self.n_moves):
             score = score_of(self.run, self.neighbors[move])
             if not self.is_tried[move] and self.neighbors[move] != self.center_index:
                 if is_better(score, best):
@@ -169,7 +174,6 @@ cdef class Neighbors(Search):
         if chosen >= 0:
             self.is_tried[chosen] = True
             self.begin_sweeps(self.neighbors[chosen])
-        return chosen >= 0
 
     cdef void begin_sweeps(self, Py_ssize_t index) noexcept nogil:
         self.after_sweeps, self.sweeps, self.variable = self.stage, 0, -1

@@ -120,8 +120,9 @@ cdef class Region:
                 self.remove(k)
                 break
         subtract_from_rows(self.size, n, self.x, self.center, self.offsets)
-        for k in range(self.size if self.run.domain.n_periodic else 0):
-            unwrap(self.run.domain, self.offsets + k * n)
+        if self.run.domain.n_periodic:
+            for k in range(self.size):
+                unwrap(self.run.domain, self.offsets + k * n)
         product(self.size, n, n, self.offsets, self.inverse, self.z)
         row_squares(self.size, n, self.z, self.distances)
         if self.former_center >= 0:
@@ -236,7 +237,7 @@ cdef class Region:
 
     cdef void reshape(self, double ratio, const double* curvature) noexcept nogil:
         """With U'U = I + rate * curvature, the new z is U times the old, but for its scale."""
-        cdef Py_ssize_t i, j, n = self.n
+        cdef Py_ssize_t i, j, end, n = self.n
         cdef bint diagonal = self.run.domain.n_granular > 0
         cdef double slope = self.tuned.slope_weight * sqrt(n) * norm(n, self.models.gradients)
         cdef double size = norm(n * n, curvature) + slope
@@ -244,7 +245,8 @@ cdef class Region:
         cdef double* u = self.change  # [U | its inverse's transpose]
         zero(2 * n * n, u)
         for i in range(n):
-            for j in range(i, i + 1 if diagonal else n):
+            end = i + 1 if diagonal else n
+            for j in range(i, end):
                 u[2 * i * n + j] = rate * curvature[i * n + j]
             u[2 * i * n + i] += 1
             u[2 * i * n + n + i] = 1

@@ -33,6 +33,13 @@ cdef inline double* member_of(Archive archive, Py_ssize_t node, Py_ssize_t j) no
     return archive.members + (archive.k + 1) * (LEAF * node + j)
 
 
+cdef inline void remove_member(Archive archive, Py_ssize_t leaf, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t last = archive.nodes[leaf].count - 1
+    archive.nodes[leaf].count = last
+    if j < last:
+        copy(archive.k + 1, member_of(archive, leaf, last), member_of(archive, leaf, j))
+
+
 cdef inline void widen(
     Py_ssize_t k, double* box, const double* least, const double* most
 ) noexcept nogil:
@@ -103,11 +110,10 @@ cdef class Archive:
             self.remove_dominated(here.left, values)
             self.remove_dominated(here.left + 1, values)
             here.count = self.nodes[here.left].count + self.nodes[here.left + 1].count
-        for j in range(before - 1 if here.left < 0 else -1, -1, -1):
-            if is_as_good(self.k, values, member_of(self, node, j)):
-                here.count -= 1
-                if j < here.count:
-                    copy(self.k + 1, member_of(self, node, here.count), member_of(self, node, j))
+        else:
+            for j in reversed(range(before)):
+                if is_as_good(self.k, values, member_of(self, node, j)):
+                    remove_member(self, node, j)
         if here.count < before:
             self.fit_box(node)
 
@@ -116,10 +122,12 @@ cdef class Archive:
         cdef double* box = box_of(self, node)
         for j in range(k):
             box[j], box[k + j] = INFINITY, -INFINITY
-        for j in range(self.nodes[node].count if left < 0 else 0):
-            widen(k, box, member_of(self, node, j), member_of(self, node, j))
-        for j in range(2 if left >= 0 else 0):
-            widen(k, box, box_of(self, left + j), box_of(self, left + j) + k)
+        if left < 0:
+            for j in range(self.nodes[node].count):
+                widen(k, box, member_of(self, node, j), member_of(self, node, j))
+        else:
+            for j in range(left, left + 2):
+                widen(k, box, box_of(self, j), box_of(self, j) + k)
 
     cdef Reach farthest(
         self, const double* origin, const double* weights, const double* excluded

@@ -44,7 +44,8 @@ cdef int overflow() except -1 with gil:
 
 
 cdef inline Py_ssize_t table_limit(int bits) noexcept nogil:
-    return (<Py_ssize_t> 1 << (bits + (bits >= SMALL_BITS))) // 3
+    cdef Py_ssize_t slots = <Py_ssize_t> 1 << bits
+    return slots // 3 if bits < SMALL_BITS else 2 * slots // 3
 
 
 cdef inline void enter(Cache cache) noexcept nogil:

@@ -146,7 +146,9 @@ def first_outside(points, lower, upper):
     cdef cnp.ndarray x = as_doubles(points, "points")
     cdef cnp.ndarray low = as_doubles(lower, "lower"), high = as_doubles(upper, "upper")
     cdef Py_ssize_t k, n = min(cnp.PyArray_SIZE(low), cnp.PyArray_SIZE(high))
-    for k in range(cnp.PyArray_SIZE(x) if n else 0):
+    if n == 0:
+        return -1
+    for k in range(cnp.PyArray_SIZE(x)):
         if not data(low)[k % n] <= data(x)[k] <= data(high)[k % n]:
             return k
     return -1

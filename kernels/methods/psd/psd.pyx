@@ -136,7 +136,7 @@ cdef class Psd(Method):
             count = self.selection.next(slot.variables)
             self.covered += count
             self.since_success += count
-            least_level = self.level - HEADROOM * self.remembers
+            least_level = self.level - HEADROOM if self.remembers else self.level
             slot.begin(count, self.state.barrier.best(), self.budget, least_level)
             if slot.advance():
                 self.barren = 0

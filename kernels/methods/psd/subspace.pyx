@@ -12,6 +12,7 @@ from madscore.kernels.rng cimport uniform
 from madscore.kernels.run cimport claim_changed
 
 cdef double MODEL_REACH = 2  # frames
+cdef double SHORT_MOVE = 0.3, LONG_MOVE = 0.5  # frames, which shrink a frame and enlarge it
 cdef double LEAP_CHANCE = 0.7  # for each variable
 cdef double POLL_CHANCE = 0.5  # after the models and the leaps have both failed
 
@@ -56,17 +57,22 @@ cdef class Subspace:
             change = 0
         if change < 0 and frame <= self.state.domain.granularity[i]:
             change = 0
-        self.variable_models.levels[i] = max(level + change * self.remembers, self.least_level)
+        if self.remembers:
+            level += change
+        self.variable_models.levels[i] = max(level, self.least_level)
 
     cdef bint conclude(self, bint resize) noexcept nogil:
         """End an iteration. False if it failed on the finest mesh that the master allows."""
         cdef Outcome outcome = self.barrier.conclude()
         cdef Py_ssize_t k, i
-        cdef double frame, old
+        cdef double frame, old, moved
         cdef bint finest = True, shrinks
         if resize and not self.remembers:
             finest = self.shared_level <= self.least_level
-            self.shared_level += (outcome == DOMINATING) - (outcome == UNSUCCESSFUL and not finest)
+            if outcome == DOMINATING:
+                self.shared_level += 1
+            elif outcome == UNSUCCESSFUL and not finest:
+                self.shared_level -= 1
         for k in range(self.count):
             i, old = self.variables[k], self.center[k].value
             self.center[k].value = self.state.run.cache.deltas.coordinate(
@@ -75,9 +81,9 @@ cdef class Subspace:
             if resize:
                 finest &= self.level(k) <= self.least_level
                 frame = self.state.mesh.notch_at(i, self.level(k)).frame
-                old = fabs(self.center[k].value - old) / frame
-                shrinks = old < 0.3 and (self.models or outcome == UNSUCCESSFUL)
-                self.shift_level(k, (old > 0.5) - shrinks)
+                moved = fabs(self.center[k].value - old) / frame
+                shrinks = moved < SHORT_MOVE and (self.models or outcome == UNSUCCESSFUL)
+                self.shift_level(k, 1 if moved > LONG_MOVE else -1 if shrinks else 0)
         return not (finest and outcome == UNSUCCESSFUL)
 
     cdef void probe(self) noexcept nogil:

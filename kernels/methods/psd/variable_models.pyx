@@ -60,7 +60,7 @@ cdef class VariableModels:
         for k in range(count):
             i, x = changes[k].variable, changes[k].value
             known = not isnan(self.origins[i])
-            radius = known * reach * self.state.mesh.notch_at(i, self.levels[i]).frame
+            radius = reach * self.state.mesh.notch_at(i, self.levels[i]).frame if known else 0
             self.model.lower[k] = max(-radius, self.state.domain.lower[i] - x)
             self.model.upper[k] = min(radius, self.state.domain.upper[i] - x)
             for j in range(self.outputs):
