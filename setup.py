@@ -29,8 +29,8 @@ FLAGS += ["-Wno-unused"]  # Cython emits helpers and variables that it may not n
 # over coordinates, and level 2 in the other code that runs for each point; the rest has level 1.
 LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
-    subproblem separable sensitivity kmeans filters trust_region region quasi_newton covariance
-    kriging front
+    subproblem separable sensitivity kmeans filters trust_region region quasi_newton cma
+    generations kriging front
 """
 LEVEL_2 = """
     cache run barrier evaluator native solver iteration search steps mads evolution psd subspace
@@ -68,7 +68,11 @@ DIRECTIVES = {
 def copy_contracts(package: Path) -> None:
     """Put the .pxd files where `cimport madscore.kernels.x` finds them."""
     package.mkdir(parents=True, exist_ok=True)
-    for contract in KERNELS.rglob("*.pxd"):
+    contracts = {contract.name: contract for contract in KERNELS.rglob("*.pxd")}
+    for copy in package.glob("*.pxd"):
+        if copy.name not in contracts:
+            copy.unlink()
+    for contract in contracts.values():
         shutil.copy2(contract, package)
 
 

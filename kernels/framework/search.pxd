@@ -49,7 +49,6 @@ cdef class Search:
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
     cdef double deadline  # the run's evaluations by which to end; the scheduler may set it
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
-    cdef bint is_noisy  # a point that is known is evaluated again
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone
 
     cdef double* points  # of this round; after `release`, as they were evaluated
@@ -62,6 +61,8 @@ cdef class Search:
     # Queue a round with `add_point`, or stall. `width` points could be evaluated at once.
     cdef int ask(self, Py_ssize_t width) except -1 nogil
     cdef int tell(self) except -1 nogil
+    # And they may define this.
+    cdef Py_ssize_t claim(self, const double* x) except -1 nogil
 
     # For its owner. Claim its points, round by round, until some are out. True once it has stalled.
     cdef bint advance(self, Py_ssize_t width) except -1 nogil

@@ -33,6 +33,9 @@ cdef class Search:
     cdef int tell(self) except -1 nogil:
         return 0
 
+    cdef Py_ssize_t claim(self, const double* x) except -1 nogil:
+        return self.run.claim_point(x)
+
     cdef int decline(self, const char* reason) except -1 nogil:
         """It cannot work on this problem, and stays stalled."""
         if self.on_decline is not None:
@@ -87,10 +90,7 @@ cdef class Search:
         self.run.origin = self.origin
         while self.released < self.count and self.run.cache.count - first < limit:
             self.snap(self.point(self.released))
-            if self.is_noisy:
-                self.indices[self.released] = self.run.claim_anew(self.point(self.released))
-            else:
-                self.indices[self.released] = self.run.claim_point(self.point(self.released))
+            self.indices[self.released] = self.claim(self.point(self.released))
             self.released += 1
         return self.run.cache.count - first
 

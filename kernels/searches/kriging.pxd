@@ -2,6 +2,7 @@
 
 cimport cython
 
+from madscore.kernels.cma cimport Cma
 from madscore.kernels.constants cimport Tuned
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.run cimport Run
@@ -28,10 +29,8 @@ cdef class Kriging:
     cdef Py_ssize_t* members
     cdef Ranked* ranks
 
-    # The distribution has the covariance (sigma scale) u'u (sigma scale).
-    cdef void fit(
-        self, const double* mean, double sigma, const double* scale, const double* u
-    ) noexcept nogil
+    cdef int allocate(self) except -1 nogil  # before the first fit; most runs need none
+    cdef void fit(self, Cma distribution) noexcept nogil
     cdef double predict(self, const double* x) noexcept nogil  # less is better; it is not f
 
     cdef void locate(self, const double* x, double* z) noexcept nogil

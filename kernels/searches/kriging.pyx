@@ -20,16 +20,21 @@ cdef double WORST_TARGET = 3  # of a point that fails or is infeasible
 @cython.final
 cdef class Kriging:
     def __cinit__(self, Run run, Constants constants):
-        cdef Py_ssize_t n = run.domain.n_ordered
-        cdef Py_ssize_t most = <Py_ssize_t> constants.values.kriging_points
         self.pool, self.run, self.tuned = Pool(), run, &constants.values
-        self.n, self.max_count, self.least_nugget = n, most, self.tuned.kriging_noise
+        self.n, self.max_count = run.domain.n_ordered, <Py_ssize_t> self.tuned.kriging_points
+        self.least_nugget = self.tuned.kriging_noise
+
+    cdef int allocate(self) except -1 nogil:
+        cdef Py_ssize_t n = self.n, most = self.max_count
+        if self.ranks != NULL:
+            return 0
         self.mean, self.widths = self.pool.doubles(n), self.pool.doubles(n)
         self.u, self.z = self.pool.doubles(n * n), self.pool.doubles(most * n)
         self.squares, self.weights = self.pool.doubles(most), self.pool.doubles(most)
         self.system, self.work = self.pool.doubles(most * most), self.pool.doubles(n + most)
         self.members = <Py_ssize_t*> self.pool.take(most, sizeof(Py_ssize_t))
         self.ranks = <Ranked*> self.pool.take(most, sizeof(Ranked))
+        return 0
 
     cdef void locate(self, const double* x, double* z) noexcept nogil:
         cdef Py_ssize_t i
@@ -93,14 +98,12 @@ cdef class Kriging:
             out[k] = (1 + r) * exp(-r) + CONSTANT + (LINEAR + QUADRATIC * t) * t
             out[k] += square * self.squares[k]
 
-    cdef void fit(
-        self, const double* mean, double sigma, const double* scale, const double* u
-    ) noexcept nogil:
+    cdef void fit(self, Cma distribution) noexcept nogil:
         cdef Py_ssize_t k, n = self.n
-        copy(n, mean, self.mean)
-        copy(n, scale, self.widths)
-        scale_by(n, sigma * sqrt(n), self.widths)
-        copy(n * n, u, self.u)
+        copy(n, distribution.mean, self.mean)
+        copy(n, distribution.scale, self.widths)
+        scale_by(n, distribution.sigma * sqrt(n), self.widths)
+        copy(n * n, distribution.u, self.u)
         self.choose_points()
         self.set_targets()
         for k in range(self.count):

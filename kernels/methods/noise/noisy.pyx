@@ -294,7 +294,7 @@ cdef class Noisy(Method):
             self.explore()
         else:
             self.current, self.phase, self.has_refined = self.leader, REFINING, True
-            self.current.last_fall, self.current.search.stalled = self.run.nfev, False
+            self.current.go_on()
         return True
 
     cdef int explore(self) except -1:
@@ -305,8 +305,7 @@ cdef class Noisy(Method):
         )
         self.sampler.set_margins(best)
         self.current, self.spare = self.spare or Population(self.state, self.sampler), None
-        self.current.search.runs = self.runs
-        self.current.start(best.point, self.noise, 0 if self.runs % 2 else reach)
+        self.current.begin(self.runs, best.point, self.noise, 0 if self.runs % 2 else reach)
         self.phase, self.runs = EXPLORING, self.runs + 1
         return 0
 
@@ -322,17 +321,15 @@ cdef class Noisy(Method):
 
     cdef bint evolve(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t spare = self.spare_evals() - self.race_size()
-        cdef bint had_round = self.current.search.count > 0
-        cdef bint is_between = self.current.is_between_generations()
         cdef double patience = 1 if self.phase == EXPLORING else INFINITY if self.restarts else 2
-        if is_between and had_round:
+        if self.current.collect():
             self.run.has_converged |= self.current.has_settled(1)
             self.run.end_iteration()
-        if spare <= 0 or is_between and self.current.has_settled(patience):
+        if spare <= 0 or self.current.count == 0 and self.current.has_settled(patience):
             if self.run.npending:
                 return False
-            self.current.search.drop_unreleased_round()
-            if self.state.mesh.has_diverged(self.current.search.mean):
+            self.current.drop_unreleased_round()
+            if self.state.mesh.has_diverged(self.current.cma.mean):
                 self.ending, self.run.has_converged = DIVERGED, False
             self.run.origin = self.repeat_origin
             return self.begin_judging(self.current.claim_center())
@@ -425,4 +422,4 @@ cdef class Noisy(Method):
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
         if self.current is None:
             return self.descent.method.step_size(i)
-        return self.current.search.step_size(i)
+        return self.current.step_size(i)

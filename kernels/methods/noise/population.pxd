@@ -1,27 +1,22 @@
-# A run of the covariance search under noise. Its steps stay wide enough for the differences
-# between its points to be seen, and it grows as they fade.
+# A run of CMA-ES under noise. Its steps stay wide enough for the differences between its points to
+# be seen, and it grows as they fade.
 
 cimport cython
 from libc.stdint cimport uint8_t
 
-from madscore.kernels.constants cimport Tuned
-from madscore.kernels.covariance cimport Covariance
-from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport Run
+from madscore.kernels.generations cimport Generations
 from madscore.kernels.samples cimport Sample, Sampler
 from madscore.kernels.vectors cimport Ranked
 
 
 @cython.final
-cdef class Population:
-    cdef Pool pool
-    cdef Run run
-    cdef const Tuned* tuned
-    cdef Covariance search
+cdef class Population(Generations):
     cdef Sampler sampler
     cdef Sample check  # of the noise, near the mean
-    cdef uint8_t origin  # of its points
+    cdef uint8_t check_origin
     cdef double noise  # the deviation of f
+    cdef double model_noise  # the same, when it was last compared with the spread of f
+    cdef double growth  # of the population since it began
     cdef double* recent  # values of f
     cdef Ranked* ranks
     cdef Py_ssize_t n_recent, next_check, generation_size
@@ -30,12 +25,19 @@ cdef class Population:
     cdef double* average  # of the means since then
     cdef double weight
 
-    # From this point, with steps of `reach` first frames; or from anywhere, if that is 0.
-    cdef int start(self, Py_ssize_t index, double noise, double reach) except -1 nogil
-    cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil  # the points claimed
-    cdef bint is_between_generations(self) except -1 nogil  # it learns from one that is back
+    # After so many runs of populations. It begins at this point, with steps of `reach` first
+    # frames; or anywhere, if that is 0.
+    cdef int begin(
+        self, Py_ssize_t runs, Py_ssize_t index, double noise, double reach
+    ) except -1 nogil
+    cdef void go_on(self) noexcept nogil  # after it had settled
+    cdef int propose(self, Py_ssize_t width) except -1 nogil
+    cdef bint collect(self) except -1 nogil  # True if a generation was back, and it has learnt
     cdef bint has_settled(self, double patience) noexcept nogil
     cdef Py_ssize_t claim_center(self) except -1 nogil  # the point that it believes best
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil
 
-    cdef int learn(self) except -1 nogil
+    cdef void choose_population(self, Py_ssize_t runs) noexcept nogil
+    cdef void read_check(self) noexcept nogil
+    cdef void keep_signal(self, double last_spread) noexcept nogil
     cdef void follow_mean(self, bint has_fallen) noexcept nogil

@@ -1,11 +1,13 @@
 """A population that sees through noise."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, pow
 
+from madscore.kernels.generations cimport DOUBLINGS, LEAST_SCREENED
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.run cimport PENDING, record_of
 from madscore.kernels.samples cimport robust_moments
+from madscore.kernels.score cimport Score
 from madscore.kernels.vectors cimport copy
 
 cdef enum:
@@ -19,94 +21,143 @@ cdef double WILDEST_GAP = 5  # of a pair, per the old estimate; a wider one is a
 
 
 @cython.final
-cdef class Population:
+cdef class Population(Generations):
     def __cinit__(self, IterationState state, Sampler sampler):
-        self.pool, self.run, self.tuned, self.sampler = Pool(), state.run, state.tuned, sampler
-        self.search = Covariance(state)
-        self.search.is_noisy, self.search.origin = True, self.run.origin_code("Covariance")
-        self.origin = self.run.origin_code("repeat")
+        self.sampler, self.model.least_nugget = sampler, self.tuned.noisy_nugget
+        self.origin = self.run.origin_code("Covariance")
+        self.check_origin = self.run.origin_code("repeat")
         self.recent, self.average = self.pool.doubles(WINDOW), self.pool.doubles(state.n)
         self.ranks = <Ranked*> self.pool.take(WINDOW, sizeof(Ranked))
 
-    cdef int start(self, Py_ssize_t index, double noise, double reach) except -1 nogil:
-        self.search.margins = self.sampler.margins
-        self.search.reset(index, 1, True)
+    cdef int begin(
+        self, Py_ssize_t runs, Py_ssize_t index, double noise, double reach
+    ) except -1 nogil:
+        self.choose_population(runs)
+        self.begin_run(index, runs > 0)
         if reach:
-            copy(self.search.n, self.search.center, self.search.mean)
-            self.search.sigma = self.search.spread = reach
+            self.cma.reset(self.center, reach, self.scale)
+            self.spread = reach
         self.noise, self.level, self.n_recent, self.check.count = noise, INFINITY, 0, 0
         self.last_fall = self.next_check = self.run.nfev
         self.follow_mean(True)
         return 0
 
-    cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil:
-        cdef Py_ssize_t first = self.run.cache.count
-        cdef bint checks = self.search.count == 0 and self.run.nfev >= self.next_check
-        if checks:
-            self.run.origin = self.origin
+    cdef void choose_population(self, Py_ssize_t runs) noexcept nogil:
+        """A model, which smooths the noise, ranks the points where one can."""
+        cdef double usual = self.usual_population()
+        cdef double growth = pow(self.tuned.restart_growth, runs % DOUBLINGS)
+        self.population = <Py_ssize_t> (usual * self.tuned.noisy_population * growth)
+        self.screened, self.growth = 0, 1
+        if self.run.m == 0 and self.state.n == self.n <= self.tuned.noisy_model_variables:
+            self.screened = max(self.population, <Py_ssize_t> LEAST_SCREENED)
+            self.population = <Py_ssize_t> (self.screened * self.tuned.noisy_candidates)
+        self.population = max(self.population, <Py_ssize_t> usual)
+
+    cdef void go_on(self) noexcept nogil:
+        self.last_fall, self.stalled = self.run.nfev, False
+
+    cdef int propose(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t end = self.run.cache.count + width
+        self.run.origin = self.check_origin
+        if self.count == 0 and self.run.nfev >= self.next_check:
             self.check.point, self.check.count = self.claim_center(), 0
             self.next_check = self.run.nfev + <Py_ssize_t> self.tuned.noise_check_period
-        if self.search.count == 0:
-            self.search.ask(max(width - 2 * checks, 1))
-        if self.check.point >= 0 and not self.check.count and self.run.cache.count < first + width:
-            self.run.origin = self.origin
+            width -= 2  # the point and its repeat
+        self.open_round(max(width, 1))
+        if self.check.point >= 0 and not self.check.count and self.run.cache.count < end:
             self.sampler.repeat(&self.check, 1)
-        self.search.release(first + width - self.run.cache.count)
-        return self.run.cache.count - first
+        self.release(end - self.run.cache.count)
+        return 0
 
-    cdef bint is_between_generations(self) except -1 nogil:
-        if self.search.count and self.search.is_back() and self.sampler.is_back(&self.check):
-            self.learn()
-        return self.search.count == 0
+    cdef int ask(self, Py_ssize_t width) except -1 nogil:
+        return self.ask_generation(width, self.growth)
 
-    cdef int learn(self) except -1 nogil:
-        cdef Py_ssize_t k, count
-        cdef double gap, center, spread, width = self.search.spread
-        if self.check.count and record_of(self.run, self.check.point).state != PENDING:
-            gap = record_of(self.run, self.check.point).f
-            gap = fabs(gap - record_of(self.run, self.check.repeats[0]).f)
-            if isfinite(gap):
-                gap = min(gap / MEAN_GAP, WILDEST_GAP * self.noise or INFINITY)
-                self.noise += (1 - NOISE_MEMORY) * (gap - self.noise)
-            self.check.point, self.check.count = -1, 0
-        for k in range(self.search.count):
-            if self.search.score(k).f < INFINITY:
-                self.recent[self.n_recent % WINDOW] = self.search.score(k).f
+    cdef Py_ssize_t claim(self, const double* x) except -1 nogil:
+        return self.run.claim_anew(x)
+
+    cdef Score score_for_rank(self, Py_ssize_t k) noexcept nogil:
+        """Each constraint is to be met by a margin."""
+        cdef Py_ssize_t j
+        cdef Score score = self.score(k)
+        if score.h == INFINITY:
+            return score
+        for j in range(self.run.m):
+            score.h += max(self.constraint(self.indices[k], j) + self.sampler.margins[j], 0.0) ** 2
+        return score
+
+    cdef bint collect(self) except -1 nogil:
+        cdef bint is_back = self.count > 0 and self.is_back() and self.sampler.is_back(&self.check)
+        if is_back:
+            self.finish_round()
+        return is_back
+
+    cdef int tell(self) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef double last_spread = self.spread
+        self.read_check()
+        for k in range(self.count):
+            if self.score(k).f < INFINITY:
+                self.recent[self.n_recent % WINDOW] = self.score(k).f
                 self.n_recent += 1
-        self.generation_size = self.search.count
-        self.search.finish_round()
-        count = min(self.n_recent, <Py_ssize_t> WINDOW)
-        if 2 * count < WINDOW:
+        self.generation_size = self.count
+        self.model.noise = self.model_noise * self.tuned.noise_in_model
+        self.rank()
+        self.follow_best()
+        cdef bint is_spent = self.is_out_of_range()
+        cdef bint has_collapsed = not self.adapt()
+        self.stalled = is_spent or has_collapsed
+        if not self.stalled and self.n:
+            self.spread = self.cma.sigma * self.cma.mean_deviation()
+        if 2 * self.n_recent < WINDOW:
             self.follow_mean(True)
-            return 0
+        else:
+            self.keep_signal(last_spread)
+        return 0
+
+    cdef void read_check(self) noexcept nogil:
+        if self.check.count == 0 or record_of(self.run, self.check.point).state == PENDING:
+            return
+        cdef double first = record_of(self.run, self.check.point).f
+        cdef double gap = fabs(first - record_of(self.run, self.check.repeats[0]).f)
+        if isfinite(gap):
+            gap = min(gap / MEAN_GAP, WILDEST_GAP * self.noise or INFINITY)
+            self.noise += (1 - NOISE_MEMORY) * (gap - self.noise)
+        self.check.point, self.check.count = -1, 0
+
+    cdef void keep_signal(self, double last_spread) noexcept nogil:
+        """Widen and grow if the recent values differ by little more than the noise."""
+        cdef Py_ssize_t k, count = min(self.n_recent, <Py_ssize_t> WINDOW)
+        cdef double level, signal, wider = last_spread * self.tuned.faint_widening
         for k in range(count):
             self.ranks[k].key = self.recent[k]
-        center, spread = robust_moments(count, self.ranks)
-        self.noise = min(self.noise, MOST_NOISE * spread)
-        self.search.noise = self.noise
-        if spread < self.tuned.least_signal * self.noise:
-            self.search.widen_to(width * self.tuned.faint_widening)
-            self.search.grow(self.tuned.population_growth)
-        cdef bint has_fallen = center < self.level - self.tuned.visible_fall * self.noise
+        level, signal = robust_moments(count, self.ranks)
+        self.noise = self.model_noise = min(self.noise, MOST_NOISE * signal)
+        if signal < self.tuned.least_signal * self.noise:
+            if 0 < self.spread < wider <= self.tuned.first_sigma:
+                self.cma.sigma, self.spread = self.cma.sigma * wider / self.spread, wider
+            self.growth = min(self.growth * self.tuned.population_growth, self.tuned.most_growth)
+        cdef bint has_fallen = level < self.level - self.tuned.visible_fall * self.noise
         if has_fallen:
-            self.level, self.last_fall = center, self.run.nfev
+            self.level, self.last_fall = level, self.run.nfev
         self.follow_mean(has_fallen)
-        return 0
 
     cdef void follow_mean(self, bint has_fallen) noexcept nogil:
         cdef Py_ssize_t i
         self.weight = 1 if has_fallen else self.weight + 0.5  # the later weigh more
-        for i in range(self.search.n):
-            self.average[i] += (self.search.mean[i] - self.average[i]) / self.weight
+        for i in range(self.n):
+            self.average[i] += (self.cma.mean[i] - self.average[i]) / self.weight
 
     cdef bint has_settled(self, double patience) noexcept nogil:
         cdef double usual = self.tuned.noise_patience * (self.run.domain.n + 1)
         usual = max(usual, PATIENT_GENERATIONS * self.generation_size)
-        return self.search.stalled or self.run.nfev - self.last_fall > patience * usual
+        return self.stalled or self.run.nfev - self.last_fall > patience * usual
 
     cdef Py_ssize_t claim_center(self) except -1 nogil:
-        self.search.likeliest_levels(self.average)
-        cdef double* x = self.search.state.work
+        self.odds.take_likeliest(self.average)
+        cdef double* x = self.state.work
         copy(self.run.domain.n, self.average, x)
         self.run.domain.project(1, x)
         return self.run.claim_anew(x)
+
+    cdef double step_size(self, Py_ssize_t i) noexcept nogil:
+        return self.cma.sigma * self.scale[i] * self.cma.deviation(i) if i < self.n else 1

@@ -1,4 +1,5 @@
 # The part of a population's distribution that draws the choices: a probability per level.
+# Without choices it does nothing.
 
 cimport cython
 
