@@ -44,6 +44,8 @@ cdef class IterationState:
     # The same for directions, in mesh steps from the center, of the ordered variables alone.
     cdef void commit_directions(self, Py_ssize_t count) noexcept nogil
 
+    cdef double frames_between(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil  # first frames
+
     cdef void leave_levels(self, Py_ssize_t count) noexcept nogil
     cdef double distance(self, const double* a, const double* b) noexcept nogil
 

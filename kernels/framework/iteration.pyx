@@ -9,11 +9,11 @@ from libc.string cimport memmove
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.cache cimport read_point
-from madscore.kernels.domain cimport unwrap
+from madscore.kernels.domain cimport has_same_levels, unwrap
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport seeded
 from madscore.kernels.run cimport record_of
-from madscore.kernels.vectors cimport copy, zero
+from madscore.kernels.vectors cimport add_scaled, copy, scaled_distance, zero
 
 import numpy as np
 
@@ -48,6 +48,19 @@ cdef class IterationState:
         for i in range(self.domain.n_ordered):
             total += fabs(a[i] - b[i]) / self.mesh.frame_size[i]
         return total
+
+    cdef double frames_between(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+        cdef double* x = self.work
+        cdef double* other = self.work + self.n
+        cdef double apart = 0
+        read_point(self.run.cache, a, x)
+        read_point(self.run.cache, b, other)
+        if not has_same_levels(self.domain, x, other):
+            apart = self.tuned.level_distance
+        add_scaled(self.n, -1, other, x)
+        unwrap(self.domain, x)
+        zero(self.n, other)
+        return apart + scaled_distance(self.domain.n_ordered, x, other, self.mesh.first_frame)
 
     cdef void conclude(self) noexcept nogil:
         cdef Py_ssize_t i, winner, feasible = self.barrier.feasible.index

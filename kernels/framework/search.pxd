@@ -21,7 +21,9 @@ cdef struct Traits:
     double turn  # local: groups of n + 1 evaluations between two looks at its gains
     bint ranks_only  # local: it compares points and models nothing, so failures do not mislead it
     bint polishes_only  # local: it works on the best point, and never on a fresh start
-    bint changes_levels  # local: of the choices, which the other local searches leave alone
+    # Local: it alone moves some variables. It is always at work, and offers leads to the others.
+    bint is_complement
+    double others_turn  # of a complement: the longest `turn` that it allows the others
     double share  # global: of the evaluations, where the local searches together have 1
     double head_start  # global: the groups that the local searches get before it joins
     bint fills_batches  # global: it can use any number of points, so it goes last in a wide batch
@@ -61,8 +63,11 @@ cdef class Search:
     # Queue a round with `add_point`, or stall. `width` points could be evaluated at once.
     cdef int ask(self, Py_ssize_t width) except -1 nogil
     cdef int tell(self) except -1 nogil
-    # And they may define this.
+    # And they may define these.
     cdef Py_ssize_t claim(self, const double* x) except -1 nogil
+    # Of a complement: a neighbor of this point, from which the other searches are to work again;
+    # or -1. It may be a new point, and pending.
+    cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil
 
     # For its owner. Claim its points, round by round, until some are out. True once it has stalled.
     cdef bint advance(self, Py_ssize_t width) except -1 nogil

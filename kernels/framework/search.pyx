@@ -36,6 +36,9 @@ cdef class Search:
     cdef Py_ssize_t claim(self, const double* x) except -1 nogil:
         return self.run.claim_point(x)
 
+    cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil:
+        return -1
+
     cdef int decline(self, const char* reason) except -1 nogil:
         """It cannot work on this problem, and stays stalled."""
         if self.on_decline is not None:

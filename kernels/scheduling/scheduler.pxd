@@ -6,7 +6,6 @@ cimport cython
 from madscore.kernels.calibration cimport Calibration
 from madscore.kernels.constants cimport Tuned
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.levels cimport Levels
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.random_points cimport RandomPoints
 from madscore.kernels.run cimport Run
@@ -39,7 +38,6 @@ cdef class Scheduler:
     cdef list searches
     cdef bint restarts
 
-    cdef Levels levels  # None without choices
     cdef Py_ssize_t extensions  # leads in a row that were neighbors of the best point
     cdef Calibration calibration
     # The run's evaluations before it. After known points, the first batch is for gains.

@@ -71,10 +71,8 @@ cdef class Scheduler:
         self.poll_served = self.tuned.poll_head_start * head_start_unit
         self.credited = -1
         self.next_survey = self.tuned.survey_after * (state.n + 1)
-        for search in searches:
-            if search.traits.changes_levels:
-                self.levels = search
-        may_anneal = self.levels is None and any([search.traits.anneals for search in searches])
+        # A line through the best point says nothing of the variables that a complement moves.
+        may_anneal = self.turns.complement == NULL and any([s.traits["anneals"] for s in searches])
         if restarts and self.turns.count and may_anneal:
             self.survey = Survey(state)
 
@@ -184,8 +182,8 @@ cdef class Scheduler:
             self.extensions = 0
             return 0
         cdef bint is_due = not self.restarts or self.extensions < self.tuned.extensions_per_start
-        if self.levels is not None and is_due:
-            neighbor = self.levels.claim_extension(self.state.barrier.best())
+        if self.turns.complement != NULL and is_due:
+            neighbor = (<Search> self.turns.complement.search).claim_lead(self.state.barrier.best())
         self.extensions = self.extensions + 1 if neighbor >= 0 else 0
         if neighbor >= 0:
             self.turns.take_neighbor(neighbor)

@@ -44,6 +44,7 @@ cdef class Turns:
     cdef const Tuned* tuned
     cdef Member* members
     cdef Py_ssize_t count
+    cdef Member* complement  # or NULL
     cdef bint has_models
 
     cdef Phase phase
@@ -62,7 +63,7 @@ cdef class Turns:
     cdef bint take_best_point(self) noexcept nogil
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
-    # The extended poll: all but the choices are optimized again from this neighbor.
+    # A lead from the complement, which itself rests.
     cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil  # at once
     cdef void drop_barred_lead(self) noexcept nogil
@@ -76,7 +77,6 @@ cdef class Turns:
 
     # The decrease of f; or, far larger, the relative decrease of the violation. 0 if negligible.
     cdef double gain(self, Score before, Score after) noexcept nogil
-    cdef double distance(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil  # in first frames
 
     cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil
     cdef Member* member_for_fresh_start(self) noexcept nogil

@@ -3,12 +3,10 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
-from madscore.kernels.cache cimport read_point
-from madscore.kernels.domain cimport has_choices, has_same_levels, unwrap
 from madscore.kernels.run cimport record_of, score_of
 from madscore.kernels.score cimport is_better, marks_failure
 from madscore.kernels.search cimport Search
-from madscore.kernels.vectors cimport Ranked, add_scaled, clip, scaled_distance, sort_ranked, zero
+from madscore.kernels.vectors cimport Ranked, clip, sort_ranked
 
 cdef double FEASIBILITY_GAIN = 1e200  # ranks any gain in the violation above any in f
 cdef double LEAST_RELIEF = 1e-6  # of the violation, to count as a gain
@@ -37,6 +35,8 @@ cdef class Turns:
         self.count, self.phase, self.lead = len(searches), UNSTARTED, -1
         for k, search in enumerate(searches):
             self.members[k].search, self.members[k].traits = <PyObject*> search, search.traits
+            if search.traits.is_complement:
+                self.complement = self.members + <Py_ssize_t> k
             self.has_models |= not (search.traits.ranks_only or search.traits.polishes_only)
 
     cdef double gain(self, Score before, Score after) noexcept nogil:
@@ -48,19 +48,6 @@ cdef class Turns:
             return FEASIBILITY_GAIN * (1 - after.h / before.h) if is_relieved else 0
         noise += DESCENT_ROUNDING * fabs(self.first_f - after.f)
         return before.f - after.f if before.f - after.f > noise else 0
-
-    cdef double distance(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
-        cdef double* x = self.state.work
-        cdef Py_ssize_t n = self.state.n
-        read_point(self.run.cache, a, x)
-        read_point(self.run.cache, b, x + n)
-        cdef double moved = 0 if has_same_levels(self.run.domain, x, x + n) else self.tuned.level_distance
-        add_scaled(n, -1, x + n, x)
-        unwrap(self.run.domain, x)
-        zero(n, x + n)
-        return moved + scaled_distance(
-            self.run.domain.n_ordered, x, x + n, self.state.mesh.first_frame
-        )
 
     cdef bint is_barred(self, Py_ssize_t index) noexcept nogil:
         """Whether a point has failed, or is beyond an extreme barrier that the best is within."""
@@ -94,7 +81,7 @@ cdef class Turns:
         cdef Py_ssize_t farthest = min(self.run.domain.n_ordered + self.state.batch_size, count - 1)
         cdef Ranked* near = <Ranked*> self.pool.resize(NULL, count, sizeof(Ranked))
         for k in range(count):
-            near[k] = Ranked(self.distance(k, best), k)
+            near[k] = Ranked(self.state.frames_between(k, best), k)
         sort_ranked(count, near)
         self.known_reach = clip(near[farthest].key, LEAST_REACH, self.usual_reach())
         return 0
@@ -108,7 +95,7 @@ cdef class Turns:
             return True
         if not self.gain(score_of(self.run, self.polished), score_of(self.run, best)):
             return False
-        cdef double moved = self.distance(self.polished, best)
+        cdef double moved = self.state.frames_between(self.polished, best)
         self.set_lead(best, clip(moved, LEAST_POLISH_REACH, self.tuned.polish_reach))
         return True
 
@@ -122,11 +109,8 @@ cdef class Turns:
         self.set_lead(index, self.tuned.fresh_reach)
 
     cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil:
-        cdef Py_ssize_t k
         self.set_lead(index, self.tuned.extended_reach)
-        for k in range(self.count):
-            if self.members[k].traits.changes_levels:
-                self.members[k].activity = RESTING
+        self.complement.activity = RESTING
 
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil:
         cdef Py_ssize_t k
@@ -148,7 +132,7 @@ cdef class Turns:
             member = self.members + k
             member.start, member.rate, member.fruitless = -1, INFINITY, 0
             member.ended, member.activity = self.run.nfev, RESTING
-            if self.phase == POLISHING and self.is_useful(member) or member.traits.changes_levels:
+            if self.phase == POLISHING and self.is_useful(member) or member == self.complement:
                 member.activity = WAITING
         member = self.member_for_fresh_start() if self.phase == CHASING else NULL
         if member != NULL:
@@ -216,29 +200,27 @@ cdef class Turns:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
             return member.rounds >= self.tuned.rounds_per_turn
         cdef double groups = self.tuned.failure_turn if self.is_misled(member) else member.traits.turn
-        if has_choices(self.run.domain) and not member.traits.changes_levels:
-            groups = min(groups, self.tuned.turn_among_choices)
+        if self.complement != NULL and member != self.complement:
+            groups = min(groups, self.complement.traits.others_turn)
         return member.spent >= groups * (self.run.domain.n_ordered + 1)
 
     cdef void end_turn(self, Member* member, bint stalled) noexcept nogil:
-        cdef double gain = self.gain(score_of(self.run, member.start), member.best)
+        cdef double reach, gain = self.gain(score_of(self.run, member.start), member.best)
         cdef Score best = score_of(self.run, self.state.barrier.best())
         cdef bint leads = not is_better(best, score_of(self.run, self.lead))
         # Under constraints a search may be closing in from outside, with no gain to show yet.
         cdef int patience = 1 if self.run.m else 0
         member.ended, member.rate = self.run.nfev, gain / max(member.spent, 1)
         member.fruitless = 0 if gain else member.fruitless + 1
-        # Levels that have failed say nothing of those that are untried.
-        cdef bint gives_up = member.fruitless > patience and not member.traits.changes_levels
+        # A complement's moves that have failed say nothing of those that are untried.
+        cdef bint gives_up = member.fruitless > patience and member != self.complement
         member.activity = RESTING if stalled or gives_up else WAITING
         if self.phase == POLISHING and self.is_misled(member) and member.spent > self.state.n:
             self.hits_failures = True
         if gain:
-            self.reach = clip(
-                self.tuned.reach_per_move * self.distance(member.start, self.lead), LEAST_REACH,
-                self.tuned.first_reach,
-            )
-        if gain and member.activity == WAITING and not member.traits.changes_levels:
+            reach = self.tuned.reach_per_move * self.state.frames_between(member.start, self.lead)
+            self.reach = clip(reach, LEAST_REACH, self.tuned.first_reach)
+        if gain and member.activity == WAITING and member != self.complement:
             self.rate_the_untried(member)
         if leads:
             self.wake_others(member, gain)
@@ -258,12 +240,12 @@ cdef class Turns:
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
         """While one search gains, the others can wait; but not one by ranks among failures,
-        nor the only one that changes the choices."""
+        nor the complement."""
         cdef Member* other
         cdef Py_ssize_t k
         for k in range(self.count):
             other = self.members + k
-            if other.traits.changes_levels or self.hits_failures and other.traits.ranks_only:
+            if other == self.complement or self.hits_failures and other.traits.ranks_only:
                 continue
             if other.rate == INFINITY:
                 other.rate = self.tuned.untried_rate * finished.rate

@@ -1,5 +1,6 @@
 """A poll over the levels of the choices, in the order of what they have shown (Audet and Dennis
-2001). Under constraints, pairs of moves follow where no single one gains."""
+2001). A move gives one choice another level. Under constraints, pairs of moves follow where no
+single one gains."""
 
 cimport cython
 from libc.math cimport INFINITY, isfinite
@@ -10,17 +11,45 @@ from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.rng cimport below, uniform
 from madscore.kernels.run cimport PENDING, has_levels_of, record_of, score_of
 from madscore.kernels.score cimport Score, is_better
-from madscore.kernels.vectors cimport copy, scaled_distance, sort_ranked
+from madscore.kernels.search cimport Search
+from madscore.kernels.vectors cimport Ranked, copy, scaled_distance, sort_ranked
 
 cdef enum:
     PAIRED_MOVES = 32  # that lower f the most
 
+cdef struct Move:
+    # Of f over the center's level, when it was last tried; of h while the center is infeasible.
+    double rise
+    bint is_known  # it has a rise
+    double least_f  # of all points that have this level
+    Py_ssize_t neighbor  # the center after this move, if it has been tried from there; or -1
+    double rise_from_best  # the last from a center that had the best point's levels
+    bint is_extended
+
+cdef enum Stage:
+    SINGLES
+    MERGED  # all the gains of one batch together
+    PAIRS
+
 
 @cython.final
 cdef class Levels(Search):
+    cdef Move* moves  # one per level, numbered as in Domain
+    cdef Stage stage
+    cdef Ranked* queue  # of moves, or of pairs of them
+    cdef Py_ssize_t queued, next
+    cdef Py_ssize_t* asked  # the move of each point of a round of singles
+    cdef Ranked* ranks
+    cdef double* merged
+    cdef double* polled  # the center when the queue was filled
+    cdef double* extended  # the point whose extended poll is under way
+    cdef Py_ssize_t seen  # points of the cache that `least_f` has taken in
+    cdef bint rises_are_of_h
+
     def __cinit__(self, IterationState state):
         cdef Py_ssize_t move, count = self.domain.n_levels
-        self.traits.changes_levels = self.traits.polishes_only = True
+        self.traits.is_complement = self.traits.polishes_only = True
+        self.traits.others_turn = self.tuned.turn_among_choices
         self.traits.turn = self.tuned.level_turn * count / (self.n + 1)
         self.moves = <Move*> self.pool.take(count, sizeof(Move))
         self.queue = <Ranked*> self.pool.take(count * PAIRED_MOVES + 1, sizeof(Ranked))
@@ -195,7 +224,8 @@ cdef class Levels(Search):
             self.stage = MERGED
         return 0
 
-    cdef Py_ssize_t claim_extension(self, Py_ssize_t index) except -2 nogil:
+    cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil:
+        """The extended poll, by the most promising move that it has not had yet."""
         cdef Py_ssize_t i, k, chosen = -1
         cdef double* x = self.state.work
         if self.n == 0:  # there is nothing to optimize again
