@@ -8,7 +8,7 @@ cdef enum:
 
 cdef class Evaluator:
     cdef readonly Run run
-    cdef bint native  # `work` needs no GIL
+    cdef readonly bint native  # `work` needs no GIL
 
     # Work until no point is pending or the coarse clock passes `deadline`; in an asynchronous run,
     # only until a point is recorded. By default this calls the Python method `wait(seconds)`.

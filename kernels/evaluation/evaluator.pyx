@@ -97,7 +97,7 @@ cdef class SerialEvaluator(Evaluator):
     cdef object fun
     cdef tuple args
     cdef bint skip_errors
-    cdef Py_ssize_t next, quick_calls  # in a row
+    cdef Py_ssize_t quick_calls  # in a row
 
     def __init__(self, Run run, fun, tuple args, bint skip_errors):
         self.run, self.fun, self.args, self.skip_errors = run, fun, args, skip_errors
@@ -106,10 +106,11 @@ cdef class SerialEvaluator(Evaluator):
         return self.work_with_gil(deadline)
 
     cdef int work_with_gil(self, double deadline) except -1 with gil:
-        while self.next < self.run.cache.count:
-            self.next += 1
-            if record_of(self.run, self.next - 1).state == PENDING:
-                self.evaluate(self.next - 1)
+        cdef Py_ssize_t index
+        while (index := self.run.next_to_evaluate) < self.run.cache.count:
+            self.run.next_to_evaluate += 1
+            if record_of(self.run, index).state == PENDING:
+                self.evaluate(index)
                 PyErr_CheckSignals()
                 if self.run.aborted or coarse_clock() > deadline:
                     break

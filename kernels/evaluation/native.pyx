@@ -7,7 +7,7 @@ from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsul
 from cpython.pythread cimport PyThread_get_thread_ident
 from cpython.ref cimport PyObject
 from cython.parallel cimport parallel, threadid
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, isfinite
 from libc.stdint cimport uintptr_t
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
@@ -237,7 +237,6 @@ cdef class NativeEvaluator(Evaluator):
     cdef bint skip_errors
     cdef int threads
     cdef double** scratch  # per thread: a point, the outputs and a constraint's raw values
-    cdef Py_ssize_t next
     cdef bint* was_pending  # of each point of a batch that is on the threads
     cdef Py_ssize_t max_batch
     cdef double cost  # recent seconds per evaluation, which decides only who evaluates
@@ -257,7 +256,7 @@ cdef class NativeEvaluator(Evaluator):
             self.scratch[k] = <double*> self.pool.resize(NULL, size, sizeof(double))
 
     cdef int work(self, double deadline) except -1 nogil:
-        cdef Py_ssize_t first = self.next, count = self.run.cache.count - self.next
+        cdef Py_ssize_t first = self.run.next_to_evaluate, count = self.run.cache.count - first
         cdef bint shared = self.threads > 1 and count > 1 and self.run.m >= 0
         cdef double began
         if shared and count * (self.cost - MOVE_TIME) >= FORK_TIME:
@@ -265,7 +264,7 @@ cdef class NativeEvaluator(Evaluator):
         elif shared and self.untimed == 0:
             began = clock()
             self.work_alone(deadline)
-            self.cost, self.untimed = (clock() - began) / (self.next - first), 16
+            self.cost, self.untimed = (clock() - began) / (self.run.next_to_evaluate - first), 16
         else:
             self.untimed -= shared
             self.work_alone(deadline)
@@ -279,8 +278,8 @@ cdef class NativeEvaluator(Evaluator):
         cdef Py_ssize_t index, count
         cdef double began = 0
         cdef Record* record
-        for index in range(self.next, self.run.cache.count):
-            self.next, record = index + 1, record_of(self.run, index)
+        for index in range(self.run.next_to_evaluate, self.run.cache.count):
+            self.run.next_to_evaluate, record = index + 1, record_of(self.run, index)
             if record.state != PENDING:
                 continue
             if not plain:
@@ -296,7 +295,7 @@ cdef class NativeEvaluator(Evaluator):
         return 0
 
     cdef int work_on_threads(self, int threads, double deadline) except -1 nogil:
-        cdef Py_ssize_t index, first = self.next, last = self.run.cache.count
+        cdef Py_ssize_t index, first = self.run.next_to_evaluate, last = self.run.cache.count
         cdef Py_ssize_t chunk = <Py_ssize_t> min(1 + CHUNK_TIME / self.cost, MAX_CHUNK)
         chunk = max(min(chunk, (last - first) // (4 * threads)), 1)
         if last - first > self.max_batch:
@@ -314,10 +313,10 @@ cdef class NativeEvaluator(Evaluator):
             if threadid() == 0:
                 self.run.cache.touch_next_rows(expected)
             self.share(threadid(), chunk, deadline)
-        self.next = last
+        self.run.next_to_evaluate = last
         for index in range(last - 1, first - 1, -1):
             if record_of(self.run, index).state == PENDING:
-                self.next = index
+                self.run.next_to_evaluate = index
             elif self.was_pending[index - first]:
                 self.run.tally(index)
         return 0
@@ -332,7 +331,7 @@ cdef class NativeEvaluator(Evaluator):
             if done and is_time_to_look(&last_look) and coarse_clock() > deadline:
                 break
             if index == end:
-                index = fetch_add(&self.next, chunk)
+                index = fetch_add(&self.run.next_to_evaluate, chunk)
                 end = index + chunk
             if index >= last:
                 break
@@ -348,9 +347,9 @@ cdef class NativeEvaluator(Evaluator):
     cdef inline double now(self) noexcept nogil:
         return wall_clock() if self.run.timed else 0
 
-    cdef void finish(
+    cdef int finish(
         self, int thread, Py_ssize_t index, Py_ssize_t count, double began
-    ) noexcept nogil:
+    ) except -1 nogil:
         """Append the constraints to the objective's `count` outputs, and store them all."""
         cdef double* x = self.scratch[thread]
         cdef double* outputs = x + self.run.domain.n_full
@@ -366,13 +365,13 @@ cdef class NativeEvaluator(Evaluator):
                 count += (<Sides> self.part[k + 1]).apply(size, values, outputs + count)
             k += 2
         if count == ABORTED:
-            return
+            return 0
         if self.run.timed:
             timing_of(self.run, index)[0] = Timing(began, wall_clock() - began, thread)
-        if count < 0 or count == self.run.m + 1:
-            self.run.store(index, outputs, max(count, 0))
-        else:
-            self.store_with_gil(index, outputs, count)
+        if count < 0 or self.run.accepts(count) or not isfinite(outputs[0]):
+            return self.run.store(index, outputs, max(count, 0))
+        self.store_with_gil(index, outputs, count)
+        return 0
 
     cdef inline int call(
         self, Py_ssize_t k, Py_ssize_t index, double* x, double* out
@@ -395,7 +394,7 @@ cdef class NativeEvaluator(Evaluator):
     cdef void store_with_gil(
         self, Py_ssize_t index, const double* outputs, Py_ssize_t count
     ) noexcept with gil:
-        """Store outputs that are the first of the run, or whose number is wrong."""
+        """Store outputs whose number may be wrong."""
         try:
             self.run.store(index, outputs, count)
         except BaseException as error:

@@ -1,7 +1,7 @@
 # The state of one MADS descent, and the steps (searches and polls) that act on it.
 
 cimport cython
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
 
 from madscore.kernels.barrier cimport Barrier, Outcome
 from madscore.kernels.constants cimport Constants, Tuned
@@ -13,6 +13,14 @@ from madscore.kernels.run cimport Run
 from madscore.kernels.trial_queue cimport TrialQueue
 
 
+cdef struct Instance:  # what a method starts from. The points are full, and outlive the solve.
+    const double* starts
+    Py_ssize_t n_starts, stride  # in doubles, from one start to the next
+    const double* origin  # sets the scale of unbounded variables; as a rule, the first start
+    uint64_t seed
+    double frame  # if not 0, the first frame is this share of the usual one
+
+
 @cython.final
 cdef class IterationState:
     cdef Pool pool
@@ -22,6 +30,7 @@ cdef class IterationState:
     cdef Mesh mesh
     cdef Barrier barrier
     cdef TrialQueue trials
+    cdef uint64_t seed
     cdef Rng rng
     cdef Constants constants
     cdef const Tuned* tuned  # their values
@@ -36,6 +45,7 @@ cdef class IterationState:
     cdef Outcome outcome  # of the last iteration
     cdef double* work  # 3n
 
+    cdef int start(self, const Instance* instance) except -1 nogil  # with its starts queued
     cdef void restart(self) noexcept nogil
     # End an iteration: move the centers, and set `outcome` and `step`. The mesh is not resized.
     cdef void conclude(self) noexcept nogil
@@ -53,7 +63,7 @@ cdef class IterationState:
 cdef class Step:
     cdef public uint8_t origin  # of its points
 
-    # Queue points to be evaluated beside the starts.
+    # Begin a solve, and queue any points to be evaluated beside the starts.
     cdef int start(self, IterationState state) except -1 nogil
     # Queue this iteration's trial points.
     cdef int generate(self, IterationState state) except -1 nogil

@@ -3,16 +3,15 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
 from libc.string cimport memmove
 
-from madscore.kernels.arrays cimport as_doubles, data
+from madscore.kernels.arrays cimport data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.domain cimport has_same_levels, unwrap
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport seeded
-from madscore.kernels.run cimport record_of
+from madscore.kernels.run cimport START_ORIGIN, record_of
 from madscore.kernels.vectors cimport add_scaled, copy, scaled_distance, zero
 
 import numpy as np
@@ -23,18 +22,30 @@ cnp.import_array()
 @cython.final
 cdef class IterationState:
     def __cinit__(
-        self, Run run, Mesh mesh, start, uint64_t seed, Py_ssize_t batch_size, bint asynchronous,
+        self, Run run, Mesh mesh, Py_ssize_t batch_size, bint asynchronous,
         Constants constants not None,
     ):
         self.constants, self.tuned = constants, &constants.values
         self.pool, self.run, self.domain, self.n = Pool(), run, run.domain, run.domain.n
         self.mesh, self.barrier, self.trials = mesh, Barrier(run), TrialQueue(run)
-        self.rng, self.batch_size, self.asynchronous = seeded(seed), batch_size, asynchronous
+        self.batch_size, self.asynchronous = batch_size, asynchronous
         self.center, self.secondary = self.pool.doubles(self.n), self.pool.doubles(self.n)
         self.step, self.landing = self.pool.doubles(self.n), self.pool.doubles(self.n)
         self.work = self.pool.doubles(3 * self.n)
-        self.domain.reduce(data(as_doubles(start, "start")), self.center)
-        self.mesh.center_on(self.center)
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        cdef Py_ssize_t k
+        self.pool.clear()
+        self.seed, self.rng = instance.seed, seeded(instance.seed)
+        self.domain.reduce(instance.origin, self.center)
+        self.mesh.start(self.center, instance.frame)
+        self.restart()
+        self.trials.origin = START_ORIGIN
+        cdef double* starts = self.trials.reserve(instance.n_starts)
+        for k in range(instance.n_starts):
+            self.domain.reduce(instance.starts + k * instance.stride, starts + k * self.n)
+        self.trials.commit(instance.n_starts)
+        return 0
 
     cdef void restart(self) noexcept nogil:
         self.trials.clear()

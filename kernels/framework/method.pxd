@@ -1,9 +1,9 @@
 # A method is a state machine that claims points of a run and is told when they have been recorded.
-# It knows nothing of how they are evaluated.
+# It knows nothing of how they are evaluated. Building one only allocates.
 
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport Run
+from madscore.kernels.run cimport Run, Status
 from madscore.kernels.random_points cimport RandomPoints
 
 
@@ -12,11 +12,15 @@ cdef class Method:
     cdef Run run
     cdef IterationState state
     cdef RandomPoints random_points
-    cdef bint restarts
+    cdef bint may_restart, restarts  # by its options; in this solve, which needs a budget
+    cdef Status ending  # RUNNING, until it has ended. Its owner decides what comes of that.
     cdef bint starting  # no point has succeeded yet, since the start or a restart
     cdef Py_ssize_t failed_starts
     # Points that the method waits for; their indices lie in [first, last).
     cdef Py_ssize_t first, last, awaited
+
+    # Forget all, and begin a solve. The run has started, and may have points already.
+    cdef int start(self, const Instance* instance) except -1 nogil
 
     # Claim `width` new points, or more, up to `room`, if they should be evaluated together. It may
     # claim fewer, and then says nothing of the next call.
@@ -33,9 +37,13 @@ cdef class Method:
     cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil  # before `resume_from`
     cdef double step_size(self, Py_ssize_t i) noexcept nogil  # the last, of this variable
 
-    # For subclasses. `has_started` claims starts until one succeeds.
-    cdef bint has_started(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil
-    cdef void converge(self) noexcept nogil  # and restart, or end the run
+    # For subclasses.
+    cdef bint is_running(self) noexcept nogil  # it has not ended, and the run need not stop
+    cdef void end(self, Status ending) noexcept nogil  # if it is running
+    cdef int count_iteration(self) except -1 nogil
+    # Claim starts until one succeeds. True once one has, and the descent can go on.
+    cdef bint advance_starts(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil
+    cdef void converge(self) noexcept nogil  # and restart, or end
     cdef int draw_starts(self, Py_ssize_t width) except -1 nogil
     cdef Py_ssize_t claim_trials(self, Py_ssize_t limit) except -1 nogil
     cdef Py_ssize_t await_points(self, Py_ssize_t count) noexcept nogil

@@ -16,5 +16,7 @@ cdef class Observer:
     cdef Py_ssize_t observed, n_late, max_late
     cdef Py_ssize_t* late
 
+    cdef void start(self) noexcept nogil
+    cdef Py_ssize_t first_unreported(self) noexcept nogil
     cdef int catch_up(self) except -1 nogil
     cdef int report(self, Py_ssize_t index) except -1 nogil

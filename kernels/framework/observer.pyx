@@ -7,8 +7,14 @@ from madscore.kernels.run cimport PENDING, record_of
 
 @cython.final
 cdef class Observer:
-    def __cinit__(self, Run run, Method method):
-        self.pool, self.run, self.method = Pool(), run, method
+    def __cinit__(self, Method method):
+        self.pool, self.run, self.method = Pool(), method.run, method
+
+    cdef void start(self) noexcept nogil:
+        self.observed = self.n_late = 0
+
+    cdef Py_ssize_t first_unreported(self) noexcept nogil:
+        return self.late[0] if self.n_late else self.observed
 
     cdef int catch_up(self) except -1 nogil:
         cdef Py_ssize_t k, count = self.n_late

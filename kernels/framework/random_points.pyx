@@ -46,11 +46,14 @@ cdef class RandomPoints:
     def __cinit__(self, IterationState state):
         self.pool, self.state = Pool(), state
         self.x, self.fine_mesh = self.pool.doubles(state.n), self.pool.doubles(state.n)
-        self.cursor, self.grid_size, self.has_cursor = self.pool.doubles(state.n), 1, True
+        self.cursor, self.grid_size, self.is_finite = self.pool.doubles(state.n), 1, True
         for i in range(state.n):
             self.grid_size *= values_on_grid(state.domain, i)
-            self.has_cursor &= is_discrete(state.domain, i)
-            self.cursor[i] = state.domain.lower[i]
+            self.is_finite &= is_discrete(state.domain, i)
+
+    cdef void start(self) noexcept nogil:
+        self.has_cursor = self.is_finite
+        copy(self.state.n, self.state.domain.lower, self.cursor)
 
     cdef bint claim(self) except -1 nogil:
         cdef Py_ssize_t count = self.state.run.cache.count
@@ -120,7 +123,7 @@ cdef class RandomPoints:
             self.cursor[i] = self.state.domain.lower[i]
         self.has_cursor = False
 
-    cdef inline bint is_time_for_magnitudes(self) noexcept nogil:
+    cdef inline bint toss_for_magnitudes(self) noexcept nogil:
         """Every other draw, while all points have failed."""
         return self.state.run.best < 0 and uniform(&self.state.rng) < 0.5
 
@@ -128,7 +131,7 @@ cdef class RandomPoints:
         cdef Py_ssize_t claimed = 0, misses = 0
         self.state.run.origin = RESTART_ORIGIN
         while claimed < count and self.state.run.cache.count < self.grid_size:
-            if misses < PATIENCE and self.is_time_for_magnitudes():
+            if misses < PATIENCE and self.toss_for_magnitudes():
                 self.draw_other_magnitudes(reach)
             elif misses < PATIENCE:
                 self.draw_far(reach + misses / FAR_MISSES_PER_DECADE)

@@ -63,7 +63,9 @@ cdef class Search:
     # Queue a round with `add_point`, or stall. `width` points could be evaluated at once.
     cdef int ask(self, Py_ssize_t width) except -1 nogil
     cdef int tell(self) except -1 nogil
-    # And they may define these.
+    # And they may extend these. `start` begins a solve: it zeroes the pool's memory, and a subclass
+    # clears the fields that `reset` leaves alone.
+    cdef void start(self) noexcept nogil
     cdef Py_ssize_t claim(self, const double* x) except -1 nogil
     # Of a complement: a neighbor of this point, from which the other searches are to work again;
     # or -1. It may be a new point, and pending.

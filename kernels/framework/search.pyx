@@ -15,14 +15,23 @@ cdef double ROUNDING = 1e-15  # a few units in the last place
 cdef double SUM_ROUNDING = 1e-9  # of a constraint's changes, when they are to cancel
 
 
+cdef int call_with_text(object function, const char* text) except -1 with gil:
+    function(text.decode())
+    return 0
+
+
 cdef class Search:
     def __cinit__(self, IterationState state, *options):
         self.pool, self.state = Pool(), state
         self.run, self.domain = state.run, state.domain
         self.n, self.rng, self.scale = state.domain.n_ordered, &state.rng, state.mesh.first_frame
-        self.center, self.center_index, self.stalled = self.pool.doubles(state.n), -1, True
-        self.tuned, self.deadline = state.tuned, INFINITY
+        self.center, self.tuned = self.pool.doubles(state.n), state.tuned
         self.traits.is_local, self.traits.turn = True, self.tuned.turn
+
+    cdef void start(self) noexcept nogil:
+        self.pool.clear()
+        self.center_index, self.stalled, self.iterated = -1, True, False
+        self.deadline, self.spread, self.count, self.released = INFINITY, 0, 0, 0
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         return 0
@@ -41,12 +50,10 @@ cdef class Search:
 
     cdef int decline(self, const char* reason) except -1 nogil:
         """It cannot work on this problem, and stays stalled."""
-        if self.on_decline is not None:
-            with gil:
-                self.on_decline(reason.decode())
-        return 0
+        return 0 if self.on_decline is None else call_with_text(self.on_decline, reason)
 
     cdef void move_center(self, Py_ssize_t index) noexcept nogil:
+        assert record_of(self.run, index).state != PENDING
         self.center_index = index
         read_point(self.run.cache, index, self.center)
 
@@ -66,6 +73,7 @@ cdef class Search:
         return self.points + k * self.state.n
 
     cdef Score score(self, Py_ssize_t k) noexcept nogil:
+        assert 0 <= k < self.released
         return score_of(self.run, self.indices[k])
 
     cdef double axis_step(self, Py_ssize_t i, double length, bint second) noexcept nogil:

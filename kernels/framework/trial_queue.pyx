@@ -95,6 +95,7 @@ cdef class TrialQueue:
         cdef Py_ssize_t k, first = self.count, last = first + count
         cdef Table table = self.run.cache.table
         cdef Ranked* order = self.order
+        assert last <= self.capacity
         hash_points(count, self.n, self.points + first * self.n, self.hashes + first)
         for k in range(first, min(last, <Py_ssize_t> LOOKAHEAD)):
             prefetch_slot(&table, self.hashes[k])

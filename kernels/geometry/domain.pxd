@@ -10,6 +10,8 @@ from madscore.kernels.vectors cimport HUGE, rint
 
 
 cdef class Restriction:  # constraints that every point must meet, beyond bounds and grids
+    # Begin a solve from this full point. False if it cannot be made to meet them.
+    cdef bint take_anchor(self, const double* start) noexcept nogil
     cdef bint admits(self, const double* x) noexcept nogil
     cdef void repair(self, double* x) noexcept nogil  # x is within the bounds and on the grid
 

@@ -45,6 +45,9 @@ cdef double grid_floor(double bound, double step) noexcept:
 
 
 cdef class Restriction:
+    cdef bint take_anchor(self, const double* start) noexcept nogil:
+        return True
+
     cdef bint admits(self, const double* x) noexcept nogil:
         return True
 

@@ -37,6 +37,9 @@ cdef inline double round_to_submesh(double x, double center, double mesh_size) n
 cdef struct Notch:
     double frame, mesh, ratio
 
+cdef struct GivenSizes:
+    double first, least
+
 
 @cython.final
 cdef class Mesh:
@@ -45,6 +48,7 @@ cdef class Mesh:
     cdef Py_ssize_t n
     cdef double tau  # 0 for the 1-2-5 ladder
     cdef bint anisotropic
+    cdef GivenSizes* given
     cdef double* first_frame
     # For global searches: the first guess at `first_frame`, unless that has proved far too large.
     cdef double* wide_frame
@@ -66,6 +70,8 @@ cdef class Mesh:
     cdef double* anchor
     cdef double* offset
 
+    # The first frames suit this point. If `share` is not 0, they are that share of the usual ones.
+    cdef void start(self, const double* x, double share) noexcept nogil
     # Take this for the first frame of real variable i, and go back to it.
     cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil
     cdef void center_on(self, const double* center) noexcept nogil
@@ -83,8 +89,9 @@ cdef class Mesh:
     # The admissible value of variable i, on the submesh through x, that is nearest to x + step.
     cdef double snap(self, Py_ssize_t i, double x, double step) noexcept nogil
 
+    cdef void choose_first_frame(self, Py_ssize_t i, double x) noexcept nogil
     cdef void take_first_frame(self, Py_ssize_t i) noexcept nogil
-    cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept
+    cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept nogil
     cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch sizes(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch off_ladder(self, Py_ssize_t i, int level, double frame, double mesh) noexcept nogil

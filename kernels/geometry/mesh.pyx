@@ -111,7 +111,7 @@ cdef vectorized move_offsets(
         offset[i] = steps if on_mesh else 0
 
 
-cdef double natural_frame(Domain domain, Py_ssize_t i, double x) noexcept:
+cdef double natural_frame(Domain domain, Py_ssize_t i, double x) noexcept nogil:
     """A tenth of the range, else of the distance to the one bound, else of the start; else 1."""
     cdef double lower = domain.lower[i], upper = domain.upper[i]
     if is_boxed(domain, i) or upper - lower < fabs(x):
@@ -131,15 +131,16 @@ cdef (double, int) nearest_notch(double size) noexcept nogil:
 
 @cython.final
 cdef class Mesh:
-    def __cinit__(self, Domain domain, start, first_frame, min_frame, double tau, bint anisotropic):
-        """The three vectors are full, and the sizes hold at the start; 0 asks for the default."""
-        cdef Py_ssize_t i, j, n = domain.n
-        cdef double size, step, unit
-        first_frame, min_frame = first_frame.tolist(), min_frame.tolist()
+    def __cinit__(self, Domain domain, given_first, given_least, double tau, bint anisotropic):
+        """The sizes are of all variables, in the user's units at the start; 0 for the default."""
+        cdef Py_ssize_t i, n = domain.n
+        cdef cnp.ndarray first = as_doubles(given_first, "initial_frame_size")
+        cdef cnp.ndarray least = as_doubles(given_least, "min_frame_size")
         self.pool, self.domain, self.n = Pool(), domain, n
-        cdef double* x = self.pool.doubles(n)
-        domain.reduce(data(as_doubles(start, "start")), x)
         self.tau, self.anisotropic = tau, anisotropic
+        self.given = <GivenSizes*> self.pool.take_bulk(n, sizeof(GivenSizes))
+        for i in range(n):
+            self.given[i] = GivenSizes(data(first)[domain.free[i]], data(least)[domain.free[i]])
         self.first_frame, self.unit = self.pool.doubles(n), self.pool.doubles(n)
         self.min_frame, self.max_frame = self.pool.doubles(n), self.pool.doubles(n)
         self.frame_size, self.mesh_size = self.pool.doubles(n), self.pool.doubles(n)
@@ -150,35 +151,39 @@ cdef class Mesh:
         self.wide_frame = self.pool.doubles(n)
         self.spans_box = <bint*> self.pool.take(n, sizeof(bint))
         self.is_given = <bint*> self.pool.take(n, sizeof(bint))
-        for i in range(n):
-            j, step, unit = domain.free[i], domain.granularity[i], domain.unit_size(i, x[i])
-            size = clip(first_frame[j] / unit or natural_frame(domain, i, x[i]), 1e-300, 1e300)
-            if i >= domain.n_ordered:
-                size, first_frame[j] = 1, 0
-            if step:
-                size = max(size / step, 1.0)
-            if tau:
-                self.unit[i] = rint(size) if step else size
-            else:
-                self.unit[i], self.first_level[i] = nearest_notch(size)
-            if first_frame[j]:
-                self.is_sized = self.is_given[i] = True
-                self.fit_first_frame(i, size)
-            self.unit[i] *= step or 1
-            self.take_first_frame(i)
-            self.wide_frame[i], self.min_frame[i] = self.first_frame[i], min_frame[j] / unit
-            self.spans_box[i] = is_boxed(domain, i)
-            self.max_frame[i] = min(
-                domain.upper[i] - domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
-            )
 
-    def shrink_first_frames(self, double share):
+    cdef void start(self, const double* x, double share) noexcept nogil:
         cdef Py_ssize_t i
-        self.is_sized = True
-        for i in range(self.domain.n_ordered):
-            if not self.domain.granularity[i]:
+        self.pool.clear()
+        self.is_sized = share > 0
+        for i in range(self.n):
+            self.choose_first_frame(i, x[i])
+            self.is_sized |= self.is_given[i]
+            if share and not self.domain.granularity[i]:
                 self.rescale(i, share * self.first_frame[i])
                 self.is_given[i] = True
+        self.center_on(x)
+
+    cdef void choose_first_frame(self, Py_ssize_t i, double x) noexcept nogil:
+        cdef double step = self.domain.granularity[i], unit = self.domain.unit_size(i, x)
+        cdef double size = self.given[i].first / unit or natural_frame(self.domain, i, x)
+        size = clip(size, 1e-300, 1e300) if i < self.domain.n_ordered else 1
+        if step:
+            size = max(size / step, 1.0)
+        if self.tau:
+            self.unit[i] = rint(size) if step else size
+        else:
+            self.unit[i], self.first_level[i] = nearest_notch(size)
+        self.is_given[i] = self.given[i].first > 0 and i < self.domain.n_ordered
+        if self.is_given[i]:
+            self.fit_first_frame(i, size)
+        self.unit[i] *= step or 1
+        self.take_first_frame(i)
+        self.wide_frame[i], self.min_frame[i] = self.first_frame[i], self.given[i].least / unit
+        self.spans_box[i] = is_boxed(self.domain, i)
+        self.max_frame[i] = min(
+            self.domain.upper[i] - self.domain.lower[i], DIVERGENCE * self.first_frame[i], 1e300
+        )
 
     cdef void take_first_frame(self, Py_ssize_t i) noexcept nogil:
         self.set_level(i, self.first_level[i])
@@ -197,7 +202,7 @@ cdef class Mesh:
         # Against a start of 1e-60, a point at 1 has not diverged.
         self.max_frame[i] = max(self.max_frame[i], min(span, DIVERGENCE * min(size, 1.0)))
 
-    cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept:
+    cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept nogil:
         """Stretch the ladder to meet this size; on a grid, take the notch below it."""
         cdef double notch = LADDER[3 * DECADES + self.first_level[i]].frame
         cdef double excess = notch * self.unit[i] / size - 1

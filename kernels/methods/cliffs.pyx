@@ -5,14 +5,12 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow, sqrt
 from libc.stdint cimport uint8_t
 
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.method cimport Method
 from madscore.kernels.rng cimport fill_normal, uniform
 from madscore.kernels.run cimport (
     EVALUATED,
     FAILED,
-    RUNNING,
     TARGET,
     Run,
     budget_left,
@@ -22,7 +20,7 @@ from madscore.kernels.run cimport (
     score_of,
 )
 from madscore.kernels.score cimport Score, is_better
-from madscore.kernels.subrun cimport Subrun
+from madscore.kernels.subrun cimport Layer, Subrun
 from madscore.kernels.vectors cimport clip, norm, squared_distance
 
 cdef double FAR = 3  # radii, beyond which the constraint is level
@@ -133,7 +131,7 @@ cdef class CliffMap:
 cdef class ClearanceView(Subrun):
     cdef CliffMap map
 
-    def __cinit__(self, outer, build, batch_size, asynchronous, CliffMap map):
+    def __cinit__(self, outer, solver, CliffMap map):
         self.map = map
 
     cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:
@@ -141,36 +139,37 @@ cdef class ClearanceView(Subrun):
         self.outputs[count] = self.map.constraint(index) + self.outer.tolerance
         return count + 1
 
-    cdef list barriers(self, Py_ssize_t m):
-        return Subrun.barriers(self, m - 1) + [False]
+    cdef bint is_extreme(self, Py_ssize_t j) noexcept nogil:
+        return j < self.outer.m and self.outer.extreme[j]
 
 
 @cython.final
-cdef class DiscoMads(Method):
+cdef class DiscoMads(Layer):
     cdef CliffMap map
     cdef ClearanceView descent
-    cdef readonly Py_ssize_t best  # that keeps its distance; or -1
-    cdef double target
+    cdef Py_ssize_t best  # that keeps its distance; or -1
     cdef Py_ssize_t next_poll, to_poll, iterations
     cdef Py_ssize_t verified  # the point around which the last poll was made, or -1
     cdef Py_ssize_t began  # the last point before this descent
-    cdef object starts
     cdef uint8_t origin
     cdef double* x
 
-    def __cinit__(self, IterationState state, starts, bint restarts, build, tuple options, target):
-        self.map, self.target = CliffMap(self.run, *options), target
-        self.best = self.verified = -1
+    def __cinit__(self, IterationState state, bint may_restart, solver, tuple options):
+        self.run.stops_at_target = False  # only a point that keeps its distance counts
+        self.map = CliffMap(self.run, *options)
+        self.descent = ClearanceView(self.run, solver, self.map)
         self.origin = self.run.origin_code("revealing poll")
         self.x = self.pool.doubles(2 * self.run.domain.n_full)
-        self.descent = ClearanceView(
-            self.run, build, state.batch_size, state.asynchronous, self.map
-        )
-        self.starts = starts
 
-    @property
-    def is_clear(self):
-        return self.map.score(self.best).h == 0
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        self.descent.start()
+        self.map.count, self.best, self.verified, self.next_poll, self.to_poll = 0, -1, -1, 0, 0
+        return Layer.start(self, instance)
+
+    def answer(self, first_unobserved):
+        if self.best < 0:
+            return Layer.answer(self, first_unobserved)
+        return [self.best], self.map.score(self.best).h == 0
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t index
@@ -188,11 +187,10 @@ cdef class DiscoMads(Method):
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t end = self.run.cache.count + width, group = self.state.n + 1
         cdef Score score = self.map.score(self.best)
-        if self.descent.inner is not None:
-            self.descent.collect()
-        if self.descent.inner is None or self.is_descent_misled():
+        self.descent.collect()
+        if not self.descent.has_begun or self.is_descent_misled():
             self.begin_descent()
-        cdef bint is_ending = self.descent.is_over() or score.h == 0 and score.f <= self.target
+        cdef bint is_ending = self.descent.is_over() or score.h == 0 and score.f <= self.run.target
         if self.best >= 0 and not self.to_poll:
             if is_ending and self.verified != self.best:
                 self.to_poll, self.verified = <Py_ssize_t> LAST_POLL * group, self.best
@@ -205,11 +203,11 @@ cdef class DiscoMads(Method):
         if not is_ending:
             self.descent.propose(end - self.run.cache.count)
         elif self.run.npending == 0:
-            self.run.status = self.descent.inner.status if self.descent.is_over() else TARGET
+            self.end(self.descent.status() if self.descent.is_over() else TARGET)
         self.run.has_converged = self.descent.inner.has_converged
-        while self.iterations < self.descent.inner.iteration and self.run.status == RUNNING:
+        while self.iterations < self.descent.inner.iteration and self.is_running():
             self.iterations += 1
-            self.run.end_iteration()
+            self.count_iteration()
         return 0
 
     cdef bint is_descent_misled(self) noexcept nogil:
@@ -224,22 +222,22 @@ cdef class DiscoMads(Method):
             return False
         return is_better(self.map.score(self.best), self.map.score(own))
 
-    cdef int begin_descent(self) except -1 with gil:
-        cdef Py_ssize_t index, i, count = self.run.cache.count
-        cdef double frame = 0
-        starts = self.starts
+    cdef int begin_descent(self) except -1 nogil:
+        """After the first, from the best point, with a frame of about the radius."""
+        cdef Py_ssize_t index, i, start = -1, oldest = 0, count = self.run.cache.count
+        cdef double size, frame = 0
         self.began, self.iterations = count - 1, 0
         self.descent.open(max(budget_left(self.run), 1), self.run.has_budget)
-        if self.descent.method is not None:
-            self.descent.share(self.best)
-            starts = self.run.points([self.best])
+        if self.descent.has_begun:
+            start, oldest = self.best, max(count - SHARED, 0)
+            self.descent.share(start)
             for i in range(self.state.n):
                 size = self.state.mesh.first_frame[i]
                 size *= self.run.domain.unit_size(i, self.state.center[i])
                 frame = max(frame, clip(FIRST_FRAME * self.map.radius / size, 1e-9, 1))
-        for index in range(max(count - SHARED, 0) if frame else 0, count):
+        for index in range(oldest, count):
             self.descent.share(index)
-        return self.descent.begin(starts, frame)
+        return self.descent.begin(self.next_instance(start, frame))
 
     cdef int poll(self) except -1 nogil:
         """A random point near the edge of the ball that must be clear."""
@@ -263,6 +261,6 @@ cdef class DiscoMads(Method):
         return 0
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
-        if self.descent.method is None:
-            return Method.step_size(self, i)
-        return self.descent.method.step_size(i)
+        if not self.descent.has_begun:
+            return Layer.step_size(self, i)
+        return self.descent.solver.method.step_size(i)

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 
 from madscore.kernels.cache cimport read_point
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.magnitudes cimport Magnitudes, is_clearly_better
 from madscore.kernels.method cimport Method
 from madscore.kernels.run cimport (
@@ -45,42 +45,46 @@ cdef class Confirmed(Method):
     cdef Method inner
     cdef Magnitudes probe
     cdef Phase phase
-    cdef bint would_stop  # `inner` has ended the run
     cdef Py_ssize_t claimed  # the best point at the last claim that is yet to be tested, or -1
     cdef Py_ssize_t confirmed, compared  # the last point that passed; the best when last compared
     cdef Py_ssize_t probe_first, probe_last  # the indices of the probe's points
     cdef int refutations
     cdef int checks  # of this probe, whether the function still works
 
-    def __cinit__(self, IterationState state, starts, bint restarts, Method inner):
-        self.inner = inner
+    def __cinit__(self, IterationState state, bint may_restart, Method inner):
+        self.inner, self.probe = inner, Magnitudes(state)
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        self.ending, self.phase, self.refutations = RUNNING, WATCHING, 0
         self.claimed = self.confirmed = self.compared = -1
+        self.probe_first = self.probe_last = 0
+        self.probe.start()
+        return self.inner.start(instance)
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count
-        while self.run.status == RUNNING:
+        cdef bint is_waiting
+        while self.is_running():
             if self.phase == WATCHING:
                 self.inner.propose(width, room)
-                if not self.is_probe_due():
-                    break
-                self.would_stop, self.run.status = self.run.status == CONVERGED, RUNNING
-                self.phase, self.claimed = DRAINING, -1
-                if self.run.cache.count > first:
+                self.take_claim()
+                if self.phase == WATCHING:
+                    self.end(self.inner.ending)
+                if self.phase == WATCHING or self.run.cache.count > first:
                     break
             if self.phase == DRAINING:
                 if self.run.npending:
                     break
                 self.begin_probe()
-            if not self.probe.advance(width):
-                if not self.would_stop:  # the rest of the batch would stand idle
-                    self.random_points.near(first + width - self.run.cache.count)
-                self.probe_last = self.run.cache.count
-                break
-            if self.advance_checks():
-                self.probe_last = self.run.cache.count
+            is_waiting = self.advance_probe(width)
+            self.probe_last = self.run.cache.count
+            if is_waiting:
                 break
             self.judge()
         return 0
+
+    cdef inline bint would_stop(self) noexcept nogil:
+        return self.inner.ending == CONVERGED
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         if first < self.probe_first:
@@ -110,29 +114,38 @@ cdef class Confirmed(Method):
                 return False
         return True
 
+    cdef void take_claim(self) noexcept nogil:
+        """A claim lapses if the best point has since moved on."""
+        if self.run.claims_convergence or self.would_stop():
+            self.run.claims_convergence, self.claimed = False, self.run.best
+        if self.is_probe_due():
+            if self.is_like(self.claimed):
+                self.phase = DRAINING
+            self.claimed = -1
+
     cdef bint is_probe_due(self) noexcept nogil:
         """A run that goes on anyway puts it off until its end, unless its budget is ample."""
         cdef double cost = PROBE_COST * self.state.domain.n_ordered + self.state.domain.n_levels
         cdef bint is_ample = self.run.max_evals > AMPLE * cost
-        if self.run.claims_convergence or self.run.status == CONVERGED:
-            self.run.claims_convergence, self.claimed = False, self.run.best
+        cdef bint is_late = budget_left(self.run) <= cost + self.state.batch_size
         if self.claimed < 0 or self.run.has_converged:
             return False
-        if self.run.status == RUNNING:
-            if not (is_ample or budget_left(self.run) <= cost + self.state.batch_size):
-                return False
-            if not self.is_like(self.claimed):
-                self.claimed = -1
-        return self.claimed >= 0 and self.run.status in (RUNNING, CONVERGED)
+        return self.would_stop() or self.inner.is_running() and (is_ample or is_late)
 
     cdef int begin_probe(self) except -1 nogil:
-        if self.probe is None:  # most short runs never get here
-            with gil:
-                self.probe = Magnitudes(self.inner.state)
         self.probe.reset(self.run.best, 1, True)
         self.probe_first = self.probe_last = self.run.cache.count
         self.phase, self.checks = PROBING, 0
         return 0
+
+    cdef bint advance_probe(self, Py_ssize_t width) except -1 nogil:
+        """True while it has points that are not back."""
+        cdef Py_ssize_t end = self.run.cache.count + width
+        if self.probe.advance(width):
+            return self.advance_checks()
+        if not self.would_stop():  # the rest of the batch would stand idle
+            self.inner.random_points.near(end - self.run.cache.count)
+        return True
 
     cdef bint advance_checks(self) except -1 nogil:
         """A simulator that has died fails every step, which proves nothing. So after failures,
@@ -174,22 +187,28 @@ cdef class Confirmed(Method):
                     self.inner.rescale(i, step if frame < step else MOST_FRAME * step)
                     has_rescaled = True
         self.refutations = self.refutations + 1 if descends else 0
-        if not descends and self.checks == MAX_CHECKS and failures_at_end(self.run):
-            self.run.status = ALL_FAILED if self.would_stop else RUNNING
-        elif not descends:
+        if not descends:
+            self.confirm()
+        elif self.would_stop() and self.refutations > MAX_REFUTATIONS:
+            self.end(STALLED)
+        elif self.would_stop():  # and so has not begun another iteration
+            self.inner.resume_from(self.run.best)
+            self.count_iteration()
+        elif has_rescaled:
+            self.inner.resume_from(self.run.best)
+        else:
+            self.inner.receive_migrant(self.run.best)
+        return 0
+
+    cdef void confirm(self) noexcept nogil:
+        """No step leads down, which counts if the function still works."""
+        cdef bint has_died = self.checks == MAX_CHECKS and failures_at_end(self.run)
+        if not has_died:
             self.confirmed = self.compared = self.run.best
             self.run.has_converged = True
-            self.run.status = CONVERGED if self.would_stop else RUNNING
-        elif self.would_stop and self.refutations > MAX_REFUTATIONS:
-            self.run.status = STALLED
-        elif not (self.would_stop or has_rescaled):
-            self.inner.receive_migrant(self.run.best)
-        else:
-            self.inner.resume_from(self.run.best)
-            if self.would_stop:  # and so has not begun another iteration
-                self.run.end_iteration()
-        return 0
+        if self.would_stop():
+            self.end(ALL_FAILED if has_died else CONVERGED)
 
 
 def confirmed(Method method not None):
-    return Confirmed(method.state, (), False, method)
+    return Confirmed(method.state, False, method)

@@ -5,11 +5,11 @@ from libc.math cimport exp, sqrt
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.domain cimport spacing
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.method cimport Method
 from madscore.kernels.rng cimport Rng, fill_normal, normal_length, seeded, uniform
-from madscore.kernels.run cimport DIVERGED, EVALUATED, PENDING, RUNNING, record_of, score_of
+from madscore.kernels.run cimport DIVERGED, EVALUATED, PENDING, record_of, score_of
 from madscore.kernels.score cimport Score, is_better
 from madscore.kernels.vectors cimport clip, copy, norm, zero
 
@@ -63,7 +63,8 @@ cdef double random_path_length(Py_ssize_t n, Py_ssize_t age, double rate):
 @cython.final
 cdef class Evolution(Method):
     cdef Py_ssize_t n, size  # λ or τ
-    cdef bint aging, shares_sigma
+    cdef bint aging
+    cdef double shared_sigma  # the first step size of all variables; or 0
     cdef Rule rule
     cdef object custom_rule
     cdef double* scale
@@ -80,25 +81,30 @@ cdef class Evolution(Method):
     cdef Score record
 
     def __cinit__(
-        self, IterationState state, starts, bint restarts, Py_ssize_t size, bint aging, rule,
+        self, IterationState state, bint may_restart, Py_ssize_t size, bint aging, rule,
         double sigma,
     ):
-        cdef Py_ssize_t i, n = state.n
-        self.n, self.size, self.aging, self.shares_sigma = n, size, aging, sigma > 0
-        self.sigma = 1
+        cdef Py_ssize_t n = state.n
+        self.n, self.size, self.aging, self.shared_sigma = n, size, aging, sigma
         self.custom_rule = rule if callable(rule) else None
         self.rule = CUSTOM if callable(rule) else <Rule> <int> RULES.index(rule)
         self.scale, self.x = self.pool.doubles(n), self.pool.doubles(n)
         self.path = self.pool.doubles(n)
         self.alive = <Individual*> self.pool.take(size, sizeof(Individual))
-        for i in range(n):
-            self.scale[i] = sigma or state.mesh.first_frame[i]
         self.target = 0.27 if aging else 1 / (5 + sqrt(size) / 2)
         self.rate = 3.0 / (n + 6) / (3 if aging else 1)
         self.usual_length = normal_length(n)
         if aging and self.rule == CUMULATIVE:
             self.usual_length = random_path_length(n, size, self.rate)
-        self.parent.index, self.origin = -1, self.run.origin_code("Evolution")
+        self.origin = self.run.origin_code("Evolution")
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        cdef Py_ssize_t i
+        Method.start(self, instance)
+        self.sigma, self.parent.index = 1, -1
+        for i in range(self.n):
+            self.scale[i] = self.shared_sigma or self.state.mesh.first_frame[i]
+        return 0
 
     cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil:
         Method.receive_migrant(self, index)
@@ -113,7 +119,7 @@ cdef class Evolution(Method):
 
     cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil:
         Method.rescale(self, i, size)
-        if not self.shares_sigma:
+        if not self.shared_sigma:
             self.scale[i] = self.state.mesh.first_frame[i]
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
@@ -129,8 +135,10 @@ cdef class Evolution(Method):
         cdef Py_ssize_t limit = width if self.aging else room  # a generation goes out whole
         if self.parent.index >= 0:
             self.collect(0)
-        while self.run.status == RUNNING and self.run.cache.count - first < limit:
-            if self.starting and self.run.cache.count > first or not self.has_started(width, room):
+        while self.is_running() and self.run.cache.count - first < limit:
+            if self.starting and self.run.cache.count > first:
+                break
+            if not self.advance_starts(width, room):
                 break
             if self.parent.index < 0:
                 self.begin()
@@ -180,7 +188,7 @@ cdef class Evolution(Method):
             if record_of(self.run, child.index).state == PENDING:
                 self.out[kept] = child
                 kept += 1
-            elif self.run.status == RUNNING and not self.starting:
+            elif self.is_running() and not self.starting:
                 self.admit(child)
         self.n_out = kept
         return 0
@@ -234,7 +242,7 @@ cdef class Evolution(Method):
         cdef double least
         self.sigma = clip(self.sigma, 1e-300, 1e100)
         if self.state.mesh.has_diverged(self.state.center):
-            self.run.status = DIVERGED
+            self.end(DIVERGED)
         for i in range(self.n):
             least = self.state.mesh.least_frame(i, self.state.center[i])
             finest &= self.sigma * self.scale[i] < least
@@ -243,7 +251,7 @@ cdef class Evolution(Method):
         if finest or self.repeats > PATIENCE * self.size or self.stagnant > patience:
             self.parent.index = -1
             self.converge()
-        return self.run.end_iteration()
+        return self.count_iteration()
 
     cdef int apply_custom_rule(self) except -1 with gil:
         parent = self.state.snapshot()[0]

@@ -4,20 +4,24 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport INFINITY
 
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.method cimport Method
+from madscore.kernels.rng cimport derived_seed
 from madscore.kernels.run cimport ALL_FAILED, CONVERGED, RUNNING, Status, score_of
 from madscore.kernels.score cimport is_better
 
 cdef struct Island:
     PyObject* method
-    Status status
     Py_ssize_t emigrant
     Py_ssize_t claimed
     bint unasked
 
 cdef struct Claim:  # points that an island has asked for, and how many of them are still out
     Py_ssize_t first, last, island, out
+
+
+cdef inline Status ending_of(const Island* island) noexcept nogil:
+    return (<Method> island.method).ending
 
 
 @cython.final
@@ -31,17 +35,32 @@ cdef class Islands(Method):
     cdef Py_ssize_t n_claims, max_claims
 
     def __cinit__(
-        self, IterationState state, starts, bint restarts, list methods, list routes,
+        self, IterationState state, bint may_restart, list methods, list routes,
         Py_ssize_t interval,
     ):
         self.methods, self.count, self.n_routes = methods, len(methods), len(routes)
-        self.interval = self.next_migration = interval * self.count
-        self.islands = <Island*> self.pool.take(self.count, sizeof(Island))
-        self.routes = <Py_ssize_t*> self.pool.take(2 * len(routes), sizeof(Py_ssize_t))
+        self.interval = interval * self.count
+        self.islands = <Island*> self.pool.take_bulk(self.count, sizeof(Island))
+        self.routes = <Py_ssize_t*> self.pool.take_bulk(2 * len(routes), sizeof(Py_ssize_t))
         for k, method in enumerate(methods):
-            self.islands[k].method, self.islands[k].status = <PyObject*> <Method?> method, RUNNING
+            self.islands[k].method = <PyObject*> <Method?> method
         for k, route in enumerate(routes):
             self.routes[2 * k], self.routes[2 * k + 1] = route
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        """Each island has its own seed. If there are as many starts, they are dealt out."""
+        cdef Py_ssize_t k
+        cdef Instance part = instance[0]
+        Method.start(self, instance)
+        self.next_migration, self.n_claims = self.interval, 0
+        for k in range(self.count):
+            part.seed, self.islands[k].claimed = derived_seed(instance.seed, k), 0
+            if instance.n_starts >= self.count:
+                part.starts = instance.starts + k * instance.stride
+                part.stride = self.count * instance.stride
+                part.n_starts = (instance.n_starts - k + self.count - 1) // self.count
+            (<Method> self.islands[k].method).start(&part)
+        return 0
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         """A point goes to the island that asked for it; one that none did, to all."""
@@ -68,8 +87,8 @@ cdef class Islands(Method):
 
     cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t k
+        self.ending = RUNNING
         for k in range(self.count):
-            self.islands[k].status = RUNNING
             (<Method> self.islands[k].method).resume_from(index)
         return 0
 
@@ -95,7 +114,7 @@ cdef class Islands(Method):
         for k in range(self.n_routes):
             migrant = self.islands[self.routes[2 * k]].emigrant
             to = self.islands + self.routes[2 * k + 1]
-            if to.status == RUNNING and is_better(
+            if ending_of(to) == RUNNING and is_better(
                 score_of(self.run, migrant), score_of(self.run, to.emigrant)
             ):
                 (<Method> to.method).receive_migrant(migrant)
@@ -107,9 +126,9 @@ cdef class Islands(Method):
         if self.run.nfev >= self.next_migration:
             self.migrate()
         for k in range(self.count):
-            self.islands[k].unasked = self.islands[k].status == RUNNING
+            self.islands[k].unasked = ending_of(self.islands + k) == RUNNING
             waiting += self.islands[k].unasked
-        while waiting and claimed < width and self.run.status == RUNNING:
+        while waiting and claimed < width and self.is_running():
             chosen = -1
             for k in range(self.count):
                 if self.islands[k].unasked and (
@@ -119,21 +138,28 @@ cdef class Islands(Method):
             self.islands[chosen].unasked = False
             self.ask(chosen, (width - claimed + waiting - 1) // waiting, room - claimed)
             claimed, waiting = self.run.cache.count - first, waiting - 1
-        if self.run.status == RUNNING and not self.run.npending:
-            self.run.status = ALL_FAILED
-            for k in range(self.count):  # the run goes on, or else ends as well as any island did
-                if self.islands[k].status == RUNNING:
-                    self.run.status = RUNNING
-                    break
-                self.run.status = min(self.run.status, self.islands[k].status)
+        if not self.run.npending:
+            self.end(self.common_ending())
         return 0
+
+    cdef Status common_ending(self) noexcept nogil:
+        """The run goes on, or else ends as well as any island did."""
+        cdef Status ending = ALL_FAILED
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            if ending_of(self.islands + k) == RUNNING:
+                return RUNNING
+            if ending_of(self.islands + k) == CONVERGED:
+                ending = CONVERGED
+        return ending
 
     cdef int ask(self, Py_ssize_t k, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count, count
         (<Method> self.islands[k].method).propose(width, room)
-        if self.run.status in (CONVERGED, ALL_FAILED):
-            self.islands[k].status, self.run.status = self.run.status, RUNNING
-            self.run.end_iteration()
+        if ending_of(self.islands + k) in (CONVERGED, ALL_FAILED):
+            self.count_iteration()
+        else:
+            self.end(ending_of(self.islands + k))
         count = self.run.cache.count - first
         if count:
             self.claims = <Claim*> self.pool.extend(

@@ -4,12 +4,12 @@ cimport cython
 from cpython.ref cimport PyObject
 
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
-from madscore.kernels.iteration cimport IterationState, Step
+from madscore.kernels.iteration cimport Instance, IterationState, Step
 from madscore.kernels.directions cimport coordinate_basis, opposite_pair
 from madscore.kernels.mesh cimport place
 from madscore.kernels.method cimport Method
 from madscore.kernels.scheduler cimport Scheduler
-from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN, RUNNING
+from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN
 from madscore.kernels.turns cimport POLISHING
 from madscore.kernels.vectors cimport zero
 
@@ -31,6 +31,7 @@ cdef class Mads(Method):
     cdef PyObject** steps  # the simple searches, then the poll
     cdef Py_ssize_t n_steps, next_step
     cdef Scheduler scheduler  # of the adaptive searches, which come just before the poll; or None
+    cdef object begin_order
     cdef object order  # None, or a function (state, points) -> the poll's keys, least first
     cdef bint opportunistic
     cdef bint fills  # a batch goes on into the next step, and past the poll, until it is full
@@ -38,21 +39,36 @@ cdef class Mads(Method):
     cdef Py_ssize_t iteration_began  # the run's evaluations by then
 
     def __cinit__(
-        self, IterationState state, starts, bint restarts, list steps, Scheduler scheduler, order,
+        self, IterationState state, bint may_restart, list steps, list searches, begin_order,
         bint opportunistic, bint fills,
     ):
-        self.scheduler, self.order, self.opportunistic = scheduler, order, opportunistic
-        self.fills = fills or state.asynchronous
-        self.owned_steps, self.n_steps, self.phase = steps, len(steps), UPDATE
-        self.steps = <PyObject**> self.pool.take(len(steps), sizeof(PyObject*))
+        """`begin_order` is None, or makes a solve's `order` from its seed."""
+        self.scheduler = Scheduler(self.random_points, searches) if searches else None
+        self.begin_order, self.opportunistic = begin_order, opportunistic
+        self.fills, self.owned_steps, self.n_steps = fills or state.asynchronous, steps, len(steps)
+        self.steps = <PyObject**> self.pool.take_bulk(len(steps), sizeof(PyObject*))
         for k, step in enumerate(steps):
-            self.steps[k] = <PyObject*> step
-            (<Step?> step).start(state)
-        cdef bint goes_global = scheduler is not None and scheduler.survey is not None
-        if goes_global and state.trials.count == 1 and self.run.max_iters > 0:
-            self.start_from_middle_too()
+            self.steps[k] = <PyObject*> <Step?> step
 
-    cdef int start_from_middle_too(self) except -1:
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        cdef Py_ssize_t k
+        Method.start(self, instance)
+        self.phase, self.checking_axes, self.iteration_began = UPDATE, False, 0
+        for k in range(self.n_steps):
+            (<Step> self.steps[k]).start(self.state)
+        if self.begin_order is not None:
+            self.make_order()
+        if self.scheduler is not None:
+            self.scheduler.start(self.restarts)
+            if self.scheduler.surveys and self.state.trials.count == 1 and self.run.max_iters > 0:
+                self.start_from_middle_too()
+        return 0
+
+    cdef int make_order(self) except -1 with gil:
+        self.order = self.begin_order(self.state.seed)
+        return 0
+
+    cdef int start_from_middle_too(self) except -1 nogil:
         """It is on average half as far, squared, from a minimum in the box as a blind start."""
         cdef Py_ssize_t i
         cdef double* x = self.state.trials.reserve(1)
@@ -65,7 +81,7 @@ cdef class Mads(Method):
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t claimed = 0
-        while self.run.status == RUNNING:
+        while self.is_running():
             if not self.abandons_trials():
                 claimed += self.claim_trials(self.most_trials(width, room) - claimed)
             if claimed >= width or claimed > 0 and not self.fills:
@@ -84,7 +100,7 @@ cdef class Mads(Method):
                 return self.fill(width - claimed)
             else:
                 self.update()
-                if self.starting and self.run.status == RUNNING:
+                if self.starting and self.is_running():
                     return self.draw_starts(width)
         return 0
 
@@ -111,7 +127,7 @@ cdef class Mads(Method):
             return 0
         if self.run.nfev - self.iteration_began >= longest:
             self.count_iteration()
-            if self.run.status != RUNNING:
+            if not self.is_running():
                 return 0
         claimed = self.scheduler.propose(width)
         if claimed or self.run.npending:
@@ -120,9 +136,9 @@ cdef class Mads(Method):
         elif not self.scheduler.poll_is_done:
             self.phase = POLL
         elif not self.restarts:
-            self.run.status = CONVERGED
+            self.end(CONVERGED)
         elif not self.random_points.far(width, 0):
-            self.run.status = EXHAUSTED
+            self.end(EXHAUSTED)
         return 0
 
     cdef int fill(self, Py_ssize_t width) except -1 nogil:
@@ -204,7 +220,7 @@ cdef class Mads(Method):
 
     cdef int count_iteration(self) except -1 nogil:
         self.iteration_began = self.run.nfev
-        return self.run.end_iteration()
+        return Method.count_iteration(self)
 
     cdef bint is_creeping(self) noexcept nogil:
         """Gains too small for the searches to take up must not keep the frame from shrinking."""
@@ -227,7 +243,7 @@ cdef class Mads(Method):
             self.state.mesh.cover(self.state.step)
             self.scheduler.poll_is_done = False
         if self.state.mesh.has_diverged(self.state.center):
-            self.run.status = DIVERGED
+            self.end(DIVERGED)
 
     cdef void refine(self) noexcept nogil:
         if self.state.mesh.refine(self.state.center):

@@ -2,9 +2,9 @@
 
 cimport cython
 
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.method cimport Method
-from madscore.kernels.run cimport DIVERGED, RUNNING
+from madscore.kernels.run cimport DIVERGED
 from madscore.kernels.search cimport Search
 from madscore.kernels.vectors cimport copy, scaled_distance
 
@@ -16,10 +16,15 @@ cdef class SingleSearch(Method):
     cdef double* last_point
     cdef double last_step  # to there from the end of the round before, in first frames
 
-    def __cinit__(self, IterationState state, starts, bint restarts, Search search):
-        self.search = search
-        self.last_point, self.last_step = self.pool.doubles(state.n), 1
-        copy(state.n, state.center, self.last_point)
+    def __cinit__(self, IterationState state, bint may_restart, Search search):
+        self.search, self.last_point = search, self.pool.doubles(state.n)
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        Method.start(self, instance)
+        self.search.start()
+        self.has_migrant, self.last_step = False, 1
+        copy(self.state.n, self.state.center, self.last_point)
+        return 0
 
     cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil:
         self.has_migrant = True
@@ -39,7 +44,7 @@ cdef class SingleSearch(Method):
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t count
-        while self.run.status == RUNNING and self.has_started(width, room):
+        while self.is_running() and self.advance_starts(width, room):
             count = self.search.count
             if count == 0:
                 self.open_round()
@@ -54,10 +59,10 @@ cdef class SingleSearch(Method):
             self.search.reset(self.state.barrier.best(), 1, True)
             self.has_migrant = False
         if self.search.open_round(1) and self.state.mesh.has_diverged(self.search.points):
-            self.run.status = DIVERGED
+            self.end(DIVERGED)
         if self.search.stalled:
             self.converge()
         if self.search.iterated or self.search.stalled:
             self.search.iterated = False
-            self.run.end_iteration()
+            self.count_iteration()
         return 0

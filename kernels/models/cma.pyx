@@ -161,8 +161,9 @@ cdef class Cma:
         zero(n * n, self.u)
         for i in range(n):
             row = self.covariance + i * n
-            least = grid_sigma * spacing(self.domain, i, center[i]) if self.domain.granularity[i] else 0
-            least /= self.sigma * self.scale[i]
-            row[i] = max(row[i], least * least)
+            if self.domain.granularity[i]:
+                least = grid_sigma * spacing(self.domain, i, center[i])
+                least /= self.sigma * self.scale[i]
+                row[i] = max(row[i], least * least)
             copy(n - i, row + i, self.u + i * n + i)
         return factor(n, n, self.u)

@@ -21,6 +21,7 @@ cdef class FailureCuts:
         cdef Py_ssize_t i, k, farthest, n = self.n
         cdef double* normal = self.normals + self.count * n
         cdef double support = 0, gap = 0, share
+        assert self.count < self.max_count
         zero(n, self.nearest)
         for _ in range(MAX_STEPS):
             for i in range(n):

@@ -41,7 +41,9 @@ cdef class KeptConstraints(Restriction):
         self.pool, self.domain, self.n, self.accepts = Pool(), domain, domain.n, accepts
         self.count, self.rows = len(matrix), self.copy_of(matrix)
         self.least, self.most = self.copy_of(lower), self.copy_of(upper)
-        self.polytope = Polytope(self.n, 2 * (self.count + self.n)) if self.count else None
+        if self.count:
+            self.polytope = Polytope(self.n)
+            self.polytope.start(2 * (self.count + self.n))
         self.anchor, self.scale = self.pool.doubles(self.n), self.pool.doubles(self.n)
         self.full, self.work = self.pool.doubles(domain.n_full), self.pool.doubles(3 * self.n)
 
@@ -51,10 +53,10 @@ cdef class KeptConstraints(Restriction):
         copy(cnp.PyArray_SIZE(array), data(array), out)
         return out
 
-    def take_anchor(self, start):
-        """Project this full point on the linear constraints. False if it is then not admitted."""
+    cdef bint take_anchor(self, const double* start) noexcept nogil:
         cdef Py_ssize_t i
-        self.domain.reduce(data(as_doubles(start, "x0")), self.anchor)
+        cdef double span
+        self.domain.reduce(start, self.anchor)
         for i in range(self.n):
             span = self.domain.upper[i] - self.domain.lower[i]
             self.scale[i] = (span if is_boxed(self.domain, i) else fabs(self.anchor[i])) or 1

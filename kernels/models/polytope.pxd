@@ -12,7 +12,7 @@ cdef double FIRM, STIFF  # the give of a bound, and of a constraint
 @cython.final
 cdef class Polytope:
     cdef Pool pool
-    cdef Py_ssize_t n, count
+    cdef Py_ssize_t n, count, max_rows
     cdef double* rows  # the caller fills these three
     cdef double* limits
     cdef double* give
@@ -24,6 +24,7 @@ cdef class Polytope:
     cdef double* u  # Cholesky factor of the active rows' Gram matrix
     cdef double* trial
 
+    cdef int start(self, Py_ssize_t max_rows) except -1 nogil
     cdef void project(self, const double* goal, double* out) noexcept nogil
 
     cdef void extend_factor(self, Py_ssize_t position) noexcept nogil

@@ -21,14 +21,21 @@ cdef enum:
 
 @cython.final
 cdef class Polytope:
-    def __cinit__(self, Py_ssize_t n, Py_ssize_t max_rows):
-        self.pool, self.n, self.max_active = Pool(), n, min(max_rows, 2 * n + SPARE_ACTIVE)
-        self.rows, self.limits = self.pool.doubles(max_rows * n), self.pool.doubles(max_rows)
-        self.give, self.multipliers = self.pool.doubles(max_rows), self.pool.doubles(max_rows)
-        self.inverse_norms = self.pool.doubles(max_rows)
-        self.active = <Py_ssize_t*> self.pool.take(self.max_active, sizeof(Py_ssize_t))
-        self.u = self.pool.doubles(self.max_active * self.max_active)
-        self.trial = self.pool.doubles(self.max_active)
+    def __cinit__(self, Py_ssize_t n):
+        self.pool, self.n = Pool(), n
+
+    cdef int start(self, Py_ssize_t max_rows) except -1 nogil:
+        cdef Py_ssize_t most = min(max_rows, 2 * self.n + SPARE_ACTIVE)
+        self.count, self.n_active, self.max_rows, self.max_active = 0, 0, max_rows, most
+        self.pool.reserve(&self.rows, max_rows * self.n)
+        self.pool.reserve(&self.limits, max_rows)
+        self.pool.reserve(&self.give, max_rows)
+        self.pool.reserve(&self.multipliers, max_rows)
+        self.pool.reserve(&self.inverse_norms, max_rows)
+        self.pool.reserve(&self.u, most * most)
+        self.pool.reserve(&self.trial, most)
+        self.active = <Py_ssize_t*> self.pool.resize(self.active, most, sizeof(Py_ssize_t))
+        return 0
 
     cdef void extend_factor(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t a, j, k = self.active[position], size = self.max_active
@@ -73,6 +80,7 @@ cdef class Polytope:
     cdef void project(self, const double* goal, double* out) noexcept nogil:
         cdef Py_ssize_t a, k, entering, last = -1, n = self.n
         cdef double excess, worst
+        assert self.count <= self.max_rows
         zero(self.count, self.multipliers)
         for k in range(self.count):
             excess = dot(n, self.rows + k * n, self.rows + k * n)
@@ -103,8 +111,9 @@ cdef class Polytope:
 
 def nearest_point(goal, rows, limits, double give):
     """The point and the multipliers, for tests."""
-    cdef Polytope polytope = Polytope(len(goal), len(limits))
+    cdef Polytope polytope = Polytope(len(goal))
     cdef cnp.ndarray point = new_vector(len(goal))
+    polytope.start(len(limits))
     polytope.count = len(limits)
     copy(len(limits) * len(goal), data(as_doubles(rows, "rows")), polytope.rows)
     for k, limit in enumerate(limits):

@@ -11,7 +11,7 @@ from madscore.kernels.vectors cimport Ranked
 cdef class Quadratics:
     cdef Pool pool
     cdef Constants constants
-    cdef Py_ssize_t n, outputs
+    cdef Py_ssize_t n, outputs, max_points
     cdef double* values  # at z = 0; the caller sets them
     cdef double* gradients  # (outputs, n)
     cdef double* hessians  # (outputs, n, n); each fit starts from the last
@@ -25,6 +25,7 @@ cdef class Quadratics:
     cdef double* square
     cdef Ranked* ranks
 
+    cdef int start(self, Py_ssize_t outputs) except -1 nogil
     # Fit to the points z (count, n) with the outputs y (count, outputs). None is at z = 0.
     cdef bint fit(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil
     cdef double predict(self, Py_ssize_t output, const double* z) noexcept nogil

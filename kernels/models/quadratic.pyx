@@ -39,18 +39,21 @@ cdef double SETTLED = 0.25  # of the limit: an estimate below it will not rise t
 
 @cython.final
 cdef class Quadratics:
-    def __cinit__(
-        self, Py_ssize_t n, Py_ssize_t outputs, Py_ssize_t max_points, Constants constants not None
-    ):
-        self.pool, self.n, self.outputs, self.constants = Pool(), n, outputs, constants
-        self.values, self.gradients = self.pool.doubles(outputs), self.pool.doubles(outputs * n)
-        self.hessians = self.pool.doubles(outputs * n * n)
-        self.system = self.pool.doubles(max_points * (max_points + n + 2 * outputs))
-        self.precision = self.pool.doubles(n * (n + 2 * outputs))
+    def __cinit__(self, Py_ssize_t n, Py_ssize_t max_points, Constants constants not None):
+        self.pool, self.n, self.max_points, self.constants = Pool(), n, max_points, constants
         self.z, self.squares = self.pool.doubles(n * max_points), self.pool.doubles(max_points)
         self.square = self.pool.doubles(n * max(n, max_points))
         self.work = self.pool.doubles(2 * max_points + 2 * n)
         self.ranks = <Ranked*> self.pool.take(max_points, sizeof(Ranked))
+
+    cdef int start(self, Py_ssize_t outputs) except -1 nogil:
+        cdef Py_ssize_t n = self.n, most = self.max_points
+        self.outputs = outputs
+        self.pool.reserve(&self.values, outputs)
+        self.pool.reserve(&self.gradients, outputs * n)
+        self.pool.reserve(&self.hessians, outputs * n * n)
+        self.pool.reserve(&self.system, most * (most + n + 2 * outputs))
+        return self.pool.reserve(&self.precision, n * (n + 2 * outputs))
 
     cdef void forget(self) noexcept nogil:
         zero(self.outputs * self.n * self.n, self.hessians)
@@ -150,6 +153,7 @@ cdef class Quadratics:
         cdef Py_ssize_t i, j, n = self.n, extra = n + 2 * self.outputs, width = count + extra
         cdef const double* whitened = self.system + count
         cdef double* diagonal
+        assert 0 <= count <= self.max_points
         self.points = z
         for i in range(count):
             for j in range(n):
@@ -266,7 +270,8 @@ cdef class QuadraticFit:
 
     def __init__(self, z, y, values, int passes=2):
         cdef cnp.ndarray points = as_doubles(z, "z"), outputs = as_doubles(y, "y")
-        self.models = Quadratics(points.shape[1], len(values), len(points), DEFAULT_CONSTANTS)
+        self.models = Quadratics(points.shape[1], len(points), DEFAULT_CONSTANTS)
+        self.models.start(len(values))
         copy(len(values), data(as_doubles(values, "values")), self.models.values)
         for _ in range(passes):  # each leaves less to the higher orders
             self.succeeded = self.models.fit(len(points), data(points), data(outputs))

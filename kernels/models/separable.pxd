@@ -28,6 +28,7 @@ cdef class Separable:
     cdef double* hessian
     cdef double* curvature
 
+    cdef int start(self, Py_ssize_t outputs) except -1 nogil
     cdef void solve(self, int passes) noexcept nogil
     cdef double change(self, Py_ssize_t output) noexcept nogil  # that the model expects of `step`
 

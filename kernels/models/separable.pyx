@@ -40,17 +40,21 @@ cdef vectorized secants(
 
 @cython.final
 cdef class Separable:
-    def __cinit__(self, Py_ssize_t capacity, Py_ssize_t outputs):
-        cdef Py_ssize_t size = outputs * capacity
-        self.pool, self.capacity, self.outputs = Pool(), capacity, outputs
-        self.slopes, self.bends = self.pool.doubles(size), self.pool.doubles(size)
-        self.tangents, self.curvature = self.pool.doubles(size), self.pool.doubles(3 * capacity)
+    def __cinit__(self, Py_ssize_t capacity):
+        self.pool, self.capacity = Pool(), capacity
         self.lower, self.upper = self.pool.doubles(capacity), self.pool.doubles(capacity)
-        self.step, self.values = self.pool.doubles(capacity), self.pool.doubles(outputs)
-        self.excess, self.offsets = self.pool.doubles(outputs), self.pool.doubles(outputs)
-        self.weights, self.multipliers = self.pool.doubles(outputs), self.pool.doubles(outputs)
-        self.trial, self.direction = self.pool.doubles(outputs), self.pool.doubles(outputs)
-        self.hessian = self.pool.doubles(outputs * outputs)
+        self.step, self.curvature = self.pool.doubles(capacity), self.pool.doubles(3 * capacity)
+
+    cdef int start(self, Py_ssize_t outputs) except -1 nogil:
+        cdef Py_ssize_t size = outputs * self.capacity
+        self.outputs = outputs
+        self.pool.reserve(&self.slopes, 3 * size)
+        self.bends, self.tangents = self.slopes + size, self.slopes + 2 * size
+        self.pool.reserve(&self.values, 7 * outputs)
+        self.excess, self.offsets = self.values + outputs, self.values + 2 * outputs
+        self.weights, self.multipliers = self.values + 3 * outputs, self.values + 4 * outputs
+        self.trial, self.direction = self.values + 5 * outputs, self.values + 6 * outputs
+        return self.pool.reserve(&self.hessian, outputs * outputs)
 
     cdef double change(self, Py_ssize_t output) noexcept nogil:
         cdef Py_ssize_t i, row = output * self.capacity

@@ -13,7 +13,7 @@ cdef class Subproblem:
     cdef Pool pool
     cdef Quadratics models
     cdef Polytope polytope
-    cdef Py_ssize_t n, m, count  # count = m + the bounds
+    cdef Py_ssize_t n, m, max_bounds, count  # count = m + the bounds
     # Linear forms rows z <= limits: the constraints' tangents, then the bounds from `add_bound`.
     cdef double* rows
     cdef double* limits
@@ -27,6 +27,7 @@ cdef class Subproblem:
     cdef double* previous
     cdef double shift  # the trust region's multiplier
 
+    cdef int start(self) except -1 nogil  # after the models
     cdef void clear_bounds(self) noexcept nogil
     cdef void add_bound(self, double sign, const double* row, double limit) noexcept nogil
     cdef void solve(self, double* z) noexcept nogil

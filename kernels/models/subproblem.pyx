@@ -45,21 +45,30 @@ cdef void narrow_margins(
 @cython.final
 cdef class Subproblem:
     def __cinit__(self, Quadratics models, Py_ssize_t max_bounds):
-        cdef Py_ssize_t n = models.n, m = models.outputs - 1, most = m + max_bounds
-        self.pool, self.models, self.polytope = Pool(), models, Polytope(n, most)
-        self.n, self.m, self.count = n, m, m
-        self.rows, self.limits = self.pool.doubles(most * n), self.pool.doubles(most)
-        self.margins, self.targets = self.pool.doubles(m), self.pool.doubles(m)
-        self.multipliers = self.pool.doubles(most)
+        cdef Py_ssize_t n = models.n
+        self.pool, self.models, self.polytope = Pool(), models, Polytope(n)
+        self.n, self.max_bounds = n, max_bounds
         self.curvature, self.u = self.pool.doubles(n * n), self.pool.doubles(n * n)
         self.previous = self.pool.doubles(n)
         self.slope, self.goal = self.pool.doubles(n), self.pool.doubles(n)
+
+    cdef int start(self) except -1 nogil:
+        cdef Py_ssize_t m = self.models.outputs - 1, most = m + self.max_bounds
+        self.m, self.count, self.shift = m, m, 0
+        self.pool.clear()
+        self.pool.reserve(&self.rows, most * self.n)
+        self.pool.reserve(&self.limits, most)
+        self.pool.reserve(&self.multipliers, most)
+        self.pool.reserve(&self.margins, m)
+        self.pool.reserve(&self.targets, m)
+        return self.polytope.start(most)
 
     cdef void clear_bounds(self) noexcept nogil:
         self.count = self.m
 
     cdef void add_bound(self, double sign, const double* row, double limit) noexcept nogil:
         cdef Py_ssize_t i
+        assert self.count < self.m + self.max_bounds
         for i in range(self.n):
             self.rows[self.count * self.n + i] = sign * row[i]
         self.limits[self.count], self.multipliers[self.count] = limit, 0

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memmove
 
-from madscore.kernels.run cimport EVALUATED, Record, Violation, record_of
+from madscore.kernels.run cimport EVALUATED, Record, record_of
+from madscore.kernels.score cimport Violation
 
 cdef Incumbent NONE = Incumbent(-1, INFINITY, INFINITY)
 
@@ -17,7 +18,6 @@ cdef double TRIGGER = 0.1
 cdef class Barrier:
     def __cinit__(self, Run run):
         self.pool, self.run = Pool(), run
-        self.reset()
 
     cdef void reset(self) noexcept nogil:
         self.feasible = self.infeasible = self.outside = NONE
@@ -91,6 +91,7 @@ cdef class Barrier:
         cdef Outcome outcome = DOMINATING if self.dominated else UNSUCCESSFUL
         self.dominated = False
         if self.infeasible.index >= 0:
+            assert self.size > 0 and self.front[0].h <= self.infeasible.h
             if outcome == UNSUCCESSFUL and self.front[0].h < self.infeasible.h:
                 outcome = IMPROVING
                 while self.front[self.size - 1].h >= self.infeasible.h:

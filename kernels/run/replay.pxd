@@ -25,6 +25,7 @@ cdef class Replay:
 
     # Answer the points claimed from index `first` on.
     cdef int serve(self, Py_ssize_t first) except -1 nogil
+    cdef int serve_rest(self, Py_ssize_t first) except -1 nogil  # unasked, after those
 
     cdef int restore_note(self, Py_ssize_t entry, Py_ssize_t index) except -1 with gil
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil

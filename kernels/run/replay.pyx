@@ -9,7 +9,6 @@ from madscore.kernels.cache cimport lookup, read_point
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.run cimport (
     PENDING,
-    RUNNING,
     budget_left,
     read_full,
     record_of,
@@ -30,7 +29,7 @@ cdef Py_ssize_t entry_of(Replay replay, Py_ssize_t index) noexcept nogil:
     """Where the record has this point of the run, or -1."""
     cdef uint64_t hash
     read_full(replay.run, index, replay.x)
-    if replay.run.noisy:
+    if replay.run.has_repeats:
         replay.x[replay.points.n - 1] = repeat_of(replay.run, index).number
     hash_points(1, replay.points.n, replay.x, &hash)
     return lookup(replay.points, replay.x, hash)
@@ -46,7 +45,7 @@ cdef class Replay:
         position, and `times` a Timing each."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
         if (
-            points.n != run.domain.n_full + run.noisy
+            points.n != run.domain.n_full + run.has_repeats
             or not points.count == len(y) == len(unfinished)
         ):
             raise ValueError("the record does not match the problem")
@@ -89,18 +88,20 @@ cdef class Replay:
         read_point(self.points, entry, self.x)
         self.run.domain.reduce(self.x, reduced)
         self.run.origin = self.origins[entry]
-        if self.run.noisy:
+        if self.run.has_repeats:
             return self.run.claim_numbered(reduced, <uint32_t> self.x[self.points.n - 1])
         return self.run.claim_point(reduced)
 
     cdef int serve(self, Py_ssize_t first) except -1 nogil:
-        cdef Py_ssize_t index, entry, last = self.run.cache.count
-        for index in range(first, last):
+        cdef Py_ssize_t index, entry
+        for index in range(first, self.run.cache.count):
             entry = entry_of(self, index)
             if entry >= 0:
                 self.use(entry, index)
-        if self.run.npending == 0 and self.run.status == RUNNING:
-            return 0
+        return 0
+
+    cdef int serve_rest(self, Py_ssize_t first) except -1 nogil:
+        cdef Py_ssize_t index, entry, last = self.run.cache.count
         for entry in range(self.points.count):
             if self.states[entry] != USED:
                 self.use(entry, self.claim(entry))

@@ -10,7 +10,7 @@ from madscore.kernels.domain cimport Domain, has_choices, has_same_levels
 from madscore.kernels.delta_store cimport Change
 from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
-from madscore.kernels.score cimport Score
+from madscore.kernels.score cimport Score, Violation, weighted_violation
 from madscore.kernels.trace cimport Tracer
 from madscore.kernels.vectors cimport copy
 
@@ -94,8 +94,10 @@ cdef struct Repeat:
     uint32_t number  # which tells it from the other evaluations of this point; the first has 0
     uint32_t greatest  # in a point's first record: the greatest of those numbers
 
-cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
-    double extreme, progressive
+cdef struct Budget:
+    Py_ssize_t max_evals, max_iters
+    double target  # of the least f
+    bint is_given  # and so is to be spent; or else the limits are mere caps
 
 
 @cython.final
@@ -105,9 +107,8 @@ cdef class Run:
     cdef readonly Cache cache
     cdef Rows records, constraints
     cdef Rows timings  # empty unless `timed`
-    cdef Rows repeats  # empty unless `noisy`
-    cdef readonly bint noisy
-    cdef public bint must_close  # time is short, so a noisy run is to make its last estimate
+    cdef Rows repeats  # empty unless `has_repeats`
+    cdef readonly bint has_repeats  # a point may be evaluated again
     cdef readonly bint timed
     cdef bint needs_times  # of all points, however cheap
     cdef double* scratch  # a full point
@@ -116,17 +117,23 @@ cdef class Run:
     cdef readonly Py_ssize_t objectives
     cdef readonly Py_ssize_t m  # constraints; -1 until an evaluation succeeds
     cdef readonly double tolerance
-    cdef object choose_barriers  # m -> which constraints are extreme
+    # Which are extreme: the listed ones, and all or none of the rest. For any other number than is
+    # listed, `spread_barriers(m)` makes the list, unless it is None.
+    cdef uint8_t* listed_extreme
+    cdef Py_ssize_t n_listed
+    cdef bint is_rest_extreme
+    cdef object spread_barriers
     cdef uint8_t* extreme
     cdef double* least  # finite value of each constraint so far, or 0
 
-    cdef public Py_ssize_t max_evals
-    cdef readonly Py_ssize_t max_iters, max_points
+    cdef readonly Py_ssize_t max_evals, max_iters, max_points
+    cdef double memory  # bytes that the points may fill
     cdef readonly bint has_budget
     # -1 if the user maximizes. Records hold sign * f, and what goes in or out has the user's sign.
     cdef readonly double sign
     cdef double* signs  # of all objectives
     cdef double target
+    cdef bint stops_at_target  # or else its method decides what meets it
     cdef public object on_iteration  # None, or called after each iteration
     cdef public object on_store  # None, or called from any thread soon after outputs are stored
     cdef double next_notice
@@ -139,20 +146,28 @@ cdef class Run:
     cdef public object on_note  # None, or called with each new note's index, and the note
     cdef readonly dict failures  # how many notes give each reason
     cdef readonly str failure  # the first of them, in full
-    cdef public Status status
+    cdef set borrowers  # weak references to the histories that have yet to copy their values
+    cdef bint has_objects  # any of these, or an error: `start` then needs the GIL
+    # Why it must end, whatever its method wants; else RUNNING. The Solver makes the status of it.
+    cdef Status stop_reason
     cdef bint claims_convergence  # a descent has ended; the method sets this, even if it restarts
-    cdef public bint has_converged  # that claim has been confirmed at the best point
+    cdef readonly bint has_converged  # that claim has been confirmed at the best point
 
     cdef readonly Py_ssize_t nfev, nfailed, npending, nit, nbatches, nknown
     cdef Py_ssize_t iteration  # the one in progress; 0 for the starts
     cdef Py_ssize_t oldest_pending, oldest_unsaved
+    cdef Py_ssize_t next_to_evaluate  # where the compiled evaluators go on
     cdef readonly Py_ssize_t best  # -1 while there is none
     cdef Score best_score
     cdef Py_ssize_t capacity  # of `records`, `constraints` and `timings`
 
-    cdef int grow(self) except -1 nogil
+    cdef int start(self, Budget budget) except -1 nogil  # with no points
+    # Record a full point that was evaluated elsewhere.
+    cdef int record_known(
+        self, const double* point, const double* outputs, Py_ssize_t count
+    ) except -1 nogil
     cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil  # see `claim`
-    # In a noisy run: a new record, though this point is known; or whether it is or not.
+    # With repeats: a new record, though this point is known; or whether it is or not.
     cdef Py_ssize_t claim_again(self, Py_ssize_t index) except -1 nogil
     cdef Py_ssize_t claim_anew(self, const double* x) except -1 nogil
     # The same for a stored evaluation, with its number. Later repeats get greater ones.
@@ -168,9 +183,15 @@ cdef class Run:
     cdef void drop(self, Py_ssize_t index) noexcept nogil
 
     cdef Violation violation(self, Py_ssize_t index) noexcept nogil
+    cdef int end_iteration(self, bint goes_on) except -1 nogil  # and begin the next, if it may
+    # Whether `store` can take so many outputs with no error, and without Python.
+    cdef bint accepts(self, Py_ssize_t count) noexcept nogil
+    cdef int set_constraint_count(self, Py_ssize_t m) except -1 nogil
+
+    cdef int grow(self) except -1 nogil
+    cdef int release_objects(self) except -1 with gil
+    cdef int check_constraint_count(self, Py_ssize_t m) except -1 with gil
     cdef void notify(self) noexcept with gil
-    cdef int end_iteration(self) except -1 nogil
-    cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil
 
 
 cdef inline Record* record_of(Run run, Py_ssize_t index) noexcept nogil:
@@ -199,15 +220,10 @@ cdef inline double excess_of(Run run, Py_ssize_t index, Py_ssize_t j) noexcept n
     return finite_constraint(run, index, j) - run.tolerance
 
 cdef inline Score score_of(Run run, Py_ssize_t index) noexcept nogil:
-    """As the searches see it: a violation of an extreme constraint outweighs all others."""
-    cdef Violation violation = Violation(0, 0)
-    cdef double extreme_weight = 1e10, most = 1e308
+    """As the searches see it."""
     if index < 0 or record_of(run, index).state != EVALUATED:
         return Score(INFINITY, INFINITY)
-    if run.m:
-        violation = run.violation(index)
-    violation.progressive += extreme_weight * violation.extreme
-    return Score(min(violation.progressive, most), record_of(run, index).f)
+    return Score(weighted_violation(run.violation(index)) if run.m else 0, record_of(run, index).f)
 
 cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
     return run.max_evals - run.nfev - run.npending

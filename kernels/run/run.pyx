@@ -2,8 +2,6 @@
 
 cimport cython
 cimport numpy as cnp
-from cpython.pyport cimport PY_SSIZE_T_MAX
-from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
@@ -12,9 +10,10 @@ from madscore.kernels.cache cimport append_copy
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport clock, coarse_clock
 from madscore.kernels.memory cimport empty_rows, reserve_rows
-from madscore.kernels.score cimport is_better
-from madscore.kernels.vectors cimport clip, copy
+from madscore.kernels.score cimport is_better, squared_excess, total_violation
+from madscore.kernels.vectors cimport copy
 
+import weakref
 from collections import namedtuple
 
 import numpy as np
@@ -26,7 +25,8 @@ cnp.import_array()
 
 Records = namedtuple("Records", ["f", "iteration", "state", "role", "origin"])
 MEMORY_SHARE = 0.8  # that the points may fill
-BOOKKEEPING = 48  # bytes per point, in its record and the cache's table
+cdef double MOST_POINTS = MAX_POINTS - MAX_POINTS // 100
+cdef double BOOKKEEPING = 48  # bytes per point, in its record and the cache's table
 cdef double NOTICE_PERIOD = 0.002, NOTICE_BURST = 1  # seconds
 cdef double MOST_CHARGE = 0.01  # seconds, so that a stalled disk delays no later notice
 MAX_ORIGINS = 256  # a record has one byte for it
@@ -38,11 +38,10 @@ cdef int call(object function) except -1 with gil:
     return 0
 
 
-cdef Py_ssize_t points_that_fit(Cache cache, Py_ssize_t m):
+cdef Py_ssize_t points_that_fit(Run run, Py_ssize_t m) noexcept nogil:
     # A point stored by its changes takes a node and a few changes, and a full row now and then.
-    cdef Py_ssize_t n = cache.n if cache.deltas is None else 12 + cache.n // 32
-    size = sizeof(double) * (n + m + 1) + BOOKKEEPING
-    return int(min(MEMORY_SHARE * MEMORY / size, MAX_POINTS - MAX_POINTS // 100))
+    cdef Py_ssize_t n = run.cache.n if run.cache.deltas is None else 12 + run.cache.n // 32
+    return <Py_ssize_t> min(run.memory / (sizeof(double) * (n + m + 1) + BOOKKEEPING), MOST_POINTS)
 
 
 cdef int add_repeat(Run run, Py_ssize_t first, const double* x, uint32_t number) except -1 nogil:
@@ -57,27 +56,54 @@ cdef int add_repeat(Run run, Py_ssize_t first, const double* x, uint32_t number)
 @cython.final
 cdef class Run:
     def __cinit__(
-        self, Domain domain, choose_barriers, double tolerance, max_evals, max_iters, double target,
-        bint has_budget, bint by_changes, tuple maximize,
-        bint noisy=False,
+        self, Domain domain, bint by_changes=False, double tolerance=0, tuple maximize=(False,),
+        barriers=((), False, None), bint has_repeats=False,
     ):
-        self.pool, self.domain = Pool(), domain
+        """`barriers` has the listed flags, that of the rest, and `spread_barriers`."""
+        listed, self.is_rest_extreme, self.spread_barriers = barriers
+        self.pool, self.domain, self.tolerance = Pool(), domain, tolerance
         self.cache = cache_by_changes(domain.n) if by_changes else Cache(domain.n)
-        self.records = empty_rows(sizeof(Record))
-        self.noisy, self.repeats = noisy, empty_rows(sizeof(Repeat))
-        self.scratch = self.pool.doubles(domain.n_full)
-        self.m, self.tolerance, self.choose_barriers = -1, tolerance, choose_barriers
-        self.max_evals = min(max_evals, PY_SSIZE_T_MAX)
-        self.max_iters = min(max_iters, PY_SSIZE_T_MAX)
-        self.max_points = points_that_fit(self.cache, 0)
-        self.cache.expected = self.max_evals if has_budget else 0
+        self.records, self.timings = empty_rows(sizeof(Record)), empty_rows(sizeof(Timing))
+        self.has_repeats, self.repeats = has_repeats, empty_rows(sizeof(Repeat))
+        self.scratch, self.memory = self.pool.doubles(domain.n_full), MEMORY_SHARE * MEMORY
+        self.n_listed, self.listed_extreme = len(listed), <uint8_t*> self.pool.take(len(listed), 1)
+        for j, flag in enumerate(listed):
+            self.listed_extreme[j] = flag
         self.objectives, self.signs = len(maximize), self.pool.doubles(len(maximize))
         for i, flag in enumerate(maximize):
             self.signs[i] = -1 if flag else 1
-        self.sign = self.signs[0]
-        self.target, self.has_budget, self.status = self.sign * target, has_budget, RUNNING
-        self.best, self.best_score = -1, Score(INFINITY, INFINITY)
+        self.sign, self.stops_at_target = self.signs[0], True
         self.origins, self.notes, self.failures = ["start", "restart", "fill", "poll"], {}, {}
+        self.borrowers = set()
+
+    cdef int start(self, Budget budget) except -1 nogil:
+        cdef Py_ssize_t index
+        if self.has_objects:
+            self.release_objects()
+        for index in range(min(self.cache.count, self.repeats.capacity)):
+            repeat_of(self, index)[0] = Repeat(0, 0)
+        for index in range(min(self.cache.count, self.timings.capacity)):
+            timing_of(self, index)[0] = Timing(NAN, NAN, NAN)
+        self.cache.clear()
+        self.cache.expected = budget.max_evals if budget.is_given else 0
+        self.max_evals, self.max_iters = budget.max_evals, budget.max_iters
+        self.target, self.has_budget = budget.target, budget.is_given
+        self.m, self.max_points, self.stop_reason = -1, points_that_fit(self, 0), RUNNING
+        self.best, self.best_score, self.origin = -1, Score(INFINITY, INFINITY), START_ORIGIN
+        self.nfev = self.nfailed = self.npending = self.nbatches = self.nknown = self.nit = 0
+        self.iteration = self.capacity = 0
+        self.oldest_pending = self.oldest_unsaved = self.next_to_evaluate = 0
+        self.timed = self.needs_times = self.claims_convergence = self.has_converged = False
+        return 0
+
+    cdef int release_objects(self) except -1 with gil:
+        for reference in list(self.borrowers):
+            if (borrower := reference()) is not None:
+                borrower._copy_values()
+        self.borrowers.clear()
+        self.notes, self.failures, self.failure, self.error = {}, {}, None, None
+        self.aborted = self.has_objects = False
+        return 0
 
     cdef int grow(self) except -1 nogil:
         cdef Py_ssize_t index, counted, wanted = self.capacity + 1, timed = self.timings.capacity
@@ -86,7 +112,7 @@ cdef class Run:
         if self.m > 0:
             reserve_rows(&self.constraints, wanted, self.pool)
             self.capacity = min(self.capacity, self.constraints.capacity)
-        if self.noisy:
+        if self.has_repeats:
             counted = self.repeats.capacity
             reserve_rows(&self.repeats, wanted, self.pool)
             self.capacity = min(self.capacity, self.repeats.capacity)
@@ -122,8 +148,49 @@ cdef class Run:
             add_repeat(self, first, x, number)
         return new
 
-    cdef int set_constraint_count(self, Py_ssize_t m) except -1 with gil:
-        cdef Py_ssize_t index, j
+    cdef int record_known(
+        self, const double* point, const double* outputs, Py_ssize_t count
+    ) except -1 nogil:
+        cdef double* x = self.scratch
+        self.domain.reduce(point, x)
+        cdef Py_ssize_t index = self.claim_anew(x) if self.has_repeats else self.claim_point(x)
+        if record_of(self, index).state == PENDING:
+            record_of(self, index).role, record_of(self, index).saved = KNOWN, True
+            self.nknown += 1
+            self.record(index, outputs, count)
+        return 0
+
+    cdef bint accepts(self, Py_ssize_t count) noexcept nogil:
+        if self.m >= 0:
+            return count == 1 + self.m
+        if self.spread_barriers is not None:
+            return count == self.objectives + self.n_listed
+        return count >= self.objectives
+
+    cdef int set_constraint_count(self, Py_ssize_t m) except -1 nogil:
+        cdef Py_ssize_t index, j, others = self.objectives - 1
+        if self.accepts(1 + m):
+            self.extreme = <uint8_t*> self.pool.resize(self.extreme, m, 1)
+            for j in range(m - others):
+                self.extreme[others + j] = (
+                    self.listed_extreme[j] if j < self.n_listed else self.is_rest_extreme
+                )
+        else:
+            self.check_constraint_count(m)
+        self.pool.reserve(&self.least, m)
+        if m:
+            if self.constraints.width < m * <Py_ssize_t> sizeof(double):
+                self.constraints = empty_rows(m * sizeof(double))
+            reserve_rows(&self.constraints, self.cache.count, self.pool)
+            self.capacity = self.cache.count
+            for index in range(self.cache.count):
+                for j in range(m):
+                    constraints_of(self, index)[j] = NAN
+        self.m, self.max_points = m, points_that_fit(self, m)
+        return 0
+
+    cdef int check_constraint_count(self, Py_ssize_t m) except -1 with gil:
+        """Raise, unless the list of barriers can be spread over so many."""
         cdef Py_ssize_t others = self.objectives - 1
         if m < others:
             raise ValueError(f"an evaluation gave {m + 1} values for {self.objectives} objectives")
@@ -132,23 +199,16 @@ cdef class Run:
                 f"an evaluation gave {m - others} constraint values, but earlier or known points "
                 f"have {self.m - others}"
             )
-        self.extreme, self.least = <uint8_t*> self.pool.take(m, 1), self.pool.doubles(m)
-        for j, is_extreme in enumerate(self.choose_barriers(m - others), others):
+        self.extreme = <uint8_t*> self.pool.resize(self.extreme, m, 1)
+        for j, is_extreme in enumerate(self.spread_barriers(m - others), others):
             self.extreme[j] = is_extreme
-        if m:
-            self.constraints = empty_rows(m * sizeof(double))
-            reserve_rows(&self.constraints, self.cache.count, self.pool)
-            self.capacity = self.cache.count
-            for index in range(self.cache.count):
-                for j in range(m):
-                    constraints_of(self, index)[j] = NAN
-        self.m, self.max_points = m, points_that_fit(self.cache, m)
         return 0
 
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:
         cdef Record* record = record_of(self, index)
         cdef bint valid = count > 0 and isfinite(outputs[0])
         cdef Py_ssize_t j
+        assert 0 <= index < self.cache.count and record.state == PENDING
         for j in range(1, count):  # a constraint of -inf is met
             valid &= outputs[j] < INFINITY and (j >= self.objectives or outputs[j] > -INFINITY)
         if valid and count != self.m + 1:
@@ -183,10 +243,10 @@ cdef class Run:
 
     cdef int tally(self, Py_ssize_t index) except -1 nogil:
         cdef Record* record = record_of(self, index)
-        cdef Violation parts
         cdef Score score
         cdef double violation = 0
         cdef Py_ssize_t j
+        assert self.npending > 0 and record.state in (EVALUATED, FAILED)
         self.npending -= 1
         if record.role != KNOWN:
             self.nfev += 1
@@ -195,8 +255,7 @@ cdef class Run:
         if record.state != EVALUATED:
             return 0
         if self.m:
-            parts = self.violation(index)
-            violation = min(parts.extreme + parts.progressive, DBL_MAX)
+            violation = total_violation(self.violation(index))
             for j in range(self.m):
                 self.least[j] = min(self.least[j], finite_constraint(self, index, j))
         # Ties go to the earlier point, in whatever order results arrive.
@@ -205,8 +264,8 @@ cdef class Run:
             index < self.best and not is_better(self.best_score, score)
         ):
             self.best, self.best_score = index, score
-            if violation == 0 and record.f <= self.target:
-                self.status = TARGET
+            if violation == 0 and record.f <= self.target and self.stops_at_target:
+                self.stop_reason = TARGET
             if self.tracer is not None:
                 self.tracer.note(self.nfev, record.iteration, record.f, violation)
         return 0
@@ -229,26 +288,41 @@ cdef class Run:
         for j in range(self.objectives - 1, self.m):
             excess = constraints_of(self, index)[j] - self.tolerance
             if excess > 0:
-                excess = clip(excess * excess, DBL_MIN, DBL_MAX / self.m)
+                excess = squared_excess(excess, self.m)
                 if self.extreme[j]:
                     total.extreme += excess
                 else:
                     total.progressive += excess
         return total
 
-    cdef int end_iteration(self) except -1 nogil:
+    cdef int end_iteration(self, bint goes_on) except -1 nogil:
         if self.iteration > self.nit:
             self.nit = self.iteration
             if self.on_iteration is not None:
                 call(self.on_iteration)
-        if self.status == RUNNING:
+        if goes_on and self.stop_reason == RUNNING:
             if self.nit >= self.max_iters:
-                self.status = MAX_ITERS
+                self.stop_reason = MAX_ITERS
             else:
                 self.iteration += 1
         return 0
 
     # The rest serves Python. Points are full there, and indices are those of the cache.
+
+    def inner_run(self):
+        """For a view of this problem with one exact objective."""
+        cdef Run inner = Run(self.domain, self.cache.deltas is not None, self.tolerance)
+        inner.origins = self.origins
+        return inner
+
+    def lend(self, borrower):
+        """Its `_copy_values` is called before the next solve, if it still lives."""
+        self.borrowers.add(weakref.ref(borrower, self.borrowers.discard))
+        self.has_objects = True
+
+    def refund(self):
+        """An evaluation is not to count toward the budget."""
+        self.max_evals += 1
 
     def share_memory(self, list spares not None):
         """Take memory from this list, empty at first, and leave it there for a later run."""
@@ -263,8 +337,7 @@ cdef class Run:
         """Have evaluators note when and where they evaluate. Call it before any does."""
         self.needs_times |= however_cheap
         if not self.timed:
-            self.timed, self.timings = True, empty_rows(sizeof(Timing))
-            self.capacity = self.cache.count
+            self.timed, self.capacity = True, self.cache.count
             self.grow()
 
     def set_time(self, Py_ssize_t index, double began, double seconds, double worker):
@@ -287,21 +360,16 @@ cdef class Run:
             self.failures[reason] = self.failures.get(reason, 0) + 1
             if self.failures[reason] > MAX_DETAILS:
                 note.pop("detail", None)
-        self.notes[index] = note
+        self.notes[index], self.has_objects = note, True
         if self.on_note is not None:
             self.on_note(index, note)
 
     def add_known(self, points, outputs):
         """Record admissible points that were evaluated before the run."""
         cdef cnp.ndarray x = as_doubles(points, "known"), y = as_doubles(outputs, "known")
-        cdef Py_ssize_t k, index, width = y.shape[1]
+        cdef Py_ssize_t k, width = y.shape[1]
         for k in range(len(x)):
-            self.domain.reduce(data(x) + k * self.domain.n_full, self.scratch)
-            index = self.claim_anew(self.scratch) if self.noisy else self.claim_point(self.scratch)
-            if record_of(self, index).state == PENDING:
-                record_of(self, index).role, record_of(self, index).saved = KNOWN, True
-                self.nknown += 1
-                self.record(index, data(y) + k * width, width)
+            self.record_known(data(x) + k * self.domain.n_full, data(y) + k * width, width)
 
     def tell(self, Py_ssize_t index, outputs):
         """Record a pending point's outputs, f then the constraints; none if it failed."""
@@ -315,7 +383,8 @@ cdef class Run:
     def abort(self, error):
         """End the run from any thread; the solver then raises `error`."""
         if self.error is None:
-            self.error, self.status, self.aborted = error, INTERRUPTED, True
+            self.error, self.stop_reason = error, INTERRUPTED
+            self.aborted = self.has_objects = True
 
     def unsaved(self):
         """The indices of the points that have outputs and are not in the checkpoint."""
@@ -389,12 +458,12 @@ cdef class Run:
         return result
 
     def keys(self, indices):
-        """What tells one evaluation from all others: the point and, under noise, its repeat."""
-        points = self.points(indices)
-        return np.column_stack([points, self.repeat_numbers(indices)]) if self.noisy else points
+        """What tells one evaluation from all others: the point, and any number of its repeat."""
+        x = self.points(indices)
+        return np.column_stack([x, self.repeat_numbers(indices)]) if self.has_repeats else x
 
     def repeat_numbers(self, indices):
-        if not self.noisy:
+        if not self.has_repeats:
             return 0
         return np.array([repeat_of(self, index).number for index in checked(self, indices)], float)
 
@@ -413,18 +482,19 @@ cdef class Run:
             code[k], code[count + k], code[2 * count + k] = record.state, record.role, record.origin
         return Records(f, iteration, codes[0], codes[1], codes[2])
 
-    def best_point(self):
-        """x, the first objective and the other outputs of the best point; if there is none, the
-        first point with NaN."""
+    def evaluation(self, Py_ssize_t index):
+        """x, the first objective and the other outputs; for -1, the first point with NaN."""
         cdef cnp.ndarray x = new_vector(self.domain.n_full)
         cdef cnp.ndarray c = new_vector(max(self.m, self.objectives - 1))
+        if not -1 <= index < self.cache.count:
+            raise IndexError(f"no point has the index {index}")
         x.fill(NAN)
         c.fill(NAN)
         if self.cache.count:
-            read_full(self, max(self.best, 0), data(x))
-        if self.best >= 0 and self.m > 0:
-            copy(self.m, constraints_of(self, self.best), data(c))
-        return x, self.sign * self.best_score.f if self.best >= 0 else NAN, c
+            read_full(self, max(index, 0), data(x))
+        if index >= 0 and self.m > 0:
+            copy(self.m, constraints_of(self, index), data(c))
+        return x, self.sign * record_of(self, index).f if index >= 0 else NAN, c
 
     @property
     def last_failures(self):

@@ -1,13 +1,33 @@
 # Which of two points is better. The result, the searches and the methods all decide it here; only
 # the barrier, which weighs f against the violation, has a rule of its own.
 
+from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport fabs
 
-from madscore.kernels.vectors cimport HUGE
+from madscore.kernels.vectors cimport HUGE, clip
 
 
 cdef struct Score:  # both are infinite for a failed point
     double h, f  # the violation, and the objective
+
+cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
+    double extreme, progressive
+
+
+cdef inline double squared_excess(double excess, Py_ssize_t m) noexcept nogil:
+    """One term of such a sum, which neither vanishes nor overflows."""
+    return clip(excess * excess, DBL_MIN, DBL_MAX / m) if excess > 0 else 0
+
+
+cdef inline double total_violation(Violation parts) noexcept nogil:
+    """For the answer, where all constraints count alike."""
+    return min(parts.extreme + parts.progressive, DBL_MAX)
+
+
+cdef inline double weighted_violation(Violation parts) noexcept nogil:
+    """For the searches, where an extreme constraint outweighs all others."""
+    cdef double extreme_weight = 1e10, most = 1e308
+    return min(parts.progressive + extreme_weight * parts.extreme, most)
 
 
 cdef inline bint is_better(Score a, Score b) noexcept nogil:

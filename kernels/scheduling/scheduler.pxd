@@ -43,6 +43,7 @@ cdef class Scheduler:
     # The run's evaluations before it. After known points, the first batch is for gains.
     cdef Py_ssize_t first_calibration
     cdef Survey survey  # None unless a search could make use of what it finds
+    cdef bint surveys  # in this solve
     cdef double next_survey  # the run's evaluations
     cdef Regime regime
     cdef Turns turns
@@ -55,6 +56,7 @@ cdef class Scheduler:
     cdef double poll_served
     cdef bint poll_is_done  # it has failed on the finest mesh; the method sets this
 
+    cdef void start(self, bint restarts) noexcept nogil
     # Claim up to `width` points, and return how many.
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil
     cdef int collect(self) except -1 nogil  # the rounds that are back

@@ -40,20 +40,18 @@ cdef list by_group(list searches):
 
 @cython.final
 cdef class Scheduler:
-    def __cinit__(self, IterationState state, list searches, bint restarts):
+    def __cinit__(self, RandomPoints random_points, list searches):
+        cdef IterationState state = random_points.state
         cdef list groups = by_group(searches)
         cdef Group* group
         cdef Member* member
         cdef Search search
         self.pool, self.state, self.run, self.tuned = Pool(), state, state.run, state.tuned
-        self.random_points, self.searches, self.restarts = RandomPoints(state), searches, restarts
+        self.random_points, self.searches = random_points, searches
         self.turns, self.calibration = Turns(state, groups[LOCAL]), Calibration(state)
         self.n_groups, self.n_members = len(groups), len(searches)
         self.groups = <Group*> self.pool.take(self.n_groups, sizeof(Group))
         self.members = <Member**> self.pool.take(self.n_members, sizeof(Member*))
-        # Without local searches nobody has a head start. With them, a global search is a restart.
-        cdef double head_start_unit = state.n + 1 if self.turns.count else 0
-        cdef bint may_go_global = restarts or not self.turns.count
         self.groups[LOCAL] = Group(self.turns.members, self.turns.count, 1, 0)
         for g, listed in enumerate(groups):
             group = self.groups + <Py_ssize_t> g
@@ -65,16 +63,35 @@ cdef class Scheduler:
                 self.members[position] = member
                 if g != LOCAL:
                     member.search, member.traits = <PyObject*> search, search.traits
-                    member.activity = WAITING if may_go_global else RESTING
                     group.share = search.traits.share
-                    group.served = search.traits.head_start * head_start_unit
-        self.poll_served = self.tuned.poll_head_start * head_start_unit
-        self.credited = -1
-        self.next_survey = self.tuned.survey_after * (state.n + 1)
         # A line through the best point says nothing of the variables that a complement moves.
         may_anneal = self.turns.complement == NULL and any([s.traits["anneals"] for s in searches])
-        if restarts and self.turns.count and may_anneal:
+        if self.turns.count and may_anneal:
             self.survey = Survey(state)
+
+    cdef void start(self, bint restarts) noexcept nogil:
+        cdef Py_ssize_t g, k
+        cdef Member* member
+        # Without local searches nobody has a head start. With them, a global search is a restart.
+        cdef double head_start_unit = self.state.n + 1 if self.turns.count else 0
+        cdef bint may_go_global = restarts or not self.turns.count
+        for k in range(self.n_members):
+            member = self.members[k]
+            (<Search> member.search).start()
+            member.activity = WAITING if member.traits.is_local or may_go_global else RESTING
+            member.start, member.is_busy = 0, False
+        self.groups[LOCAL].served = 0
+        for g in range(LOCAL + 1, self.n_groups):
+            member = self.groups[g].members + self.groups[g].count - 1
+            self.groups[g].served = member.traits.head_start * head_start_unit
+        self.poll_served, self.poll_is_done = self.tuned.poll_head_start * head_start_unit, False
+        self.restarts, self.surveys = restarts, restarts and self.survey is not None
+        self.regime, self.credited, self.extensions, self.first_calibration = USUAL, -1, 0, 0
+        self.next_survey = self.tuned.survey_after * (self.state.n + 1)
+        self.turns.start()
+        self.calibration.start()
+        if self.surveys:
+            self.survey.start()
 
     # Shares.
 
@@ -210,7 +227,7 @@ cdef class Scheduler:
 
     cdef bint advance_survey(self, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t k
-        if self.run.cache.count >= last or self.survey is None or self.regime != USUAL:
+        if self.run.cache.count >= last or not self.surveys or self.regime != USUAL:
             return False
         if self.survey.stalled and self.run.nfev >= self.next_survey and self.has_time_for_run():
             self.survey.reset(self.state.barrier.best(), 1, True)
@@ -345,6 +362,7 @@ cdef class Scheduler:
                 break
         for k in range(self.n_members):
             self.members[k].is_busy = False
+        assert self.run.cache.count <= max(first, last)
         return self.run.cache.count - first
 
 

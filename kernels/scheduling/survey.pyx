@@ -23,6 +23,10 @@ cdef class Survey(Search):
         self.scale, self.origin = state.mesh.wide_frame, self.run.origin_code("survey")
         self.direction = self.pool.doubles(self.n)
 
+    cdef void start(self) noexcept nogil:
+        Search.start(self)
+        self.is_rugged = self.is_separable = False
+
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         """The line stays within the bounds, since f may turn where a path bends."""
         cdef Py_ssize_t i

@@ -57,6 +57,7 @@ cdef class Turns:
     cdef bint has_settled  # on `polished`
     cdef bint hits_failures  # models keep running into points that fail
 
+    cdef void start(self) noexcept nogil  # the scheduler starts the members
     cdef double usual_reach(self) noexcept nogil  # from a start
     cdef int measure_known_points(self) except -1 nogil
     # Take the start, or a best point that they have not polished. False if there is neither.

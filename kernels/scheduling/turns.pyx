@@ -32,12 +32,16 @@ cdef class Turns:
         cdef Search search
         self.pool, self.state, self.run, self.tuned = Pool(), state, state.run, state.tuned
         self.members = <Member*> self.pool.take(len(searches), sizeof(Member))
-        self.count, self.phase, self.lead = len(searches), UNSTARTED, -1
+        self.count = len(searches)
         for k, search in enumerate(searches):
             self.members[k].search, self.members[k].traits = <PyObject*> search, search.traits
             if search.traits.is_complement:
                 self.complement = self.members + <Py_ssize_t> k
             self.has_models |= not (search.traits.ranks_only or search.traits.polishes_only)
+
+    cdef void start(self) noexcept nogil:
+        self.phase, self.lead, self.known_reach, self.fresh_starts = UNSTARTED, -1, 0, 0
+        self.first_f, self.has_settled, self.hits_failures = 0, False, False
 
     cdef double gain(self, Score before, Score after) noexcept nogil:
         cdef double noise = F_ROUNDING * fabs(after.f)
@@ -65,9 +69,8 @@ cdef class Turns:
 
     cdef inline bint is_misled(self, Member* member) noexcept nogil:
         """Whether its models have led it into many failures in this turn."""
-        return (
-            not member.traits.ranks_only and member.failures > self.tuned.failure_share * member.spent
-        )
+        cdef double most_failures = self.tuned.failure_share * member.spent
+        return not member.traits.ranks_only and member.failures > most_failures
 
     # The lead.
 
@@ -84,6 +87,7 @@ cdef class Turns:
             near[k] = Ranked(self.state.frames_between(k, best), k)
         sort_ranked(count, near)
         self.known_reach = clip(near[farthest].key, LEAST_REACH, self.usual_reach())
+        self.pool.drop(near)
         return 0
 
     cdef bint take_best_point(self) noexcept nogil:
@@ -183,6 +187,7 @@ cdef class Turns:
     cdef int begin_turn(self, Member* member) except -1 nogil:
         cdef Score lead = score_of(self.run, self.lead)
         cdef bint is_untried = member.start < 0
+        assert member.activity == WAITING and self.phase in (POLISHING, CHASING)
         if is_untried or (<Search> member.search).stalled or is_better(lead, member.best):
             (<Search> member.search).reset(self.lead, self.reach, is_untried)
         open_turn(member, self.lead, lead)
@@ -199,7 +204,9 @@ cdef class Turns:
     cdef bint is_turn_over(self, Member* member) noexcept nogil:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
             return member.rounds >= self.tuned.rounds_per_turn
-        cdef double groups = self.tuned.failure_turn if self.is_misled(member) else member.traits.turn
+        cdef double groups = member.traits.turn
+        if self.is_misled(member):
+            groups = self.tuned.failure_turn
         if self.complement != NULL and member != self.complement:
             groups = min(groups, self.complement.traits.others_turn)
         return member.spent >= groups * (self.run.domain.n_ordered + 1)

@@ -45,6 +45,10 @@ cdef class Axes(Search):
         self.axes = <Axis*> self.pool.take(self.n, sizeof(Axis))
         self.chosen = <Py_ssize_t*> self.pool.take(self.n, sizeof(Py_ssize_t))
 
+    cdef void start(self) noexcept nogil:
+        Search.start(self)
+        self.current = 0
+
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i
         self.move_center(index)

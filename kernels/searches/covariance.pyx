@@ -22,6 +22,10 @@ cdef class Covariance(Generations):
         self.traits.share = self.tuned.covariance_share
         self.traits.head_start = self.tuned.covariance_head_start
 
+    cdef void start(self) noexcept nogil:
+        Generations.start(self)
+        self.runs = 0
+
     cdef inline bint has_deadline(self) noexcept nogil:
         return self.began < self.deadline < INFINITY
 

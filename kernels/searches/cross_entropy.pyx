@@ -36,7 +36,7 @@ cdef class CrossEntropy(Step):
         require_memory(max(elite, samples) * (20.0 * n + 64), "the cross-entropy search")
         self.pool, self.n, self.max_elite, self.samples = Pool(), n, elite, samples
         self.initial, self.resets, self.shrink = initial, resets, shrink
-        self.until, self.min_spread, self.last_spread = until, min_spread, INFINITY
+        self.until, self.min_spread = until, min_spread
         self.elite = <Py_ssize_t*> self.pool.take(elite + 1, sizeof(Py_ssize_t))
         self.mean, self.deviation = self.pool.doubles(n), self.pool.doubles(n)
 
@@ -55,6 +55,7 @@ cdef class CrossEntropy(Step):
 
     cdef int start(self, IterationState state) except -1 nogil:
         cdef Py_ssize_t i, count = max(self.n, self.max_elite)
+        self.size, self.seen, self.last_spread = 0, 0, INFINITY
         if self.initial:
             copy(self.n, state.center, self.mean)
             for i in range(self.n):

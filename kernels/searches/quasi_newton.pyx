@@ -67,22 +67,25 @@ cdef class QuasiNewton(Search):
     def __cinit__(self, IterationState state):
         self.old_gradient, self.work = self.pool.doubles(self.n), self.pool.doubles(2 * self.n)
         self.direction, self.step = self.pool.doubles(self.n), self.pool.doubles(self.n)
+        self.polytope = Polytope(self.n)
 
-    cdef int allocate(self) except -1 with gil:
-        self.m, self.polytope = self.run.m, Polytope(self.n, self.run.m + 2 * self.n)
-        self.shape = self.pool.doubles(self.n * self.n)
-        self.gradients = self.pool.doubles((1 + self.m) * self.n)
-        self.values, self.margins = self.pool.doubles(self.m), self.pool.doubles(self.m)
-        self.prices = self.pool.doubles(self.m)
-        return 0
+    cdef int size_outputs(self) except -1 nogil:
+        """Only now is the number of constraints known."""
+        self.m = self.run.m
+        self.pool.reserve(&self.shape, self.n * self.n)
+        self.pool.reserve(&self.gradients, (1 + self.m) * self.n)
+        self.pool.reserve(&self.values, self.m)
+        self.pool.reserve(&self.margins, self.m)
+        self.pool.reserve(&self.prices, self.m)
+        return self.polytope.start(self.m + 2 * self.n)
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         if 2 * self.domain.n_granular > self.n:
             return self.decline("most of the variables are on a grid")
         if (1.0 + self.run.m) * self.n > MAX_ENTRIES:
             return self.decline("the Jacobian of so many variables and constraints is too large")
-        if self.polytope is None:
-            self.allocate()
+        if self.center_index < 0:
+            self.size_outputs()
         if anew or self.stalled:
             self.needs_shape, self.reach, self.last_length = True, reach, reach
             self.rounded_difference = 0

@@ -39,6 +39,7 @@ cdef class Region:
     cdef double* result
     cdef double* work
 
+    cdef int start(self) except -1 nogil  # once the run knows its number of constraints
     cdef void reset(self, Py_ssize_t center_index, const double* radii) noexcept nogil
     cdef void move_to(self, Py_ssize_t center_index) noexcept nogil
     cdef bint refit(self) noexcept nogil  # with the cache's new points

@@ -53,7 +53,7 @@ cdef vectorized row_squares(
 cdef class Region:
     def __cinit__(self, Run run, Constants constants):
         cdef Py_ssize_t n = run.domain.n_ordered
-        self.pool, self.run, self.n, self.m = Pool(), run, n, run.m
+        self.pool, self.run, self.n = Pool(), run, n
         # A few more than determine a quadratic, as long as a fit, which is cubic in them, is cheap.
         self.tuned = &constants.values
         self.max_size = <Py_ssize_t> clip(
@@ -61,7 +61,7 @@ cdef class Region:
             n * (n + 5) // 2 + 2,
         )
         cdef Py_ssize_t room = self.max_size + 1
-        self.models = Quadratics(n, 1 + run.m, self.max_size, constants)
+        self.models = Quadratics(n, self.max_size, constants)
         self.cuts = FailureCuts(n, CUTS_PER_VARIABLE * n, room, self.tuned.cut_position)
         self.failures = <Py_ssize_t*> self.pool.take(self.cuts.max_count, sizeof(Py_ssize_t))
         self.center, self.work = self.pool.doubles(run.domain.n), self.pool.doubles(2 * n)
@@ -69,8 +69,13 @@ cdef class Region:
         self.change, self.square = self.pool.doubles(2 * n * n), self.pool.doubles(n * n)
         self.result, self.distances = self.pool.doubles(n * n), self.pool.doubles(room)
         self.z, self.offsets = self.pool.doubles(room * n), self.pool.doubles(room * n)
-        self.x, self.y = self.pool.doubles(room * n), self.pool.doubles(room * (1 + run.m))
+        self.x = self.pool.doubles(room * n)
         self.members = <Py_ssize_t*> self.pool.take(room, sizeof(Py_ssize_t))
+
+    cdef int start(self) except -1 nogil:
+        self.m, self.has_fitted, self.cuts.count = self.run.m, False, 0
+        self.pool.reserve(&self.y, (self.max_size + 1) * (1 + self.m))
+        return self.models.start(1 + self.m)
 
     cdef void reset(self, Py_ssize_t center_index, const double* radii) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
@@ -156,6 +161,7 @@ cdef class Region:
         """Let a point replace the farthest one, unless it has failed or tells nothing new."""
         cdef Py_ssize_t k, slot = self.size, n = self.n
         cdef double* z = self.z + slot * n
+        assert self.size <= self.max_size
         if record_of(self.run, index).state == PENDING:
             return
         if not has_levels_of(self.run, index, self.center):

@@ -40,6 +40,10 @@ cdef class Simplex(Search):
         self.scores = <Score*> self.pool.take(n + 1, sizeof(Score))
         self.order = <Py_ssize_t*> self.pool.take(n + 1, sizeof(Py_ssize_t))
 
+    cdef void start(self) noexcept nogil:
+        Search.start(self)
+        self.newest = 0
+
     cdef inline double* vertex(self, Py_ssize_t rank) noexcept nogil:
         return self.vertices + self.order[rank] * self.n
 

@@ -34,8 +34,10 @@ cdef class Poll(Step):
         self.work = <double*> self.pool.resize(NULL, poll_workspace(n), sizeof(double))
         self.max_size, self.memory = self.shape.size, memory
         self.linear, self.exponential = intensify == "linear", intensify == "exponential"
-        if intensify is not None:
-            self.shape.size = 1
+
+    cdef int start(self, IterationState state) except -1 nogil:
+        self.shape.size = 1 if self.linear or self.exponential else self.max_size
+        return 0
 
     cdef int generate(self, IterationState state) except -1 nogil:
         cdef Py_ssize_t n = state.domain.n_ordered
@@ -119,11 +121,16 @@ cdef class LatinHypercube(Step):
 
 @cython.final
 cdef class PythonStep(Step):
-    cdef object propose
+    cdef object begin, propose
 
-    def __cinit__(self, propose):
-        """`propose(state)` returns an array of full points, of shape (k, n_full)."""
-        self.propose = propose
+    def __cinit__(self, begin):
+        """`begin(seed)` makes a solve's `propose(state)`, which returns full points as rows."""
+        self.begin = begin
+
+    cdef int start(self, IterationState state) except -1 nogil:
+        with gil:
+            self.propose = self.begin(state.seed)
+        return 0
 
     cdef int generate(self, IterationState state) except -1 nogil:
         return self.generate_in_python(state)

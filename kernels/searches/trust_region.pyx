@@ -60,22 +60,29 @@ cdef class TrustRegion(Search):
     def __cinit__(self, IterationState state):
         self.traits.turn = self.tuned.model_turn
         self.step, self.work = self.pool.doubles(self.n), self.pool.doubles(3 * self.n)
-
-    cdef int allocate(self) except -1 with gil:
-        """Only now is the number of constraints known."""
-        self.m, self.region = self.run.m, Region(self.run, self.state.constants)
+        self.region = Region(self.run, state.constants)
         self.models = self.region.models
         self.subproblem = Subproblem(self.models, 4 * self.n + self.region.cuts.max_count)
-        self.weights, self.errors = self.pool.doubles(self.m), self.pool.doubles(self.m)
-        return 0
+
+    cdef void start(self) noexcept nogil:
+        Search.start(self)
+        self.penalty, self.next_restoration, self.off_mesh = 0, 0, False
+
+    cdef int size_outputs(self) except -1 nogil:
+        """Only now is the number of constraints known."""
+        self.m = self.run.m
+        self.pool.reserve(&self.weights, self.m)
+        self.pool.reserve(&self.errors, self.m)
+        self.region.start()
+        return self.subproblem.start()
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double distance = INFINITY
         if (1.0 + self.run.m) * n * n > MAX_ENTRIES:
             return self.decline("its models of so many variables and constraints are too large")
-        if self.region is None:
-            self.allocate()
+        if self.center_index < 0:
+            self.size_outputs()
         if not (anew or self.stalled) and has_levels_of(self.run, index, self.center):
             if self.m and self.merit(self.center_index) <= self.merit(index) < INFINITY:
                 return 0

@@ -27,6 +27,7 @@ cdef class Archive:
     cdef double* members  # per node, room for a leaf's: k values, then the point's index
     cdef double debt  # steps that the tree's imbalance has cost since it was built
 
+    cdef int clear(self) except -1 nogil
     # False if a member is as good in every objective. Members that it dominates leave.
     cdef bint add(self, const double* values, Py_ssize_t index) except -1 nogil
     # The member a, other than `excluded`, with the greatest min (origin - a) * weights: the one

@@ -65,7 +65,11 @@ cdef Py_ssize_t new_nodes(Archive archive, Py_ssize_t count) except -1 nogil:
 cdef class Archive:
     def __cinit__(self, Py_ssize_t k):
         self.pool, self.k = Pool(), k
-        self.build(new_nodes(self, 1), NULL, NULL, 0)
+        self.clear()
+
+    cdef int clear(self) except -1 nogil:
+        self.n_nodes, self.debt = 0, 0
+        return self.build(new_nodes(self, 1), NULL, NULL, 0)
 
     cdef bint add(self, const double* values, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t node = 0, depth = 0

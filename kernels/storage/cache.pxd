@@ -35,6 +35,7 @@ cdef class Cache:
     cdef Py_ssize_t limit  # of `count`, until the table or the rows must grow
     cdef Py_ssize_t expected  # points, or 0; it spares the table some steps of growth
 
+    cdef int clear(self) except -1 nogil  # it keeps its memory
     cdef int grow(self) except -1 nogil
     cdef int resize_table(self, int bits) except -1 nogil
     # Write to the memory of the next so many rows, as far as it is reserved, so that storing them

@@ -119,6 +119,14 @@ cdef class Cache:
         self.table = Table(slots, mask, 64 - bits)
         return 0
 
+    cdef int clear(self) except -1 nogil:
+        if self.count:
+            memset(self.table.slots, 0, (self.table.mask + 1) * sizeof(uint64_t))
+            self.count = self.limit = 0
+            if self.deltas is not None:
+                self.deltas.clear()
+        return 0
+
     cdef int grow(self) except -1 nogil:
         cdef int bits = 64 - self.table.shift
         if self.count == MAX_COUNT:

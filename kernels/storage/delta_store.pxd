@@ -29,6 +29,7 @@ cdef class DeltaStore:
     cdef Py_ssize_t last_index
     cdef double* scratch  # two points, for the cache
 
+    cdef int clear(self) except -1 nogil
     cdef int append(self, const double* x, uint64_t hash) except -1 nogil
     cdef int append_changed(
         self, Py_ssize_t parent, Py_ssize_t count, const Change* changes, uint64_t hash

@@ -28,9 +28,15 @@ cdef vectorized open_gaps(Py_ssize_t n, unaliased out) noexcept nogil:
 @cython.final
 cdef class DeltaStore:
     def __cinit__(self, Py_ssize_t n):
-        self.pool, self.n, self.last_index = Pool(), n, -1
-        self.nodes, self.dense_rows = empty_rows(sizeof(Node)), empty_rows(n * sizeof(double))
-        self.last, self.scratch = self.pool.doubles(n), self.pool.doubles(2 * n)
+        self.pool, self.n = Pool(), n
+        self.clear()
+
+    cdef int clear(self) except -1 nogil:
+        self.pool.drop_all()
+        self.count, self.n_dense, self.n_spare, self.last_index = 0, 0, 0, -1
+        self.nodes, self.dense_rows = empty_rows(sizeof(Node)), empty_rows(self.n * sizeof(double))
+        self.last, self.scratch = self.pool.doubles(self.n), self.pool.doubles(2 * self.n)
+        return 0
 
     cdef Node* new_node(self, uint64_t hash) except NULL nogil:
         reserve_rows(&self.nodes, self.count + 1, self.pool)

@@ -3,26 +3,42 @@
 cimport cython
 
 
+cdef struct Block:
+    void* memory
+    size_t size
+    bint is_cleared
+
+
 @cython.final
 @cython.no_gc
 cdef class Pool:
-    cdef void** blocks
+    cdef Block* blocks
     cdef Py_ssize_t count, capacity
     # If `spares` is set, the largest slabs of Rows come from it and go back to it. Runs that follow
     # one another then write to pages that the system has no need to map and clear again.
     cdef list spares, slabs
 
-    cdef void* take(self, Py_ssize_t count, size_t size) except NULL nogil  # zeroed
-    cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil  # not zeroed
-    cdef double* doubles(self, Py_ssize_t count) except NULL nogil  # zeroed
+    cdef bint is_used
+
+    # These are zeroed, and again by each `clear`, with which their owner starts a solve.
+    cdef void* take(self, Py_ssize_t count, size_t size) except NULL nogil
+    cdef double* doubles(self, Py_ssize_t count) except NULL nogil
+    cdef void clear(self) noexcept nogil
+
+    # The others are left as they are.
+    cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil
+    # From NULL, or from an earlier result. A block never shrinks.
     cdef void* resize(self, void* block, Py_ssize_t count, size_t size) except NULL nogil
+    # `resize` and zero, for a size that only an evaluation tells.
+    cdef int reserve(self, double** block, Py_ssize_t count) except -1 nogil
     # The block with room for an item after the first `count`. It updates `capacity` if it grows.
     cdef void* extend(
         self, void* block, Py_ssize_t count, Py_ssize_t* capacity, size_t size
     ) except NULL nogil
     cdef void drop(self, void* block) noexcept nogil
+    cdef void drop_all(self) noexcept nogil
     cdef void* take_spare(self) except NULL with gil
-    cdef void* own(self, void* block) except NULL nogil
+    cdef void* own(self, void* memory, size_t size, bint is_cleared) except NULL nogil
 
 
 # A growing array of equal rows that never move: pages of 2**shift rows, carved from slabs.

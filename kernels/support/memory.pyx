@@ -3,7 +3,7 @@
 cimport cython
 from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.stdlib cimport calloc, free, malloc, realloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from madscore.kernels.machine cimport allocate_huge
 
@@ -40,9 +40,7 @@ cdef class Slab:
 @cython.no_gc
 cdef class Pool:
     def __dealloc__(self):
-        cdef Py_ssize_t i
-        for i in range(self.count):
-            free(self.blocks[i])
+        self.drop_all()
         free(self.blocks)
         if self.slabs:
             self.spares.extend(self.slabs)
@@ -53,42 +51,58 @@ cdef class Pool:
         self.slabs.append(slab)
         return slab.memory
 
-    cdef void* own(self, void* block) except NULL nogil:
+    cdef void* own(self, void* memory, size_t size, bint is_cleared) except NULL nogil:
         cdef void* grown
-        if block != NULL and self.count == self.capacity:
-            grown = realloc(self.blocks, (2 * self.capacity + 16) * sizeof(void*))
+        if memory != NULL and self.count == self.capacity:
+            grown = realloc(self.blocks, (2 * self.capacity + 16) * sizeof(Block))
             if grown == NULL:
-                free(block)
+                free(memory)
                 out_of_memory()
-            self.blocks = <void**> grown
+            self.blocks = <Block*> grown
             self.capacity = 2 * self.capacity + 16
-        if block == NULL:
+        if memory == NULL:
             out_of_memory()
-        self.blocks[self.count] = block
+        self.blocks[self.count] = Block(memory, size, is_cleared)
         self.count += 1
-        return block
+        return memory
 
     cdef void* take(self, Py_ssize_t count, size_t size) except NULL nogil:
-        return self.own(calloc(byte_count(count, size), 1))
-
-    cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil:
-        cdef Py_ssize_t total = byte_count(count, size)
-        return self.own(allocate_huge(total) if total >= HUGE_PAGE else malloc(total))
+        cdef size_t total = byte_count(count, size)
+        return self.own(calloc(total, 1), total, True)
 
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
         return <double*> self.take(count, sizeof(double))
 
+    cdef void clear(self) noexcept nogil:
+        """The first finds zeros, on pages that it had better not touch."""
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            if self.is_used and self.blocks[i].is_cleared:
+                memset(self.blocks[i].memory, 0, self.blocks[i].size)
+        self.is_used = True
+
+    cdef void* take_bulk(self, Py_ssize_t count, size_t size) except NULL nogil:
+        cdef size_t total = byte_count(count, size)
+        return self.own(allocate_huge(total) if total >= HUGE_PAGE else malloc(total), total, False)
+
     cdef void* resize(self, void* block, Py_ssize_t count, size_t size) except NULL nogil:
-        cdef Py_ssize_t i = 0
+        cdef Block* entry = self.blocks
+        cdef size_t total = byte_count(count, size)
         if block == NULL:
-            return self.own(malloc(byte_count(count, size)))
-        while self.blocks[i] != block:
-            i += 1
-        block = realloc(block, byte_count(count, size))
-        if block == NULL:
-            out_of_memory()
-        self.blocks[i] = block
+            return self.own(malloc(total), total, False)
+        while entry.memory != block:
+            entry += 1
+        if total > entry.size:
+            block = realloc(block, total)
+            if block == NULL:
+                out_of_memory()
+            entry.memory, entry.size = block, total
         return block
+
+    cdef int reserve(self, double** block, Py_ssize_t count) except -1 nogil:
+        block[0] = <double*> self.resize(block[0], count, sizeof(double))
+        memset(block[0], 0, count * sizeof(double))
+        return 0
 
     cdef void* extend(
         self, void* block, Py_ssize_t count, Py_ssize_t* capacity, size_t size
@@ -101,11 +115,16 @@ cdef class Pool:
     cdef void drop(self, void* block) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.count):
-            if self.blocks[i] == block:
+            if self.blocks[i].memory == block:
                 self.count -= 1
                 self.blocks[i] = self.blocks[self.count]
                 free(block)
                 return
+
+    cdef void drop_all(self) noexcept nogil:
+        while self.count:
+            self.count -= 1
+            free(self.blocks[self.count].memory)
 
 
 cdef Rows empty_rows(Py_ssize_t width) noexcept nogil:
@@ -125,7 +144,7 @@ cdef int add_page(Rows* rows, Pool pool) except -1 nogil:
     cdef char** pages
     if used == rows.max_pages:
         # The old directory stays valid, for a thread that is reading rows meanwhile.
-        pages = <char**> pool.take(4 * used + 16, sizeof(char*))
+        pages = <char**> pool.take_bulk(4 * used + 16, sizeof(char*))
         if used:
             memcpy(pages, rows.pages, used * sizeof(char*))
         rows.pages, rows.max_pages = pages, 4 * used + 16

@@ -46,6 +46,9 @@ cdef inline Py_ssize_t below(Rng* rng, Py_ssize_t count) noexcept nogil:
     return <Py_ssize_t> (uniform(rng) * count)
 
 
+# Seed k of as many independent streams as are wanted. NumPy's SeedSequence gives the same.
+cdef uint64_t derived_seed(uint64_t seed, Py_ssize_t k) noexcept nogil
+
 # Standard normal values, none of them zero.
 cdef void fill_normal(Rng* rng, Py_ssize_t n, double* out) noexcept nogil
 

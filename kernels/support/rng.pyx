@@ -1,6 +1,7 @@
-"""Normal values by the ziggurat method (Marsaglia and Tsang 2000), and stratified ones."""
+"""Normal values by the ziggurat method (Marsaglia and Tsang 2000), stratified ones, and seeds."""
 
 from libc.math cimport exp, fabs, log
+from libc.stdint cimport uint32_t
 
 cdef enum:
     LAYERS = 256
@@ -59,3 +60,28 @@ cdef void fill_strata(
         if other < k:
             out[k * stride] = out[other * stride]
         out[other * stride] = lower + (upper - lower) * (k + uniform(rng)) / count
+
+
+cdef inline uint32_t hash_word(uint32_t word, uint32_t* key, uint32_t key_step) noexcept nogil:
+    word ^= key[0]
+    key[0] *= key_step
+    word *= key[0]
+    return word ^ (word >> 16)
+
+
+cdef uint64_t derived_seed(uint64_t seed, Py_ssize_t k) noexcept nogil:
+    """O'Neill (2015), with her constants: stir the seed into four words, and hash them in turn."""
+    cdef uint32_t[4] words = [<uint32_t> seed, <uint32_t> (seed >> 32), 0, 0]
+    cdef uint32_t mixed, key = 0x43B0D7E5U, key_step = 0x931E8875U
+    cdef Py_ssize_t i, j
+    for i in range(4):
+        words[i] = hash_word(words[i], &key, key_step)
+    for i in range(4):
+        for j in range(4):
+            if i != j:
+                mixed = 0xCA01F9DDU * words[j] - 0x4973F715U * hash_word(words[i], &key, key_step)
+                words[j] = mixed ^ (mixed >> 16)
+    key, key_step = 0x8B51F9DDU, 0x58F38DEDU
+    for i in range(2 * k + 2):  # the last two make the seed, the low half first
+        seed = seed >> 32 | <uint64_t> hash_word(words[i % 4], &key, key_step) << 32
+    return seed

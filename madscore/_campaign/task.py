@@ -7,10 +7,10 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from madscore._driver.minimize import minimize
+from madscore._driver.minimize import minimize_with
 from madscore._evaluation.compiled import as_native
 from madscore._methods.base import Method
-from madscore._reporting.progress import Progress
+from madscore._reporting.listener import Listener
 from madscore.kernels.run import Run
 from madscore.kernels.trace import Tracer
 from madscore.problems import Problem
@@ -51,11 +51,10 @@ class Shared:
     closed: threading.Event = field(default_factory=threading.Event)
 
 
-class Tracing(Progress):
+class Tracing(Listener):
     """Attaches a tracer to the run, and ends the run when the campaign is given up."""
 
     def __init__(self, shared: Shared, width: int) -> None:
-        super().__init__(enabled=False, delay=0)
         self._shared, self._width = shared, width
 
     def start(self, run: Run, *others: Any) -> None:
@@ -70,14 +69,14 @@ class Tracing(Progress):
 def run_method(task: Task, method: Method, shared: Shared) -> Trace:
     problem, watch = task.problem, Tracing(shared, task.options["batch_size"])
     fun = as_native(problem.fun, (), objectives=1) or problem.fun  # compiled before the clock
-    result = minimize(
-        fun,
-        problem.x0,
+    result = minimize_with(
+        watch,
+        fun=fun,
+        x0=problem.x0,
         bounds=problem.bounds,
         integrality=problem.integrality,
         method=method,
         on_error=task.on_error,
-        progress=watch,  # type: ignore[arg-type]
         **task.options,
     )
     spent = as_spent(result.nfev, result.nit, watch.tracer.batches, watch.tracer.seconds)

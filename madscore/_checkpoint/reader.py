@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from madscore._checkpoint import database
 from madscore._checkpoint.rows import Contents
-from madscore._evaluation.history import History
+from madscore._checkpoint.sitting import Sitting
+from madscore._methods.answers import Found, answers_for
+from madscore._problem.history import History
 from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
@@ -101,6 +103,7 @@ class StoredHistory(History):
         keys = read_points(self._points, self._order[positions].tolist())
         return keys[:, :-1].copy() if self._labels.noisy else keys
 
-    def _position_of(self, x: list[float]) -> int | None:
-        """None for a known point, which the file lacks."""
-        return next(iter(np.flatnonzero(self._order == self._points.find(x)).tolist()), None)
+    def _found(self) -> Found | None:
+        """The answer; None if no evaluation has succeeded."""
+        sitting = Sitting.of(self._description)
+        return answers_for(self._labels).found_in(self, sitting.clear_point if sitting else None)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from madscore._evaluation.history import Integers
+from madscore._problem.history import Integers
 from madscore._utils.checks import Floats
 from madscore.kernels.cache import Cache, add_changes, cache_by_changes
 from madscore.kernels.run import Role, Run

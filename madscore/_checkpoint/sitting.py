@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
+from madscore._methods.answers import Note
 from madscore._utils.processes import is_running
 
 
@@ -22,9 +23,7 @@ class Sitting:
     max_evals: int | None
     deadline: float | None
     status: str | None = None  # the name of a Status, once it has ended
-    clear_point: tuple[list[float], bool] | None = (
-        None  # then, with cliffs: x, and if it is feasible
-    )
+    clear_point: Note = None  # then, what its evaluations do not tell of the answer
 
     @classmethod
     def begin(cls, limits: Limits) -> Self:

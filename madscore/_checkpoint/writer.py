@@ -13,9 +13,9 @@ from madscore._checkpoint import database
 from madscore._checkpoint.identity import require_same, updated
 from madscore._checkpoint.rows import Encoder
 from madscore._checkpoint.sitting import Limits, Sitting
+from madscore._methods.answers import Note
 from madscore._problem.constraint import Constraint, learn_widths, widths_of
 from madscore._utils.sqlite import Writer
-from madscore.kernels.cliffs import DiscoMads
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
@@ -31,6 +31,7 @@ def checkpointing(
     description: dict[str, Any],
     constraints: Sequence[Constraint],
     limits: Limits,
+    note_on_answer: Callable[[], Note],
 ) -> Iterator[None]:
     """Resume from the checkpoint at `path`, and write each new evaluation to it."""
     run, sitting = solver.run, Sitting.begin(limits)
@@ -62,19 +63,11 @@ def checkpointing(
             with contextlib.closing(Saver(writer, run, news)):
                 yield
         finally:
-            status = Status.INTERRUPTED if run.status == Status.RUNNING else Status(run.status)
-            ended = replace(sitting, status=status.name, clear_point=_clear_point(solver))
+            status = Status.INTERRUPTED if solver.status == Status.RUNNING else solver.status
+            ended = replace(sitting, status=status.name, clear_point=note_on_answer())
             with contextlib.suppress(OSError), writer.transaction() as connection:  # a full disk
                 for statement in describing(ended):
                     connection.execute(*statement)
-
-
-def _clear_point(solver: Solver) -> tuple[list[float], bool] | None:
-    """The rows alone would take long to tell it."""
-    method = solver.method
-    if not isinstance(method, DiscoMads) or method.best < 0:
-        return None
-    return solver.run.points([method.best])[0].tolist(), method.is_clear
 
 
 class Saver:

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 import madscore as mc
 from madscore._cli.exits import INFEASIBLE, SOLVED, exit_status
 from madscore._driver.job import Job
+from madscore._driver.plan import read_call
 from madscore._evaluation.programs.executable import line_end_hints
 from madscore._evaluation.programs.process import Launch
 from madscore._problem.outcomes import Failure, NoticeLog
@@ -101,7 +102,9 @@ def check(arguments: Namespace) -> int:
     study = Study(parameters)
     program, layout, variables = study.program(), study.layout, study.variables
     study.report()  # which checks the output files
-    space = Job(**study.options, fun=program).space
+    plan, instance = read_call(**study.options, fun=program)
+    Job(plan).start(instance)
+    space = plan.problem.space
     log = NoticeLog()
     program = program._on(space, log)
     launch = Launch(study.evaluation()["timeout"])

@@ -68,6 +68,8 @@ def read_problem(
         has_cliffs,
         is_median,
     )
+    if program and program._keep == "best" and not labels.is_plain:
+        raise ValueError('keep="best" needs one objective, without noisy or cliffs; use "all"')
     args = args if isinstance(args, tuple) else (args,)
     return Problem(fun, args, space, checked, barrier, labels), starts, earlier
 

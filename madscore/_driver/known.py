@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madscore._driver.matching import Mismatch, match_outputs, match_points
-from madscore._evaluation.history import History
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.constraint import constraint_values
+from madscore._problem.history import History
 from madscore._problem.outcomes import is_success, output_rows
 from madscore._problem.problem import Problem
 from madscore._problem.variables import Variables, are_dicts

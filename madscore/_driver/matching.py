@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from madscore._evaluation.history import History
 from madscore._evaluation.programs.outputs import Layout
+from madscore._problem.history import History
 from madscore._problem.labels import Labels, has_objects, storable
 from madscore._problem.outcomes import Reading
 from madscore._problem.variables import Choice, Variables, is_number

@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import math
 import os
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -15,16 +17,18 @@ from madscore._checkpoint.reader import checkpoint_path, stored_seed
 from madscore._checkpoint.sitting import Limits
 from madscore._checkpoint.writer import checkpointing
 from madscore._driver.job import Job
+from madscore._driver.plan import read_call
 from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.choice import open_evaluator, read_workers
 from madscore._evaluation.compiled import by_name
 from madscore._evaluation.dispatch import Dispatcher
-from madscore._evaluation.history import History
 from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
+from madscore._problem.history import History
 from madscore._problem.variables import Point, Variable
-from madscore._reporting.progress import Progress, choose_progress
+from madscore._reporting.listener import Listener
+from madscore._reporting.progress import choose_progress
 from madscore._utils import checks as check
 from madscore._utils.signatures import plain_signature
 from madscore._utils.sqlite import files_of
@@ -178,7 +182,28 @@ def minimize(
     >>> mc.minimize(loss, variables=variables, max_evals=100).x["layers"]
     3
     """
-    if progress is not None and not isinstance(progress, Progress):
+    return minimize_with(None, **locals())
+
+
+def minimize_with(
+    listener: Listener | None,
+    *,
+    fun: Any,
+    seed: Any,
+    callback: Callable[..., Any] | None = None,
+    workers: Any = 1,
+    vectorized: bool = False,
+    batch_size: int | None = None,
+    duration: Callable[[Any], float] | None = None,
+    timeout: float | None = None,
+    on_error: str = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    **others: Any,
+) -> OptimizeResult:
+    """`minimize`, with a listener in place of `progress`. It names the arguments that say how to
+    evaluate and to follow a run."""
+    if progress is not None:
         check.flag(progress, "progress")
     if duration is not None:
         check.function(duration, "duration")
@@ -189,36 +214,14 @@ def minimize(
     if path and isinstance(fun, Command):
         fun = fun._ignoring(files_of(path))
     per_worker = _points_per_worker(fun) if batch_size is None else 0
-    job = Job(
-        x0,
-        fun=fun,
-        args=args,
-        bounds=bounds,
-        constraints=constraints,
-        barrier=barrier,
-        constraint_tol=constraint_tol,
-        integrality=integrality,
-        granularity=granularity,
-        variables=variables,
-        maximize=maximize,
-        objectives=objectives,
-        noisy=noisy,
-        method=method,
-        seed=seed,
-        known=known,
-        max_evals=max_evals,
-        max_iters=max_iters,
-        max_time=max_time,
-        target=target,
-        callback=callback,
-        batch_size=max(chosen_workers.count, 1) * per_worker if batch_size is None else batch_size,
-        asynchronous=asynchronous,
-        checkpoint=path,
-    )
+    width = max(chosen_workers.count, 1) * per_worker if batch_size is None else batch_size
+    plan, instance = read_call(fun=fun, seed=seed, batch_size=width, checkpoint=path, **others)
+    job, problem = Job(plan), plan.problem
+    job.start(instance, callback)
     blackbox = Blackbox.checked(
         fun,
-        job.problem.args,
-        job.constraints,
+        problem.args,
+        problem.constraints,
         vectorized,
         on_error,
         timeout,
@@ -230,19 +233,22 @@ def minimize(
     try:
         with contextlib.ExitStack() as stack:
             if path:
-                description = describe(job.problem, job.seed)
+                description = describe(problem, instance.seed)
                 limits = Limits(job.max_evals, job.time_left())
-                saving = checkpointing(path, job.solver, description, job.constraints, limits)
-                stack.enter_context(saving)
-            bar = choose_progress(progress, job.labels)
-            bar.start(job.run, job.max_evals, job.labels, job.answer)
-            stack.callback(bar.close)
+                stack.enter_context(
+                    checkpointing(
+                        path, job.solver, description, problem.constraints, limits, job.answer.note
+                    )
+                )
+            if listener := listener or choose_progress(progress, job.labels):
+                listener.start(job.run, job.max_evals, job.labels, job.answer)
+                stack.callback(listener.close)
             evaluator = open_evaluator(
-                stack, job.run, blackbox, chosen_workers, asynchronous, duration
+                stack, job.run, blackbox, chosen_workers, plan.asynchronous, duration
             )
-            _drive(job, evaluator, bar, per_worker)
+            drive(job, evaluator, listener, per_worker)
     except BaseException as error:
-        job.run.status = Status.INTERRUPTED
+        job.solver.end(Status.INTERRUPTED)
         with contextlib.suppress(AttributeError):
             error.result = job.result()  # type: ignore[attr-defined]
         raise
@@ -253,16 +259,17 @@ def _points_per_worker(fun: Any) -> int:
     return fun._block_size if isinstance(fun, Command) else 1
 
 
-def _drive(job: Job, evaluator: Evaluator, bar: Progress, per_worker: int) -> None:
+def drive(job: Job, evaluator: Evaluator, listener: Listener | None, per_worker: int) -> None:
     """`per_worker` points make the batch follow a cluster's size; 0 leaves it as it is."""
-    run, warned, late = job.run, False, False
-    while not job.solver.advance(
-        evaluator, TICK if late or run.noisy else min(TICK, job.time_left())
-    ):
-        bar.update()
+    run, warned = job.run, False
+    hears_signals = threading.current_thread() is threading.main_thread()
+    tick = TICK if hears_signals or listener or not evaluator.native else math.inf
+    while not job.solver.advance(evaluator, min(tick, job.time_to_close())):
+        if listener:
+            listener.update()
         if isinstance(evaluator, Dispatcher):
             job.widen(per_worker * evaluator.pool.size)
-        if late := job.is_late():
+        if job.apply_deadline():
             evaluator.stop()
         if run.failure and run.best < 0 and run.nfev >= EARLY_FAILURES and not warned:
             warned = True

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from madscore._driver.job import Job, read_seed
+from madscore._driver.job import Job
 from madscore._driver.known import Known
-from madscore._evaluation.history import History
+from madscore._driver.plan import read_call, read_seed
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
 from madscore._problem.constraint import constraint_values, learn_widths, widths_of
+from madscore._problem.history import History
 from madscore._problem.outcomes import is_success, output_rows
 from madscore._problem.variables import Choice, Point, Variable, are_dicts
 from madscore._utils import checks as check
@@ -28,7 +29,8 @@ from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
 
 PICKLE_FORMAT = 2
-ENDED_BY_ITSELF = (Status.CONVERGED, Status.STALLED, Status.ALL_FAILED)
+# The caller may reuse these arrays before the optimizer is pickled.
+COPIED = ("x0", "bounds", "barrier", "integrality", "granularity", "known")
 
 
 class Addition(NamedTuple):
@@ -102,41 +104,17 @@ class Optimizer:
         batch_size: int | None = None,
         asynchronous: bool = False,
     ) -> None:
-        data = {
-            "x0": x0,
-            "bounds": _lasting(bounds),
-            "barrier": _lasting(barrier),
-            "integrality": integrality,
-            "granularity": granularity,
-            "known": known,
-        }
+        arguments = {name: _lasting(value) for name, value in locals().items() if name != "self"}
         if isinstance(variables, Mapping):
-            variables = dict(variables)
-        self._start(
-            # The caller may reuse these arrays before the optimizer is pickled.
-            deepcopy(data, _as_they_are(variables, known))
-            | {
-                "variables": variables,
-                "maximize": maximize,
-                "objectives": objectives,
-                "noisy": noisy,
-                "constraints": _lasting(constraints),
-                "constraint_tol": constraint_tol,
-                "method": method,
-                "seed": read_seed(seed),
-                "max_evals": max_evals,
-                "max_iters": max_iters,
-                "max_time": max_time,
-                "target": target,
-                "callback": callback,
-                "batch_size": 1 if batch_size is None else batch_size,
-                "asynchronous": asynchronous,
-            }
-        )
+            arguments["variables"] = variables = dict(variables)
+        arguments |= deepcopy({k: arguments[k] for k in COPIED}, _as_they_are(variables, known))
+        arguments.update(seed=read_seed(seed), batch_size=1 if batch_size is None else batch_size)
+        self._start(arguments)
 
     def _start(self, arguments: dict[str, Any]) -> None:
-        self._arguments = arguments
-        self._job = Job(**arguments)
+        plan, instance = read_call(**{k: v for k, v in arguments.items() if k != "callback"})
+        self._arguments, self._job = arguments, Job(plan)
+        self._job.start(instance, arguments["callback"])
         self._out: set[int] = set()  # pending points that the caller holds
         self._additions: list[Addition] = []
         self._lock, self._is_stepping = threading.RLock(), False
@@ -182,10 +160,10 @@ class Optimizer:
         job = self._job
         count = None if count is None else check.integer(count, "count", 1)
         with self._stepping("ask"):
-            if self._advance() or not job.asynchronous:
+            if self._advance() or not job.plan.asynchronous:
                 chosen = job.run.pending()[:count]
             else:
-                count = count or job.batch_size
+                count = count or job.plan.batch_size
                 job.solver.ask(count - len(self._unsent()))
                 chosen = self._unsent()[:count]
             self._out.update(chosen)
@@ -273,7 +251,7 @@ class Optimizer:
     def _tell_unsent(self, known: Known) -> Known:
         """A point that was about to be asked for is simply told. Returns the others."""
         run = self._job.run
-        if run.noisy or not len(known.points):
+        if run.has_repeats or not len(known.points):
             return known
         indices = run.find(known.points)
         if np.isin(indices, list(self._out)).any():
@@ -284,11 +262,8 @@ class Optimizer:
         return known.where(~is_unsent)
 
     def _go_on_from_known(self) -> None:
-        self._job.run.has_converged = False
-        if self._job.run.status in ENDED_BY_ITSELF:
-            self._job.run.status = Status.RUNNING
-        if self._job.run.status == Status.RUNNING:
-            self._job.renew_method()
+        solver = self._job.solver
+        solver.renew(solver.method, solver.batch_size)
 
     def _read(self, X: Any, f: Any, c: Any, finite: bool = False) -> tuple[Floats, Floats]:
         variables = self._job.space.variables
@@ -299,8 +274,8 @@ class Optimizer:
     def _record(self, points: Floats, outputs: Floats) -> None:
         run = self._job.run
         indices = self._find_pending(points)
-        if self._job.constraints and len(points):
-            outputs = np.hstack([outputs, constraint_values(self._job.constraints, points)])
+        if self._job.problem.constraints and len(points):
+            outputs = np.hstack([outputs, constraint_values(self._job.problem.constraints, points)])
         # Only a point that succeeded can have the wrong number of constraints: those go first.
         for k in np.argsort(~is_success(outputs), kind="stable"):
             run.tell(indices[k], outputs[k])
@@ -311,7 +286,7 @@ class Optimizer:
         run = self._job.run
         pending = sorted(run.pending(), key=self._out.__contains__, reverse=True)
         waiting: dict[int, list[int]] = {}
-        firsts = run.find(run.points(pending)).tolist() if run.noisy else pending
+        firsts = run.find(run.points(pending)).tolist() if run.has_repeats else pending
         for first, index in zip(firsts, pending, strict=True):
             waiting.setdefault(first, []).append(index)
         indices = []
@@ -333,9 +308,9 @@ class Optimizer:
 
     def _advance(self) -> bool:
         job = self._job
-        if job.is_late():
+        if job.apply_deadline():
             job.run.drop_pending(self._unsent())
-        return job.run.npending == 0 and job.solver.ask(job.batch_size)
+        return job.run.npending == 0 and job.solver.ask(job.plan.batch_size)
 
     @property
     def result(self) -> OptimizeResult:
@@ -357,14 +332,14 @@ class Optimizer:
             "format": PICKLE_FORMAT,
             "arguments": self._arguments,
             "time_left": self._job.time_left(),
-            "status": int(run.status),
+            "status": int(self._job.solver.status),
             "points": run.keys(kept),
             "outputs": run.outputs(kept),
             "pending": records.state[kept] == PointState.PENDING,
             "origins": [run.origins[code] for code in records.origin[kept].tolist()],
             "out": run.points(sorted(self._out)),
             "additions": list(map(tuple, self._additions)),
-            "widths": widths_of(self._job.constraints),
+            "widths": widths_of(self._job.problem.constraints),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -373,12 +348,12 @@ class Optimizer:
         self._start(state["arguments"])
         job, run = self._job, self._job.run
         listener, run.on_iteration = run.on_iteration, None  # it has seen these iterations
-        points = Cache(job.space.n + run.noisy)
+        points = Cache(job.space.n + run.has_repeats)
         points.add(state["points"])
         origins = state.get("origins") or ["unknown"] * len(points)
         replay = Replay(run, points, state["outputs"], state["pending"], origins, {})
         job.solver.replay = replay
-        learn_widths(job.constraints, state.get("widths"))
+        learn_widths(job.problem.constraints, state.get("widths"))
         for addition in starmap(Addition, state.get("additions", ())):
             while replay.left and len(run.cache) < addition.claimed:
                 job.solver.request_batch()
@@ -392,7 +367,7 @@ class Optimizer:
         if state["status"] != Status.RUNNING:
             if state["status"] not in (Status.CALLBACK, Status.MAX_TIME):
                 job.solver.request_batch()  # the iterations that followed the last evaluation
-            run.status = Status(state["status"])
+            job.solver.end(Status(state["status"]))
             run.drop_pending(self._unsent())
             job.solver.request_batch()
         run.on_iteration = listener

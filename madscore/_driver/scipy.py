@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from madscore._driver.job import Cap
 from madscore._driver.minimize import minimize
+from madscore._driver.plan import Cap
 from madscore._methods.mads import Mads
 from madscore._problem.space import read_bounds
 from madscore._problem.variables import is_number

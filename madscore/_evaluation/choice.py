@@ -114,7 +114,7 @@ def _compiled_loop(
 def _open_pool(
     blackbox: Blackbox, workers: Workers, asynchronous: bool, run: Run, deliver: Deliver
 ) -> WorkerPool:
-    count, engine, function = workers.count, workers.engine, Server(blackbox, run.noisy)
+    count, engine, function = workers.count, workers.engine, Server(blackbox, run.has_repeats)
     timeout = None if blackbox.is_command else blackbox.timeout  # a Command ends its own process
     if engine is not None:
         if not isinstance(engine, Executor) and (asynchronous or timeout):
@@ -127,7 +127,7 @@ def _open_pool(
     if blackbox.cleanup:  # closing it ends the programs that the threads wait for
         return ThreadPool(function, deliver, count, interrupt=blackbox.cleanup.close)
     if not timeout and (compiled := blackbox.without_gil()) and blackbox.is_thread_safe:
-        return ThreadPool(Server(compiled, run.noisy), deliver, count)
+        return ThreadPool(Server(compiled, run.has_repeats), deliver, count)
     if isinstance(blackbox.fun, NativeFunction):
         needs_process = "timeout needs a process to kill, which a C function cannot be sent to"
         raise ValueError(needs_process if timeout else NO_THREADS)

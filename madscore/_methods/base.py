@@ -1,12 +1,12 @@
 """What all methods share."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
-from madscore._evaluation.history import History
 from madscore._problem.outcomes import NoticeLog
 from madscore._problem.space import Space
 from madscore._utils import checks as check
@@ -20,23 +20,29 @@ from madscore.kernels.run import Run
 
 Sizes: TypeAlias = float | Sequence[float] | None
 FRAME_SIZES = "initial_frame_size", "min_frame_size"
+UNLIMITED = 2**62
+
+
+class Budget(NamedTuple):
+    """As in kernels/run/run.pxd."""
+
+    max_evals: int
+    max_iters: int = UNLIMITED
+    target: float = -math.inf
+    is_given: bool = True
 
 
 @dataclass(slots=True)
 class Setting:
-    """What a method needs to know of its run."""
+    """What a method is built for. The starts, the seed and the budget come with each solve."""
 
     run: Run
     space: Space
-    starts: Floats
-    origin: Floats  # the first start, which sets the scale of unbounded variables
-    seed: int
     batch_size: int
     asynchronous: bool
-    # Minimizes a cheap vectorized function of `x0`, with some arguments of `minimize`.
-    explore: Callable[..., History]
+    # The outputs of a surrogate that is a function or a program, at each of these points.
+    fixed_surrogate: Callable[[Any, Space, Floats], list[Floats | None]]
     log: NoticeLog = field(default_factory=NoticeLog)
-    frame: float = 0.0  # if not 0, the first frame is this share of the usual one
 
 
 def refuse_choices(what: str, space: Space) -> NoReturn:
@@ -75,10 +81,6 @@ class Method:
             refuse_choices(f"{type(self).__name__}()", space)
         return self
 
-    def _successor(self, setting: Setting) -> "tuple[Method, int] | None":
-        """A method that takes over, and after how many evaluations."""
-        return None
-
     @property
     def _changes_few_variables(self) -> bool:
         return False
@@ -104,28 +106,17 @@ class Method:
         """The machine for a whole run, whose claim to have converged is tested."""
         return confirmed(self._build(setting))
 
-    def _begin(
+    def _outermost(self, setting: Setting) -> Machine:
+        """The same, for the run that the user sees."""
+        return self._confirmed(setting)
+
+    def _state(
         self, setting: Setting, tau: float | None = None, anisotropic: bool = False
-    ) -> tuple[IterationState, Floats, bool]:
-        """The first three arguments of every state machine."""
+    ) -> IterationState:
         space = setting.space
-        mesh = Mesh(
-            space.domain,
-            setting.origin,
-            check.per_variable(self.initial_frame_size or 0.0, "initial_frame_size", space.n),
-            check.per_variable(self.min_frame_size or 0.0, "min_frame_size", space.n),
-            tau or 0.0,
-            anisotropic,
+        first = check.per_variable(self.initial_frame_size or 0.0, "initial_frame_size", space.n)
+        least = check.per_variable(self.min_frame_size or 0.0, "min_frame_size", space.n)
+        mesh = Mesh(space.domain, first, least, tau or 0.0, anisotropic)
+        return IterationState(
+            setting.run, mesh, setting.batch_size, setting.asynchronous, self._constants
         )
-        if setting.frame:
-            mesh.shrink_first_frames(setting.frame)
-        state = IterationState(
-            setting.run,
-            mesh,
-            setting.origin,
-            setting.seed,
-            setting.batch_size,
-            setting.asynchronous,
-            self._constants,
-        )
-        return state, setting.starts, self.restarts and setting.run.has_budget

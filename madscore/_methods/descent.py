@@ -76,10 +76,10 @@ class Descent(Method):
         return "Descent's gradient or hessian" if self.gradient or self.hessian else None
 
     def _build(self, setting: Setting) -> Machine:
-        state, starts, restarts = self._begin(setting)
+        state = self._state(setting)
         search = self._search(state, setting)
         search.origin = setting.run.origin_code("Descent")
-        return SingleSearch(state, starts, restarts, search)
+        return SingleSearch(state, self.restarts, search)
 
     def _search(self, state: IterationState, setting: Setting) -> Coroutine:
         space, free = setting.space, setting.space.domain.free_variables

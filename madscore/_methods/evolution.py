@@ -82,4 +82,5 @@ class Evolution(Method):
         # A rule of the user's speaks of one step size, so the variables must share it.
         sigma = self.sigma or (1.0 if callable(custom) else 0.0)
         rule = checked if callable(custom) else custom
-        return evolution.Evolution(*self._begin(setting), size, bool(self.max_age), rule, sigma)
+        state = self._state(setting)
+        return evolution.Evolution(state, self.restarts, size, bool(self.max_age), rule, sigma)

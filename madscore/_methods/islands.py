@@ -87,22 +87,12 @@ class Islands(Method):
         return next(filter(None, (method._informed_part for method in self.methods)), None)
 
     def _build(self, setting: Setting) -> Machine:
-        count, starts = len(self.methods), setting.starts
-        seeds = np.random.SeedSequence(setting.seed).generate_state(count, np.uint64).tolist()
+        count = len(self.methods)
         share = replace(setting, batch_size=-(-setting.batch_size // count))
-        machines = [
-            method._build(
-                replace(
-                    share,
-                    seed=seeds[k],
-                    starts=starts[k::count] if len(starts) >= count else starts,
-                )
-            )
-            for k, method in enumerate(self.methods)
-        ]
+        machines = [method._build(share) for method in self.methods]
         interval = self.interval or 10 * (setting.space.domain.n + 1)
         return islands.Islands(
-            *self._begin(setting), machines, routes(self.topology, count), interval
+            self._state(setting), self.restarts, machines, routes(self.topology, count), interval
         )
 
 

@@ -1,22 +1,17 @@
 """Methods for harder problems, which run the user's method on simpler views of them."""
 
-import itertools
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from madscore._methods.base import FRAME_SIZES, Method, Setting
 from madscore._methods.mads import Mads
 from madscore._problem.labels import Labels
-from madscore._utils.checks import Floats
 from madscore.kernels import cliffs, noisy, pareto
 from madscore.kernels.arrays import require_memory
 from madscore.kernels.constants import Constants
 from madscore.kernels.method import Method as Machine
-from madscore.kernels.run import Run
+from madscore.kernels.solver import Solver
 
-SEED_STRIDE = 0x9E3779B97F4A7C15  # from one subrun's seed to the next
 BYTES_PER_PAIR = 48.0  # of variables, in the covariances of two populations
 
 
@@ -24,6 +19,7 @@ BYTES_PER_PAIR = 48.0  # of variables, in the covariances of two populations
 class Layer(Method):
     inner: Method
     _argument: ClassVar[str]  # that asks for it
+    _takes_target: ClassVar[bool] = False
 
     @classmethod
     def around(cls, inner: Method) -> Self:
@@ -31,7 +27,7 @@ class Layer(Method):
             raise ValueError(
                 f"{part} cannot be used with {cls._argument}, which changes the f that it sees"
             )
-        sizes = {name: getattr(inner, name) for name in FRAME_SIZES}
+        sizes: dict[str, Any] = {name: getattr(inner, name) for name in FRAME_SIZES}
         return cls(inner=inner, restarts=inner.restarts, **sizes)
 
     @property
@@ -42,21 +38,12 @@ class Layer(Method):
     def _constants(self) -> Constants:
         return self.inner._constants
 
-    def _confirmed(self, setting: Setting) -> Machine:
+    def _outermost(self, setting: Setting) -> Machine:
         return self._build(setting)
 
-    def _builder(self, setting: Setting) -> Callable[[Run, Floats, float], Machine]:
-        """As kernels/framework/subrun.pxd calls it."""
-        numbers = itertools.count()
-
-        def build(run: Run, starts: Floats, frame: float) -> Machine:
-            seed = (setting.seed + SEED_STRIDE * next(numbers)) % 2**64
-            part = replace(setting, run=run, starts=starts, seed=seed, frame=frame)
-            if len(starts) and not frame:  # an unbounded variable takes its scale from the start
-                part.origin = starts[0]
-            return self.inner._confirmed(part)
-
-        return build
+    def _inner_solver(self, setting: Setting, batch_size: int) -> Solver:
+        part = replace(setting, run=setting.run.inner_run(), batch_size=batch_size)
+        return Solver(self.inner._confirmed(part), batch_size, setting.asynchronous)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,53 +51,55 @@ class Pareto(Layer):
     _argument = "several objectives"
 
     def _build(self, setting: Setting) -> Machine:
-        # Its moves are drawn. One that is built anew from more known points must draw others.
-        setting = replace(setting, seed=(setting.seed - SEED_STRIDE * setting.run.nknown) % 2**64)
         width = min(setting.batch_size, setting.space.domain.n + 1)  # the moves fill the rest
-        build = self._builder(replace(setting, batch_size=width))
-        return pareto.Pareto(*self._begin(setting), build, width)
+        local, wide = self._inner_solver(setting, width), self._inner_solver(setting, width)
+        return pareto.Pareto(self._state(setting), self.restarts, local, wide)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Noisy(Layer):
+class NoisyMean(Layer):
     _argument = "noisy"
-    is_median: bool = False
+    _is_median: ClassVar[bool] = False
 
     def _build(self, setting: Setting) -> Machine:
         n = setting.space.domain.n
         require_memory(BYTES_PER_PAIR * n * n, f"noisy on {n} variables")
-        return noisy.Noisy(*self._begin(setting), self._builder(setting), self.is_median)
+        solver = self._inner_solver(setting, setting.batch_size)
+        return noisy.Noisy(self._state(setting), self.restarts, solver, self._is_median)
+
+
+class NoisyMedian(NoisyMean):
+    _is_median = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class DiscoMads(Layer):
     _argument = "cliffs"
-    target: float = -math.inf  # to be minimized
+    _takes_target = True
 
     def _build(self, setting: Setting) -> Machine:
         assert isinstance(self.inner, Mads) and self.inner.cliffs
-        build, options = self._builder(setting), self.inner.cliffs._options
-        return cliffs.DiscoMads(*self._begin(setting), build, options, self.target)
+        solver, options = (
+            self._inner_solver(setting, setting.batch_size),
+            self.inner.cliffs._options,
+        )
+        return cliffs.DiscoMads(self._state(setting), self.restarts, solver, options)
 
 
-def layered(method: Method, labels: Labels, target: float | None) -> Method:
+def layered(method: Method, labels: Labels, has_target: bool) -> Method:
     """The method for this kind of problem."""
+    if labels.is_plain:
+        return method
     wanted: dict[type[Layer], bool] = {
         Pareto: labels.objectives > 1,
-        Noisy: labels.noisy,
+        NoisyMedian if labels.is_median else NoisyMean: labels.noisy,
         DiscoMads: labels.has_cliffs,
     }
-    layers = [layer for layer, is_wanted in wanted.items() if is_wanted]
-    if not layers:
-        return method
-    if len(layers) > 1:
-        raise ValueError(f"{layers[1]._argument} cannot be used with {layers[0]._argument}")
-    if target is None and labels.noisy:
-        return replace(Noisy.around(method), is_median=labels.is_median)
-    if target is None:
-        return layers[0].around(method)
-    if labels.has_cliffs:
-        return replace(DiscoMads.around(method), target=labels.sign * target)
-    raise ValueError(
-        f"target cannot be used with {layers[0]._argument}; a callback can stop the run"
-    )
+    layer, *others = (layer for layer, is_wanted in wanted.items() if is_wanted)
+    if others:
+        raise ValueError(f"{others[0]._argument} cannot be used with {layer._argument}")
+    if has_target and not layer._takes_target:
+        raise ValueError(
+            f"target cannot be used with {layer._argument}; a callback can stop the run"
+        )
+    return layer.around(method)

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from madscore._evaluation.history import History
 from madscore._methods import searches as search
 from madscore._methods import surrogate
 from madscore._methods.base import FRAME_SIZES, Method, Setting, refuse_choices
@@ -17,6 +16,7 @@ from madscore._methods.polls import Classic, Poll
 from madscore._methods.psd import PsdMads
 from madscore._methods.searches import AdaptiveSearch, SimpleSearch, Surrogate
 from madscore._methods.state import State
+from madscore._problem.history import History
 from madscore._problem.outcomes import Notice
 from madscore._problem.space import Space
 from madscore._utils import checks as check
@@ -26,9 +26,9 @@ from madscore.kernels import mads
 from madscore.kernels.constants import Constants
 from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.method import Method as Machine
-from madscore.kernels.scheduler import Scheduler
 from madscore.kernels.search import Search
 from madscore.kernels.steps import PythonStep
+from madscore.kernels.succession import succession
 
 UserStep: TypeAlias = Callable[[State], Any]
 Adaptive: TypeAlias = AdaptiveSearch | Descent
@@ -139,7 +139,7 @@ class Mads(Method):
         sizes = {name: getattr(self, name) for name in FRAME_SIZES}
         usual = Mads(**sizes)
         is_default = all(getattr(self, f.name) == getattr(usual, f.name) for f in fields(Mads))
-        return PsdFirst(**sizes) if is_default else self
+        return PsdFirst(**sizes, constants=getattr(self, "constants", {})) if is_default else self
 
     def _searches_for(self, setting: Setting) -> Sequence[Any]:
         """Of the full set, only those that suit; a subset runs as it is. With choices, the poll's
@@ -184,7 +184,7 @@ class Mads(Method):
         return next(filter(None, parts), None)
 
     def _build(self, setting: Setting) -> Machine:
-        state, starts, restarts = self._begin(setting, self.tau, self.anisotropic)
+        state = self._state(setting, self.tau, self.anisotropic)
         searches: list[Search] = []
         steps: list[Step] = []
         is_named = self._names_searches
@@ -201,11 +201,10 @@ class Mads(Method):
         steps[-1].origin = setting.run.origin_code("poll")
         return mads.Mads(
             state,
-            starts,
-            restarts,
+            self.restarts,
             steps,
-            Scheduler(state, searches, restarts) if searches else None,
-            None if self.order is None else _build_order(self.order, setting),
+            searches,
+            None if self.order is None else partial(_begin_order, self.order, setting),
             self.opportunistic,
             self.poll is None and setting.batch_size > 1,
         )
@@ -215,16 +214,16 @@ class Mads(Method):
 class PsdFirst(PsdMads):
     """The default in many variables. Searches in the whole space follow, if the points fit."""
 
-    def _successor(self, setting: Setting) -> tuple[Method, int] | None:
-        domain, budget = setting.space.domain, setting.run.max_evals
+    constants: Mapping[str, float]  # for those searches, as in TunedMads
+
+    def _outermost(self, setting: Setting) -> Machine:
+        domain, early = setting.space.domain, self._confirmed(setting)
         searches = search.QuasiNewton(), search.Covariance()
-        suits = not (
-            domain.has_grid or any(item._obstacle(setting.space, True) for item in searches)
-        )
-        if not suits or 8 * domain.n * budget > MAX_DENSE_BYTES:
-            return None
+        if domain.has_grid or any(item._obstacle(setting.space, True) for item in searches):
+            return early
         sizes = {name: getattr(self, name) for name in FRAME_SIZES}
-        return Mads(searches=searches, **sizes), int(DECOMPOSED_SHARE * budget)
+        late = TunedMads(searches=searches, constants=self.constants, **sizes)._confirmed(setting)
+        return succession(early, late, DECOMPOSED_SHARE, MAX_DENSE_BYTES // (8 * domain.n))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -251,8 +250,8 @@ def _check_step(step: object, kinds: Any, name: str, example: str) -> None:
         raise TypeError(f"{name} must be like {example}, or a function of a State, not {step!r}")
 
 
-def _state_maker(setting: Setting, stream: int) -> Callable[[IterationState], State]:
-    rng, space = np.random.default_rng([setting.seed, stream]), setting.space
+def _state_maker(setting: Setting, seed: int, stream: int) -> Callable[[IterationState], State]:
+    rng, space = np.random.default_rng([seed, stream]), setting.space
 
     def state_of(state: IterationState) -> State:
         run, bounds = state.run, (space.lower.copy(), space.upper.copy())
@@ -261,8 +260,10 @@ def _state_maker(setting: Setting, stream: int) -> Callable[[IterationState], St
     return state_of
 
 
-def _build_order(model: Any, setting: Setting) -> Callable[[IterationState, Floats], Floats]:
-    state_of = _state_maker(setting, 0)
+def _begin_order(
+    model: Any, setting: Setting, seed: int
+) -> Callable[[IterationState, Floats], Floats]:
+    state_of = _state_maker(setting, seed, 0)
     return lambda state, points: surrogate.rank(model, state_of(state), setting, points)
 
 
@@ -271,12 +272,24 @@ def _build_step(
 ) -> Step:
     if isinstance(step, (Poll, SimpleSearch)):
         return step._step(setting.space.domain.n)
-    function = step._function(setting) if isinstance(step, Surrogate) else step
-    state_of = _state_maker(setting, position)
+    return PythonStep(partial(_begin_step, step, position, setting))
+
+
+def _begin_step(
+    step: Surrogate | UserStep, position: int, setting: Setting, seed: int
+) -> Callable[[IterationState], Floats]:
+    function = step._function(setting, _explorer) if isinstance(step, Surrogate) else step
+    state_of = _state_maker(setting, seed, position)
     name = f"the points of {getattr(function, '__name__', step)}"
 
     def propose(state: IterationState) -> Floats:
         given = function(state_of(state))
         return check.points([] if given is None else given, name, setting.space.n, finite=True)
 
-    return PythonStep(propose)
+    return propose
+
+
+def _explorer(evals: int) -> Method:
+    """It samples a surrogate with a third of the budget, and minimizes it with the rest."""
+    sampling = search.LatinHypercube(initial=evals // 3)
+    return Mads(poll=CLASSIC, searches=[sampling], opportunistic=False)

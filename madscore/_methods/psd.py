@@ -97,7 +97,7 @@ class PsdMads(Method):
     def _build(self, setting: Setting) -> Machine:
         n = setting.space.domain.n
         require_memory(setting.batch_size * (24.0 * min(self.size, n) ** 2 + 2000), "size")
-        state, starts, restarts = self._begin(setting)
+        state = self._state(setting)
         selection = Selection(
             state,
             self.selection,
@@ -109,4 +109,4 @@ class PsdMads(Method):
             self.random_subproblems or 5 * n,
         )
         extras = self.merge, self.models, self.remember_steps
-        return Psd(state, starts, restarts, selection, self.budget, *extras)
+        return Psd(state, self.restarts, selection, self.budget, *extras)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal
 
 from madscore._methods import surrogate
-from madscore._methods.base import Setting
+from madscore._methods.base import Method, Setting
 from madscore._methods.state import State
 from madscore._problem.space import Space
 from madscore._utils import checks as check
@@ -207,10 +207,14 @@ class Surrogate:
             check.choice(name, f"filters[{k}]", filter_kernels.NAMES)
         object.__setattr__(self, "filters", tuple(self.filters))
 
-    def _function(self, setting: Setting) -> Callable[[State], Any]:
+    def _function(
+        self, setting: Setting, explorer: Callable[[int], Method]
+    ) -> Callable[[State], Any]:
         count = int(self.points or setting.batch_size)
         evals = int(self.evals or max(100 * setting.space.domain.n, 10 * count))
-        return surrogate.SurrogateSearch(self.model, count, evals, self.filters, setting)
+        return surrogate.SurrogateSearch(
+            self.model, count, evals, self.filters, setting, explorer(evals)
+        )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from madscore._evaluation.history import History
+from madscore._problem.history import History
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
 

@@ -2,24 +2,22 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from madscore._evaluation.cleanup import ProcessCleanup
-from madscore._evaluation.compiled import by_name
-from madscore._evaluation.history import History
-from madscore._evaluation.programs.command import Command
-from madscore._evaluation.programs.process import Launch
-from madscore._methods.base import Setting
+from madscore._methods.base import Budget, Method, Setting
 from madscore._methods.state import State
-from madscore._problem.outcomes import Reading, best_first, is_success
-from madscore._problem.space import Space
+from madscore._problem.history import History
+from madscore._problem.outcomes import best_first, is_success
+from madscore._problem.space import read_space
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
-from madscore.kernels.evaluator import flatten_outputs
 from madscore.kernels.filters import Filters
 from madscore.kernels.quadratic import QuadraticFit
+from madscore.kernels.run import Run
+from madscore.kernels.solver import Solver
 
 REACH = 2  # frames around the center within which a fitted surrogate is trusted
 MAX_TRAINING = 500  # nearest points for a surrogate of the user's
@@ -53,21 +51,17 @@ def predictor(
 ) -> Callable[[Floats], Floats] | None:
     """A function from points to rows of c after f, which is to be minimized; None while there is
     nothing to fit."""
-    predict = _in_own_sign(model, state, history, setting.space)
+    predict = _in_own_sign(model, state, history, setting)
     signs = np.append(setting.run.sign, np.ones(history.c.shape[1]))
     return predict and (lambda points: signs * predict(points))
 
 
 def _in_own_sign(
-    model: Any, state: State, history: History, space: Space
+    model: Any, state: State, history: History, setting: Setting
 ) -> Callable[[Floats], Floats] | None:
     width = 1 + history.c.shape[1]
-    if isinstance(model, Command):
-        program = model._on(space)
-        return lambda points: _run(program, points, width)
     if is_fixed(model):
-        model = by_name(model, space.variables)
-        return lambda points: np.array([_evaluate(model, x, width) for x in points])
+        return lambda points: _rows(setting.fixed_surrogate(model, setting.space, points), width)
     valid = np.flatnonzero(np.isfinite(history.f))
     z = _in_frames(history.x[valid], state)
     n = z.shape[1]
@@ -86,19 +80,12 @@ def _in_own_sign(
     return (lambda points: fit.predict(_in_frames(points, state) - z[0])) if fit.succeeded else None
 
 
-def _run(program: Command, points: Floats, width: int) -> Floats:
-    rows = np.full((len(points), width), np.nan)
-    with ProcessCleanup() as cleanup:  # one for all, since it is a process
-        for x, row in zip(points, rows, strict=True):
-            (outcome,) = program._evaluate([0], x[None], Launch(cleanup=cleanup))
-            if isinstance(outcome, Reading):
-                row[:] = _checked(outcome.outputs, 1, width)[0]
+def _rows(outputs: list[Floats | None], width: int) -> Floats:
+    rows = np.full((len(outputs), width), np.nan)
+    for row, values in zip(rows, outputs, strict=True):
+        if values is not None and np.isfinite(values[0]):
+            row[:] = _checked(values, 1, width)[0]
     return rows
-
-
-def _evaluate(model: Any, x: Floats, width: int) -> Floats:
-    outputs = flatten_outputs(model(x.copy()))
-    return _checked(outputs, 1, width)[0] if np.isfinite(outputs[0]) else np.full(width, np.nan)
 
 
 def _checked(values: Any, count: int, width: int) -> Floats:
@@ -120,18 +107,17 @@ def rank(model: Any, state: State, setting: Setting, points: Floats) -> Floats:
     return np.argsort(best_first(outputs)).astype(float)
 
 
+@dataclass
 class SurrogateSearch:
     """Algorithm 2.2 of Lameynardie (2020), with the filters taken in turn."""
 
-    def __init__(
-        self, model: Any, count: int, evals: int, filters: Sequence[str], setting: Setting
-    ) -> None:
-        self.model, self.count, self.evals, self.setting = model, count, evals, setting
-        self.filters = filters
-        self.fixed = is_fixed(model)
-        self._plain_steps = setting.space.granularity.copy()
-        self._plain_steps[list(setting.space.encodings)] = 0  # `block` rounds these
-        self.kept: tuple[Floats, Floats] | None = None
+    model: Any
+    count: int
+    evals: int
+    filters: Sequence[str]
+    setting: Setting
+    explorer: Method
+    kept: tuple[Floats, Floats] | None = None  # points of a fixed surrogate, and their outputs
 
     def __call__(self, state: State) -> Floats | None:
         recent = state.history._latest(MAX_RECENT)
@@ -154,29 +140,34 @@ class SurrogateSearch:
 
     def _explore(self, predict: Callable[[Floats], Floats], state: State) -> tuple[Floats, Floats]:
         """Sample the surrogate and minimize it; return all its points and their outputs."""
-        reach = np.inf if self.fixed else REACH * state.frame_size
-        bounds = np.maximum(state.lower, state.x - reach), np.minimum(state.upper, state.x + reach)
-        domain = self.setting.space.domain
-        known = self.kept and (self.kept[0], self.kept[1][:, 0], self.kept[1][:, 1:])
-
-        def block(points: Floats) -> tuple[Floats, Floats]:
-            outputs = predict(domain.nearest(points) if domain.is_encoded else points)
-            return outputs[:, 0], outputs[:, 1:]
-
-        history = self.setting.explore(
-            block,
-            state.x,
-            bounds=np.transpose(bounds),
-            granularity=self._plain_steps,
-            seed=state.rng,
-            known=known,
-            max_evals=self.evals,
-        )
-        width = 1 + max(self.setting.run.m, 0)
+        space, width = self.setting.space, 1 + max(self.setting.run.m, 0)
+        solver = self._start_explorer(state)
+        while not solver.ask(1):
+            indices = solver.run.pending()
+            points = solver.run.points(indices)
+            rows = predict(space.domain.nearest(points) if space.domain.is_encoded else points)
+            for index, row in zip(indices, rows, strict=True):
+                solver.run.tell(index, row)
+        history = History(solver.run)
         points, outputs = history.x, np.full((len(history), width), np.nan)
         outputs[:, : 1 + history.c.shape[1]] = np.column_stack([history.f, history.c])
         if self.kept:
             points, outputs = np.vstack([self.kept[0], points]), np.vstack([self.kept[1], outputs])
-        if self.fixed:
+        if is_fixed(self.model):
             self.kept = points[-MAX_KEPT:], outputs[-MAX_KEPT:]
         return points, outputs
+
+    def _start_explorer(self, state: State) -> Solver:
+        """Its bounds move with the center, so it is built for each search."""
+        reach = np.inf if is_fixed(self.model) else REACH * state.frame_size
+        bounds = np.maximum(state.lower, state.x - reach), np.minimum(state.upper, state.x + reach)
+        steps = self.setting.space.granularity.copy()
+        steps[list(self.setting.space.encodings)] = 0  # `_explore` rounds these
+        box, starts = read_space(state.x, np.transpose(bounds), None, steps, None, {})
+        setting = replace(
+            self.setting, run=Run(box.domain), space=box, batch_size=1, asynchronous=False
+        )
+        solver = Solver(self.explorer._outermost(setting), 1, False)
+        seed, known = int(state.rng.integers(2**63)), self.kept or (starts[:0], starts[:0])
+        solver.start(starts, seed, Budget(self.evals), *known)
+        return solver

@@ -15,21 +15,16 @@ BYTES_PER_PAIR = 48.0  # of variables, for the projection onto linear constraint
 
 
 def restrict(
-    space: Space,
-    constraints: Sequence[Constraint],
-    starts: Floats,
-    on_error: Callable[[BaseException], None],
+    space: Space, kept: Sequence[Constraint], on_error: Callable[[BaseException], None]
 ) -> None:
-    """From now on, the domain admits only points that meet the constraints so marked."""
-    kept = [constraint for constraint in constraints if any(constraint.kept)]
-    if not kept:
-        return
+    """From now on, the domain admits only points that meet these constraints, where so marked."""
     others = [constraint for constraint in kept if not isinstance(constraint.fun, LinearFunction)]
     blocks = [
         _rows(constraint) for constraint in kept if isinstance(constraint.fun, LinearFunction)
     ]
     rows = np.vstack([np.empty((0, space.n + 2)), *blocks])
-    require_memory(BYTES_PER_PAIR * space.n**2 * bool(blocks), "keep_feasible")
+    if blocks:
+        require_memory(BYTES_PER_PAIR * space.n**2, "keep_feasible")
 
     def accepts(x: Floats) -> bool:
         try:
@@ -38,14 +33,9 @@ def restrict(
             on_error(error)
             return False
 
-    restriction = KeptConstraints(
+    space.domain.restriction = KeptConstraints(
         space.domain, rows[:, 2:], rows[:, 0], rows[:, 1], accepts if others else None
     )
-    for constraint in others:  # here, an exception reaches the caller at once
-        _is_met(constraint, starts[0])
-    if not any(map(restriction.take_anchor, starts)):
-        raise ValueError("x0 must meet the constraints that have keep_feasible")
-    space.domain.restriction = restriction
 
 
 def _rows(constraint: Constraint) -> Floats:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -74,16 +74,21 @@ def _sides(lb: Any, ub: Any, name: str) -> Sides:
     return Sides(lower - slack, upper + slack, name)
 
 
+class Barriers(NamedTuple):
+    """Which constraint values are extreme. Only the first evaluation tells how many there are."""
+
+    listed: Sequence[bool]
+    rest: bool = False
+    spread: Callable[[int], list[bool]] | None = None  # the list for another number than its own
+
+
 def read_barrier(
     barrier: Any, declared: Sequence[bool], constraints: Sequence[Constraint], x: Floats
-) -> Callable[[int], list[bool]]:
-    """A function from m, which the first evaluation tells, to which constraints are extreme.
-
-    `declared` tells which of a Command's outputs are extreme; only a list overrides that.
-    """
+) -> Barriers:
+    """`declared` tells which of a Command's outputs are extreme; only a list overrides that."""
     if isinstance(barrier, str) or not np.iterable(barrier):
         check.choice(barrier, "barrier", BARRIERS)
-        return lambda m: [barrier == "extreme" or any(declared[j : j + 1]) for j in range(m)]
+        return Barriers((), True) if barrier == "extreme" else Barriers(declared)
     names = list(barrier)
     for j, name in enumerate(names):
         check.choice(name, f"barrier[{j}]", BARRIERS)
@@ -94,12 +99,10 @@ def read_barrier(
             f"barrier must have an entry for each of the {len(constraints)} constraints"
         )
 
-    def choose(m: int) -> list[bool]:
-        if m == len(extreme):
-            return extreme
+    def spread(m: int) -> list[bool]:
         widths = [1] * own + [len(constraint(x)) for constraint in constraints]
         if sum(widths) != m:
             raise ValueError(f"barrier has {len(extreme)} entries for {m} constraint values")
         return [bool(value) for value in np.repeat(extreme, widths)]
 
-    return choose
+    return Barriers(extreme, False, spread)

@@ -7,8 +7,8 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from madscore._evaluation.history import History
 from madscore._problem.columns import merged
+from madscore._problem.history import History
 from madscore._utils.text import as_cell, printable
 
 CHUNK = 10_000  # rows that are held as text at once

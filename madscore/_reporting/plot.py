@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from madscore._evaluation.history import History
+from madscore._problem.history import History
 from madscore._utils import checks as check
 from madscore._utils.signatures import plain_signature
 from madscore._utils.text import one_line

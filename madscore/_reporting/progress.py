@@ -8,9 +8,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from madscore._methods.answers import Answer
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import violations
-from madscore._reporting.answer import Answer
+from madscore._reporting.listener import Listener
 from madscore._utils.text import one_line
 from madscore.kernels.run import PointState, Role, Run
 
@@ -19,18 +20,20 @@ COLUMN = 16  # characters
 FIRST_ROWS, ROW_PERIOD = 50, 1.0  # after so many, a table gains a row in so many seconds at most
 
 
-class Progress:
-    """The driver calls `start`, then `update` at every tick, then `close`."""
+def describe(answer: Answer, labels: Labels) -> str:
+    if labels.objectives > 1:
+        text = f"{len(answer.f) if answer.feasible else 0} points on the front"
+    else:
+        text = f"{one_line(labels.objective_names[0], COLUMN)} = {answer.f:.8g}"
+    if not answer.feasible and np.isfinite(answer.f).any():
+        text += f", violation = {answer.c.max(initial=0):.3g}"
+    return text
 
+
+class Bar(Listener):
     def __init__(self, enabled: bool, delay: float) -> None:
-        self._enabled, self._delay = enabled, delay
+        self._enabled, self._delay, self._began = enabled, delay, time.time()
         self._bar: Any = None
-
-    def start(
-        self, run: Run, total: int | None, labels: Labels, answer: Callable[[], Answer]
-    ) -> None:
-        self._answer = answer
-        self._run, self._total, self._labels, self._began = run, total, labels, time.time()
 
     def update(self) -> None:
         if not self._enabled or time.time() < self._began + self._delay:
@@ -40,18 +43,8 @@ class Progress:
 
             self._bar = tqdm(total=self._total, unit=" evals", dynamic_ncols=True, miniters=0)
             self._bar.start_t = self._bar.last_print_t = self._began
-        self._bar.set_postfix_str(self._describe(), refresh=False)
+        self._bar.set_postfix_str(describe(self._answer(), self._labels), refresh=False)
         self._bar.update(self._run.nfev - self._bar.n)
-
-    def _describe(self) -> str:
-        _, f, c, feasible, *_ = self._answer()
-        if self._labels.objectives > 1:
-            text = f"{len(f) * feasible} points on the front"
-        else:
-            text = f"{one_line(self._labels.objective_names[0], COLUMN)} = {f:.8g}"
-        if self._run.best >= 0 and not feasible:
-            text += f", violation = {c.max(initial=0):.3g}"
-        return text
 
     def print(self, line: str) -> None:
         """To standard output, above the bar."""
@@ -61,16 +54,16 @@ class Progress:
             self._bar.write(line)
 
     def close(self) -> None:
-        Progress.update(self)
+        Bar.update(self)
         if self._bar is not None:
             self._bar.close()
 
 
-class Table(Progress):
+class Table(Listener):
     """A row for each new best point, to standard error."""
 
     def __init__(self) -> None:
-        super().__init__(False, 0.0)
+        self._began = time.time()
         self._seen = self._evaluations = self._rows = 0
         self._best, self._next_row, self._held = (math.inf, math.inf), 0.0, ""
 
@@ -122,17 +115,17 @@ class Table(Progress):
         self._write(f"{self._run.nfev:>10} {time.time() - self._began:>9.1f}  in all")
 
 
-class Log(Progress):
+class Log(Listener):
     """The same where the answer is not simply the best point: a row when it has changed."""
 
     def __init__(self) -> None:
-        super().__init__(False, 0.0)
+        self._began = time.time()
         self._last, self._next_row = "", 0.0
 
     def update(self) -> None:
         if time.time() >= self._next_row and self._run.best >= 0:
             self._next_row = time.time() + ROW_PERIOD
-            if self._last != (text := self._describe()):
+            if self._last != (text := describe(self._answer(), self._labels)):
                 self._write(text)
 
     def _write(self, text: str) -> None:
@@ -144,17 +137,17 @@ class Log(Progress):
         )
 
     def close(self) -> None:
-        self._write(self._describe())
+        self._write(describe(self._answer(), self._labels))
 
 
-def choose_progress(wanted: bool | Progress | None, labels: Labels) -> Progress:
-    if isinstance(wanted, Progress):
-        return wanted
+def choose_progress(wanted: bool | None, labels: Labels) -> Listener | None:
     if wanted is None:
-        return Progress(at_terminal(), PATIENCE)
-    if wanted and not at_terminal():
-        return Table() if labels.is_plain else Log()
-    return Progress(wanted, 0.0)
+        return Bar(True, PATIENCE) if at_terminal() else None
+    if not wanted:
+        return None
+    if at_terminal():
+        return Bar(True, 0.0)
+    return Table() if labels.is_plain else Log()
 
 
 def at_terminal(stream: TextIO | None = None) -> bool:

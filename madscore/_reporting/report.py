@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from madscore._checkpoint.reader import StoredHistory
-from madscore._reporting.answer import Answer, stored_answer
+from madscore._methods.answers import Answer
 from madscore._reporting.figures import MAX_PANELS, Figures
 from madscore._reporting.status import count_failures, progress_section
 from madscore._reporting.summary import MAX_ROWS, Section, answer_sections, as_html, failure_section
@@ -38,7 +38,7 @@ td { padding: 0.1em 1.2em 0.1em 0; border-top: 1px solid #eee; font-variant-nume
 
 
 def report_page(history: StoredHistory, name: str) -> str:
-    marked, answer = stored_answer(history) or (None, None)
+    marked, answer = history._found() or (None, None)
     is_front = history._labels.objectives > 1
     figures, title = Figures(history, marked), html.escape(one_line(name, 200))
     objective = history._labels.objective_names[0]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madscore._evaluation.history import History
+from madscore._methods.answers import Answer
+from madscore._problem.history import History
 from madscore._problem.outcomes import NOT_FINITE
-from madscore._reporting.answer import Answer
 from madscore._reporting.messages import message_of
 from madscore._reporting.summary import Section, answer_sections, as_html, as_text, failure_section
-from madscore._utils.checks import Floats
 from madscore.kernels.run import Run, Status
+from madscore.kernels.solver import Solver
 
 SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
 CONVERGED_EARLIER = {
@@ -60,9 +60,10 @@ def answer_of(result: OptimizeResult) -> Answer:
     return Answer(result["x"], result["fun"], result["c"], result["feasible"], errors)
 
 
-def result_of(run: Run, answer: Answer, frame_size: Floats, history: History) -> OptimizeResult:
+def result_of(solver: Solver, answer: Answer, history: History) -> OptimizeResult:
     (x, f, c, feasible, errors, remark), labels = answer, history._labels
-    status, message = run.status, message_of(run.status, labels)
+    run, status = solver.run, solver.status
+    message = message_of(status, labels)
     restarted = status in LIMITS and run.has_converged
     if restarted:
         message += CONVERGED_EARLIER[labels.objectives > 1 or labels.noisy]
@@ -85,7 +86,7 @@ def result_of(run: Run, answer: Answer, frame_size: Floats, history: History) ->
         message=message + remark,
         nfev=run.nfev,
         nit=run.nit,
-        frame_size=frame_size,
+        frame_size=solver.method.step_sizes(),
         nfailed=run.nfailed,
         failures=_failures(run),
         nbatches=run.nbatches,

@@ -9,7 +9,6 @@ import numpy as np
 from madscore._checkpoint.reader import StoredHistory
 from madscore._checkpoint.sitting import Sitting
 from madscore._problem.labels import Labels
-from madscore._reporting.answer import stored_answer
 from madscore._reporting.messages import message_of
 from madscore._reporting.summary import Section, answer_sections, failure_section
 from madscore._utils.checks import Floats
@@ -21,7 +20,7 @@ UNITS = [(86400, "day"), (3600, "hour"), (60, "minute"), (1, "second")]
 
 def status_sections(history: StoredHistory) -> list[Section]:
     sections = [progress_section(history)]
-    if found := stored_answer(history):
+    if found := history._found():
         sections += answer_sections(history._labels, found[1])
     return [*sections, failure_section(count_failures(history))]
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from madscore._methods.answers import Answer
 from madscore._problem.labels import Labels
 from madscore._problem.variables import lasting_name
-from madscore._reporting.answer import Answer
 from madscore._utils.text import one_line
 
 MAX_ROWS = 40

@@ -9,7 +9,8 @@ from typing import Any
 MOVED = {
     "_command": "_evaluation.programs.command",
     "_command.outputs": "_evaluation.programs.outputs",
-    "_history": "_evaluation.history",
+    "_evaluation.history": "_problem.history",
+    "_history": "_problem.history",
     "_journal": "_checkpoint.reader",
     "_minimize": "_driver.minimize",
     "_optimizer": "_driver.optimizer",

@@ -10,8 +10,7 @@ class Evolution(Method):
     def __init__(
         self,
         state: IterationState,
-        starts: Floats,
-        restarts: bool,
+        may_restart: bool,
         size: int,
         aging: bool,
         rule: str | Callable[[Floats, float], float],

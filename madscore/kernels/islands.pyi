@@ -1,4 +1,3 @@
-from madscore.kernels.arrays import Floats
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 
@@ -6,8 +5,7 @@ class Islands(Method):
     def __init__(
         self,
         state: IterationState,
-        starts: Floats,
-        restarts: bool,
+        may_restart: bool,
         methods: list[Method],
         routes: list[tuple[int, int]],
         interval: int,

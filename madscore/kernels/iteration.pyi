@@ -9,8 +9,6 @@ class IterationState:
         self,
         run: Run,
         mesh: Mesh,
-        start: Floats,
-        seed: int,
         batch_size: int,
         asynchronous: bool,
         constants: Constants,

@@ -5,10 +5,8 @@ class Mesh:
     def __init__(
         self,
         domain: Domain,
-        start: Floats,
-        first_frame: Floats,
-        min_frame: Floats,
+        given_first: Floats,
+        given_least: Floats,
         tau: float,
         anisotropic: bool,
     ) -> None: ...
-    def shrink_first_frames(self, share: float) -> None: ...

@@ -1,4 +1,6 @@
 from madscore.kernels.arrays import Floats
 
 class Method:
+    closing_share: float
+    def close(self) -> None: ...
     def step_sizes(self) -> Floats: ...

@@ -1,16 +1,8 @@
-from collections.abc import Callable
-
-from madscore.kernels.arrays import Floats
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
-from madscore.kernels.run import Run
+from madscore.kernels.solver import Solver
 
 class Pareto(Method):
     def __init__(
-        self,
-        state: IterationState,
-        starts: Floats,
-        restarts: bool,
-        build: Callable[[Run, Floats, float], Method],
-        batch_size: int,
+        self, state: IterationState, may_restart: bool, local_solver: Solver, wide_solver: Solver
     ) -> None: ...

@@ -1,4 +1,3 @@
-from madscore.kernels.arrays import Floats
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 from madscore.kernels.selection import Selection
@@ -7,8 +6,7 @@ class Psd(Method):
     def __init__(
         self,
         state: IterationState,
-        starts: Floats,
-        restarts: bool,
+        may_restart: bool,
         selection: Selection,
         budget: int,
         merges: bool,

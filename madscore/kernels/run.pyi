@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -50,8 +50,7 @@ class Run:
     tolerance: float
     sign: float
     objectives: int
-    noisy: bool
-    must_close: bool
+    has_repeats: bool
     max_evals: int
     max_iters: int
     has_budget: bool
@@ -65,7 +64,6 @@ class Run:
     on_note: Callable[[int, dict[str, Any]], None] | None
     origins: list[str]
     timed: bool
-    status: Status
     nfev: int
     nknown: int
     last_failures: int
@@ -78,16 +76,15 @@ class Run:
     def __init__(
         self,
         domain: Domain,
-        choose_barriers: Callable[[int], list[bool]],
-        tolerance: float,
-        max_evals: int,
-        max_iters: int,
-        target: float,
-        has_budget: bool,
-        by_changes: bool,
-        maximize: tuple[bool, ...],
-        noisy: bool = False,
+        by_changes: bool = False,
+        tolerance: float = 0,
+        maximize: tuple[bool, ...] = ...,
+        barriers: tuple[Sequence[bool], bool, Callable[[int], list[bool]] | None] = ...,
+        has_repeats: bool = False,
     ) -> None: ...
+    def inner_run(self) -> Run: ...
+    def lend(self, borrower: object) -> None: ...
+    def refund(self) -> None: ...
     def share_memory(self, spares: list[object]) -> None: ...
     def origin_code(self, name: str) -> int: ...
     def keep_times(self, however_cheap: bool = False) -> None: ...
@@ -108,4 +105,4 @@ class Run:
     def keys(self, indices: ArrayLike) -> Floats: ...
     def repeat_numbers(self, indices: ArrayLike) -> Floats | int: ...
     def table(self, indices: ArrayLike) -> Records: ...
-    def best_point(self) -> tuple[Floats, float, Floats]: ...
+    def evaluation(self, index: int) -> tuple[Floats, float, Floats]: ...

@@ -11,10 +11,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from madscore._evaluation.programs.outputs import Layout
+from madscore._methods.answers import Answer
 from madscore._problem.labels import Labels
 from madscore._problem.outcomes import violations
-from madscore._reporting.answer import Answer
-from madscore._reporting.progress import Progress, at_terminal
+from madscore._reporting.progress import Bar, at_terminal
 from madscore._utils.checks import Floats
 from madscore._utils.files import open_to_write, replacing
 from madscore._utils.signals import interrupts_deferred
@@ -34,7 +34,7 @@ class WrongOutputs(ValueError):
     """The blackbox does not give what BB_OUTPUT_TYPE says."""
 
 
-class Report(Progress):
+class Report(Bar):
     def __init__(
         self, parameters: Parameters, layout: Layout, seed: int, quiet: bool, bar: bool
     ) -> None:
@@ -61,7 +61,7 @@ class Report(Progress):
         """Of each evaluation, replayed ones too, before the run has its values."""
         words = note.get("written", "").split()
         if not self._counts(words):
-            self._run.max_evals += 1
+            self._run.refund()
         if self._run.best < 0 and self._layout.is_miscounted(words):
             self._note_miscount(index, note)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from madscore._driver.job import read_seed
+from madscore._driver.plan import read_seed
 from madscore._utils import checks as check
 from madscore._utils.signatures import plain_signature
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from madscore._checkpoint.reader import are_stored
-from madscore._driver.job import read_seed
-from madscore._driver.minimize import minimize
+from madscore._driver.minimize import minimize_with
+from madscore._driver.plan import read_seed
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.outcomes import best_first
 from madscore._reporting.messages import MESSAGES
@@ -24,7 +24,7 @@ from madscore.nomad._program import read_cliffs, read_outputs, read_program
 from madscore.nomad._report import Report
 from madscore.nomad._variables import Variables, read_dimension, read_variables
 
-Listener = Callable[[OptimizeResult], object]  # after each iteration; a true value ends the run
+AfterIteration = Callable[[OptimizeResult], object]  # a true value ends the run
 
 
 class Study:
@@ -146,10 +146,9 @@ class Study:
         return Report(self.parameters, self.layout, self.seed, quiet, bar)
 
     def run(
-        self, fun: Any, report: Report, listener: Listener | None = None, **options: Any
+        self, fun: Any, report: Report, listener: AfterIteration | None = None, **options: Any
     ) -> OptimizeResult:
         self.parameters.warn()
-        watcher: Any = report
         stagnation = Stagnation(self._patience or math.inf)
 
         def after_iteration(intermediate_result: OptimizeResult) -> None:
@@ -161,7 +160,7 @@ class Study:
         callback = after_iteration if listener or self._patience else None
         options = self.options | self._rerun_budget(options.get("checkpoint")) | options
         try:
-            result = minimize(fun, progress=watcher, callback=callback, **options)
+            result = minimize_with(report, fun=fun, callback=callback, **options)
             if stagnation.is_over:
                 ending = f"{self._patience} iterations in a row have failed."
                 result["message"] = result.message.replace(MESSAGES[Status.CALLBACK], ending)

@@ -40,7 +40,7 @@ cdef class Averaging:
     cdef Py_ssize_t comparison  # how many of them are for comparing its end with its start
     cdef bint has_moved, is_comparing
 
-    cdef void begin(self, Py_ssize_t start, Py_ssize_t evaluations, double safety) noexcept nogil
+    cdef int begin(self, Py_ssize_t start, Py_ssize_t evaluations, double safety) except -1 nogil
     # Claim up to `width` points, or with none left to claim or to wait for, set `winner`.
     cdef int propose(self, Py_ssize_t width) except -1 nogil
 

@@ -37,18 +37,20 @@ cdef double side_step(double radius, double up, double down, int setting) noexce
 cdef class Averaging:
     def __cinit__(self, IterationState state):
         self.pool, self.state, self.run = Pool(), state, state.run
-        self.n, self.width = state.n, 1 + state.run.m
+        self.n = state.n
         self.origin = self.run.origin_code("averaging")
         self.repeat_origin = self.run.origin_code("repeat")
         self.factors = <Factor*> self.pool.take(self.n, sizeof(Factor))
         self.center, self.x = self.pool.doubles(self.n), self.pool.doubles(self.n)
-        self.levels = self.pool.doubles(self.width)
-        self.by_setting = <Moments*> self.pool.take(self.n * SETTINGS * self.width, sizeof(Moments))
-        self.at_center = <Moments*> self.pool.take(self.width, sizeof(Moments))
-        self.at_start = <Moments*> self.pool.take(self.width, sizeof(Moments))
 
-    cdef void begin(self, Py_ssize_t start, Py_ssize_t evaluations, double safety) noexcept nogil:
-        cdef Py_ssize_t i
+    cdef int begin(self, Py_ssize_t start, Py_ssize_t evaluations, double safety) except -1 nogil:
+        cdef Py_ssize_t i, size = (2 + self.n * SETTINGS) * (1 + self.run.m)
+        self.width, self.n_drawn = 1 + self.run.m, 0
+        self.has_moved = self.is_comparing = False
+        self.pool.reserve(&self.levels, self.width)
+        self.at_start = <Moments*> self.pool.resize(self.at_start, size, sizeof(Moments))
+        self.at_center, self.by_setting = self.at_start + self.width, self.at_start + 2 * self.width
+        memset(self.at_start, 0, self.width * sizeof(Moments))
         self.start, self.winner, self.left, self.safety = start, -1, evaluations, safety
         self.comparison = <Py_ssize_t> (COMPARISON_SHARE * evaluations)
         self.first_look = max(<Py_ssize_t> LEAST_LOOK, evaluations // MOST_DESIGNS)
@@ -56,6 +58,7 @@ cdef class Averaging:
         for i in range(self.state.domain.n_ordered):
             self.factors[i].radius = FIRST_RADIUS * self.state.mesh.first_frame[i]
         self.lay_out()
+        return 0
 
     cdef Moments* moments(self, Py_ssize_t i, int setting) noexcept nogil:
         return self.by_setting + (i * SETTINGS + setting) * self.width
@@ -154,7 +157,7 @@ cdef class Averaging:
             self.lay_out()
         else:
             self.next_look = <Py_ssize_t> (LOOK_GROWTH * self.count)
-        return self.run.end_iteration()
+        return self.run.end_iteration(True)
 
     cdef double bound(self, const Moments* constraint) noexcept nogil:
         return constraint.mean + self.safety * deviation_of(constraint)

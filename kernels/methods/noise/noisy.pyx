@@ -3,19 +3,18 @@ Populations follow, and the points that they end on are compared by repeats. If 
 move the mean, a search by means goes on from the winner. The last point is evaluated afresh."""
 
 cimport cython
+from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 
 from madscore.kernels.averaging cimport Averaging
-from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.method cimport Method
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.population cimport Population
 from madscore.kernels.run cimport (
     CONVERGED,
     DIVERGED,
     MAX_EVALS,
     MAX_TIME,
-    RUNNING,
     Status,
     budget_left,
     record_of,
@@ -23,7 +22,7 @@ from madscore.kernels.run cimport (
 )
 from madscore.kernels.samples cimport MAX_REPEATS, Estimate, Sample, Sampler
 from madscore.kernels.score cimport Score, is_better
-from madscore.kernels.subrun cimport Subrun
+from madscore.kernels.subrun cimport Layer, Subrun
 from madscore.kernels.vectors cimport clip
 
 cdef enum:
@@ -36,6 +35,7 @@ cdef double ESTIMATE_SHARE = 0.03, LEAST_ESTIMATE = 10, MOST_ESTIMATE = 1000
 cdef double USUAL_ESTIMATE = 30  # without a budget
 # Checks are at least so many batches apart, and these shares of the run.
 cdef double CHECK_BATCHES = 3, CHECK_SHARE = 0.1, EXACT_CHECK_SHARE = 0.5
+cdef double CLOSING_SHARE = 0.05  # of a time limit, for the last estimate
 cdef double NO_BUDGET = 1e15  # evaluations, when only time or iterations are limited
 cdef double DECISIVE = 2.5  # standard errors between two finalists
 cdef double SHAPE_SHARE = 0.02  # of the budget, for the repeats that show the shape of the noise
@@ -56,13 +56,15 @@ cdef enum Phase:
 
 
 @cython.final
-cdef class Noisy(Method):
+cdef class Noisy(Layer):
     cdef Phase phase
     cdef Subrun descent
     cdef Sampler sampler
-    cdef Population current, leader  # the leader is None until a population has been judged
-    cdef Population spare
-    cdef Averaging averaging  # None unless rare events move the mean
+    cdef Population one, other  # the leader is kept, and the next run takes the other
+    cdef PyObject* current  # NULL before the first run
+    cdef PyObject* leader  # NULL until a run has been judged
+    cdef Averaging averaging
+    cdef bint has_rare_events  # that move the mean, which calls for the averaging
     cdef Py_ssize_t reserved  # evaluations for it
     cdef bint knows_shape  # of the noise; or need not
     cdef Score leading  # of the leader
@@ -75,20 +77,38 @@ cdef class Noisy(Method):
     cdef Py_ssize_t next_check, estimates_left, winner
     cdef Py_ssize_t inherited  # the point that an earlier run last believed best, or -1
     cdef uint8_t repeat_origin, estimate_origin
-    cdef Status ending
+    cdef Status cause  # why the search has ended, before the estimate
+    cdef bint must_close
 
-    def __cinit__(self, IterationState state, starts, bint restarts, build, bint is_median):
-        self.sampler, self.checked = Sampler(self.run, is_median), Score(INFINITY, INFINITY)
-        self.knows_shape = is_median
+    def __cinit__(self, IterationState state, bint may_restart, solver, bint is_median):
+        self.sampler, self.descent = Sampler(self.run, is_median), Subrun(self.run, solver)
+        self.one, self.other = Population(state, self.sampler), Population(state, self.sampler)
+        self.averaging = Averaging(state)
         self.repeat_origin = self.run.origin_code("repeat")
         self.estimate_origin = self.run.origin_code("estimate")
-        self.descent = Subrun(self.run, build, state.batch_size, state.asynchronous)
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        cdef Py_ssize_t index
+        Layer.start(self, instance)
+        self.one.start()
+        self.other.start()
+        self.phase, self.cause, self.checked = DESCENDING, CONVERGED, Score(INFINITY, INFINITY)
+        self.current = self.leader = NULL
+        self.has_rare_events = self.has_refined = self.is_noisy = self.must_close = False
+        self.noise = self.reserved = self.n_finalists = self.runs = self.run_start = 0
+        self.knows_shape, self.next_check = self.sampler.is_median, self.state.n + 1
+        self.finalists[FINALISTS].point = self.inherited = -1
         self.descent.open(max(self.run.max_evals - self.estimate_size(), 1), self.run.has_budget)
         for index in range(self.run.cache.count):
             self.descent.share(index)
-        self.descent.begin(starts, 0)
-        self.next_check, self.ending = state.n + 1, CONVERGED
-        self.finalists[FINALISTS].point = self.inherited = -1
+        return self.descent.begin(self.next_instance(-1, 0))
+
+    @property
+    def closing_share(self):
+        return CLOSING_SHARE
+
+    def close(self):
+        self.must_close = True
 
     cdef inline bint counts_evaluations(self) noexcept nogil:
         return self.run.has_budget and self.run.max_evals <= NO_BUDGET
@@ -99,21 +119,23 @@ cdef class Noisy(Method):
             size = CHECK_REPEATS + 1
         elif not self.counts_evaluations():
             size = USUAL_ESTIMATE
-        if self.averaging is not None:
+        if self.has_rare_events:
             size *= SKEWED_ESTIMATE
         return <Py_ssize_t> min(size, self.run.max_evals // 3)
 
     cdef Py_ssize_t spare_evals(self) noexcept nogil:
         """Before the estimate, or the search by means, must begin."""
-        if self.run.must_close or self.run.nit + 1 >= self.run.max_iters and self.run.best >= 0:
+        if self.must_close or self.run.nit + 1 >= self.run.max_iters and self.run.best >= 0:
             return 0
         return budget_left(self.run) - self.estimate_size() - self.reserved
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         """Repeats that are not ours come from a checkpoint, whose run had come further."""
         cdef Py_ssize_t index
-        for index in range(first, last if self.phase == DESCENDING else first):
-            if record_of(self.run, index).origin in (self.repeat_origin, self.estimate_origin):
+        cdef uint8_t origin
+        for index in range(first, last):
+            origin = record_of(self.run, index).origin
+            if self.phase == DESCENDING and origin in (self.repeat_origin, self.estimate_origin):
                 self.awaited -= 1
                 if self.awaited < 0:
                     self.awaited, self.inherited = 0, index
@@ -122,7 +144,7 @@ cdef class Noisy(Method):
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count
         cdef bint goes_on = True
-        while goes_on and self.run.status == RUNNING and self.run.cache.count == first:
+        while goes_on and self.is_running() and self.run.cache.count == first:
             if self.phase == DESCENDING:
                 goes_on = self.descend(width)
             elif self.phase == JUDGING:
@@ -134,7 +156,7 @@ cdef class Noisy(Method):
             elif self.phase == ESTIMATING:
                 goes_on = self.estimate(width)
             else:
-                goes_on = self.evolve(width)
+                goes_on = self.evolve(<Population> self.current, width)
         return 0
 
     # Each phase claims points, or passes to another and returns True, or waits and returns False.
@@ -142,12 +164,16 @@ cdef class Noisy(Method):
     cdef bint descend(self, Py_ssize_t width) except -1 nogil:
         cdef Sample* sample = self.finalists + FINALISTS
         cdef Py_ssize_t claimed
+        cdef Score before
+        cdef Estimate found
         self.descent.collect()
         if self.inherited >= 0 and self.run.npending == 0:
             claimed, self.inherited = self.inherited, -1
             return self.begin_judging(claimed)
         if sample.point >= 0 and sample.count >= CHECK_REPEATS and self.sampler.is_back(sample):
-            if self.is_lost_in_noise(sample):
+            before, found = self.checked, self.sampler.estimate(sample)
+            self.note_check(sample.point, found)
+            if self.is_lost_in_noise(before, found):
                 return self.begin_judging(sample.point)
             sample.point = -1
         if self.descent.best() >= 0 and (self.spare_evals() <= 0 or self.descent.is_over()):
@@ -174,22 +200,22 @@ cdef class Noisy(Method):
         cdef Py_ssize_t iterations = self.descent.inner.nit
         if has_point:
             iterations = min(iterations, self.run.max_iters - 1)
-        while self.run.nit < iterations and self.run.status == RUNNING:
-            self.run.end_iteration()
-        if not has_point and self.run.status == RUNNING:
+        while self.run.nit < iterations and self.is_running():
+            self.count_iteration()
+        if not has_point:
             if self.descent.is_over():
-                self.run.status = self.descent.inner.status
-            elif self.run.must_close and self.run.nfev:
-                self.run.status = MAX_TIME
+                self.end(self.descent.status())
+            elif self.must_close and self.run.nfev:
+                self.end(MAX_TIME)
         return 0
 
-    cdef bint is_lost_in_noise(self, const Sample* sample) noexcept nogil:
-        """The last gain is no more than luck could give."""
-        cdef Estimate found = self.sampler.estimate(sample)
-        cdef Score before = self.checked
-        cdef double luck = fabs(found.score.f - score_of(self.run, sample.point).f)
+    cdef void note_check(self, Py_ssize_t index, Estimate found) noexcept nogil:
+        cdef double luck = fabs(found.score.f - score_of(self.run, index).f)
         self.is_noisy |= not found.is_exact
         self.checked, self.noise = found.score, max(found.deviation, luck / 2)
+
+    cdef bint is_lost_in_noise(self, Score before, Estimate found) noexcept nogil:
+        """The gain since the last check is no more than luck could give."""
         cdef bint is_late = self.run.nfev > self.state.tuned.feasibility_groups * (self.state.n + 1)
         if found.is_exact or before.f == INFINITY:
             return False
@@ -200,8 +226,8 @@ cdef class Noisy(Method):
     cdef bint end_descent(self) except -1 nogil:
         if self.run.npending:
             return False
-        if self.descent.is_over() and self.descent.inner.status not in (RUNNING, CONVERGED):
-            self.ending = self.descent.inner.status
+        if self.descent.is_over() and self.descent.status() != CONVERGED:
+            self.cause = self.descent.status()
         return self.begin_judging(self.descent.best())
 
     cdef bint begin_judging(self, Py_ssize_t index) noexcept nogil:
@@ -232,31 +258,21 @@ cdef class Noisy(Method):
                 return True
             self.judge_shape(sample)
         self.enter(sample)
-        if (
-            self.current is not None
-            and (self.leader is None or is_better(found.score, self.leading))
-        ):
-            with gil:
-                self.leader, self.spare, self.leading = self.current, self.leader, found.score
-        elif self.current is not None and self.current is not self.leader:
-            with gil:
-                self.spare = self.current
+        if self.current != NULL and (self.leader == NULL or is_better(found.score, self.leading)):
+            self.leader, self.leading = self.current, found.score
         return self.choose_next()
 
     cdef bint is_shape_due(self) noexcept nogil:
         """Where the first population has ended; or before a few equal draws pass for exactness."""
-        return not self.knows_shape and (self.current is not None or not self.is_noisy)
+        return not self.knows_shape and (self.current != NULL or not self.is_noisy)
 
     cdef Py_ssize_t shape_size(self) noexcept nogil:
         return <Py_ssize_t> min(SHAPE_SHARE * self.run.max_evals, <double> MAX_REPEATS)
 
-    cdef int judge_shape(self, const Sample* sample) except -1 with gil:
-        self.knows_shape = True
-        if self.sampler.skew(sample) > RARE_EVENTS:
-            self.averaging = Averaging(self.state)
-            if self.counts_evaluations():
-                self.reserved = <Py_ssize_t> (AVERAGING_SHARE * max(self.spare_evals(), 0))
-        return 0
+    cdef void judge_shape(self, const Sample* sample) noexcept nogil:
+        self.knows_shape, self.has_rare_events = True, self.sampler.skew(sample) > RARE_EVENTS
+        if self.has_rare_events and self.counts_evaluations():
+            self.reserved = <Py_ssize_t> (AVERAGING_SHARE * max(self.spare_evals(), 0))
 
     cdef void enter(self, const Sample* sample) noexcept nogil:
         """In place of the worst finalist."""
@@ -274,7 +290,7 @@ cdef class Noisy(Method):
     cdef Score score(self, Py_ssize_t k) noexcept nogil:
         return self.sampler.estimate(self.finalists + k).score
 
-    cdef bint choose_next(self) except -1 with gil:
+    cdef bint choose_next(self) except -1 nogil:
         cdef double spare = self.spare_evals(), last_run = self.run.nfev - self.run_start
         cdef double explored = self.state.tuned.most_exploring * (self.state.n + 1)
         cdef double budget = self.run.max_evals - self.reserved
@@ -287,25 +303,28 @@ cdef class Noisy(Method):
         self.run_start = self.run.nfev
         if not self.is_noisy:
             self.run.has_converged = self.descent.inner.has_converged
-        cdef bint is_done = not self.is_noisy or self.has_refined or self.ending == DIVERGED
+        cdef bint is_done = not self.is_noisy or self.has_refined or self.cause == DIVERGED
         if is_done or spare <= self.least_run():
             self.phase = RACING
-        elif self.leader is None or may_restart:
+        elif self.leader == NULL or may_restart:
             self.explore()
         else:
             self.current, self.phase, self.has_refined = self.leader, REFINING, True
-            self.current.go_on()
+            (<Population> self.current).go_on()
         return True
 
-    cdef int explore(self) except -1:
+    cdef int explore(self) except -1 nogil:
         """First widely around the best finalist; then by turns anywhere, and closely around it."""
         cdef Sample* best = self.finalists + self.best_finalist()
         cdef double reach = (
             self.state.tuned.noisy_reach if self.runs == 0 else self.state.tuned.hop_reach
         )
         self.sampler.set_margins(best)
-        self.current, self.spare = self.spare or Population(self.state, self.sampler), None
-        self.current.begin(self.runs, best.point, self.noise, 0 if self.runs % 2 else reach)
+        self.current = <PyObject*> self.one
+        if self.current == self.leader:
+            self.current = <PyObject*> self.other
+        reach = 0 if self.runs % 2 else reach
+        (<Population> self.current).begin(self.runs, best.point, self.noise, reach)
         self.phase, self.runs = EXPLORING, self.runs + 1
         return 0
 
@@ -319,21 +338,21 @@ cdef class Noisy(Method):
         """The evaluations without which another population is not worth starting."""
         return self.state.tuned.least_run * (self.state.n + 1) + self.race_size()
 
-    cdef bint evolve(self, Py_ssize_t width) except -1 nogil:
+    cdef bint evolve(self, Population population, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t spare = self.spare_evals() - self.race_size()
         cdef double patience = 1 if self.phase == EXPLORING else INFINITY if self.restarts else 2
-        if self.current.collect():
-            self.run.has_converged |= self.current.has_settled(1)
-            self.run.end_iteration()
-        if spare <= 0 or self.current.count == 0 and self.current.has_settled(patience):
+        if population.collect():
+            self.run.has_converged |= population.has_settled(1)
+            self.count_iteration()
+        if spare <= 0 or population.count == 0 and population.has_settled(patience):
             if self.run.npending:
                 return False
-            self.current.drop_unreleased_round()
-            if self.state.mesh.has_diverged(self.current.cma.mean):
-                self.ending, self.run.has_converged = DIVERGED, False
+            population.drop_unreleased_round()
+            if self.state.mesh.has_diverged(population.cma.mean):
+                self.cause, self.run.has_converged = DIVERGED, False
             self.run.origin = self.repeat_origin
-            return self.begin_judging(self.current.claim_center())
-        self.current.propose(min(width, spare))
+            return self.begin_judging(population.claim_center())
+        population.propose(min(width, spare))
         return False
 
     cdef Py_ssize_t best_finalist(self) noexcept nogil:
@@ -368,11 +387,11 @@ cdef class Noisy(Method):
             and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top)
         ):
             self.winner = self.finalists[FINALISTS].point  # it rests on far more evaluations
-        if self.averaging is None or self.ending == DIVERGED:
+        if not self.has_rare_events or self.cause == DIVERGED:
             return self.begin_estimate()
         return self.begin_averaging()
 
-    cdef bint begin_averaging(self) noexcept nogil:
+    cdef bint begin_averaging(self) except -1 nogil:
         cdef double safety = SAFE_ERRORS / sqrt(max(self.estimate_size(), 1))
         self.phase, self.reserved = AVERAGING, 0
         cdef double evaluations = max(self.spare_evals(), 0)
@@ -406,20 +425,19 @@ cdef class Noisy(Method):
             self.run.claim_again(self.winner)
             self.estimates_left -= 1
         if self.run.npending == 0:
-            self.run.end_iteration()
-            if self.run.status == RUNNING:
-                self.run.status = self.last_status()
+            self.count_iteration()
+            self.end(self.last_status())
         return False
 
     cdef Status last_status(self) noexcept nogil:
         """To have seen each point once does not settle a noisy function."""
-        if self.run.must_close:
+        if self.must_close:
             return MAX_TIME
-        if self.ending == CONVERGED or self.is_noisy and self.ending != DIVERGED:
+        if self.cause == CONVERGED or self.is_noisy and self.cause != DIVERGED:
             return CONVERGED if self.run.has_converged else MAX_EVALS
-        return self.ending
+        return self.cause
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
-        if self.current is None:
-            return self.descent.method.step_size(i)
-        return self.current.step_size(i)
+        if self.current == NULL:
+            return self.descent.solver.method.step_size(i)
+        return (<Population> self.current).step_size(i)

@@ -29,6 +29,10 @@ cdef class Population(Generations):
         self.recent, self.average = self.pool.doubles(WINDOW), self.pool.doubles(state.n)
         self.ranks = <Ranked*> self.pool.take(WINDOW, sizeof(Ranked))
 
+    cdef void start(self) noexcept nogil:
+        Generations.start(self)
+        self.model.noise = self.model_noise = self.generation_size = 0
+
     cdef int begin(
         self, Py_ssize_t runs, Py_ssize_t index, double noise, double reach
     ) except -1 nogil:

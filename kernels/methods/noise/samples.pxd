@@ -34,7 +34,7 @@ cdef class Sampler:
     cdef Run run
     cdef bint is_median  # or else the mean is sought
     cdef Ranked* ranks
-    cdef double* margins  # NULL, or by how much a population is to meet each constraint
+    cdef double* margins  # by how much a population is to meet each constraint
 
     # Claim up to so many fresh evaluations, and return how many.
     cdef Py_ssize_t repeat(self, Sample* sample, Py_ssize_t count) except -1 nogil

@@ -71,8 +71,7 @@ cdef class Sampler:
 
     cdef int set_margins(self, const Sample* sample) except -1 nogil:
         cdef Py_ssize_t j
-        if self.margins == NULL:
-            self.margins = self.pool.doubles(self.run.m)
+        self.pool.reserve(&self.margins, self.run.m)
         for j in range(self.run.m):
             self.margins[j] = SAFETY * self.moments(sample, j)[1]
         return 0

@@ -24,6 +24,7 @@ cdef class Front:
     cdef double volume  # their kth powers' sum
     cdef double* work
 
+    cdef int start(self) except -1 nogil
     # The share by which this point raises the hypervolume; -1 if it does not join the front.
     cdef double add(self, const double* values, Py_ssize_t index) except -2 nogil
     # Those of the members that reach farthest and next farthest along a random ray. Members

@@ -39,18 +39,24 @@ cdef vectorized reach_along(
 @cython.final
 cdef class Front:
     def __cinit__(self, IterationState state):
-        cdef Py_ssize_t i, ray, k = state.run.objectives
+        cdef Py_ssize_t k = state.run.objectives
         self.pool, self.archive, self.rng, self.k = Pool(), Archive(k), &state.rng, k
         self.reference, self.ideal = self.pool.doubles(k), self.pool.doubles(k)
         self.inverse_range, self.seen = self.pool.doubles(k), self.pool.doubles(2 * k)
         self.slopes, self.lengths = self.pool.doubles(k * RAYS), self.pool.doubles(RAYS)
         self.work = self.pool.doubles(k + RAYS)
+
+    cdef int start(self) except -1 nogil:
+        cdef Py_ssize_t i, ray, k = self.k
+        self.pool.clear()
         for ray in range(RAYS):
             fill_normal(self.rng, k, self.work)
             for i in range(k):
                 self.slopes[i * RAYS + ray] = norm(k, self.work) / fabs(self.work[i])
         for i in range(k):
             self.seen[i], self.seen[k + i] = INFINITY, -INFINITY
+        self.volume = 0
+        return self.archive.clear()
 
     cdef double add(self, const double* values, Py_ssize_t index) except -2 nogil:
         cdef Py_ssize_t i, k = self.k

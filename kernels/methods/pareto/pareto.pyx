@@ -5,20 +5,13 @@ cimport cython
 from libc.math cimport pow
 from libc.stdint cimport uint8_t
 
-from madscore.kernels.archive cimport archive_size
+from madscore.kernels.archive cimport Archive, archive_size, index_of
 from madscore.kernels.front cimport Front
-from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.method cimport Method
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.rng cimport below, uniform
-from madscore.kernels.run cimport (
-    CONVERGED,
-    DIVERGED,
-    EXHAUSTED,
-    RUNNING,
-    objective_of,
-    score_of,
-)
+from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, objective_of, score_of
 from madscore.kernels.scalarization cimport Scalarization
+from madscore.kernels.subrun cimport SEED_STRIDE, Layer
 from madscore.kernels.variation cimport MOVES, Move, Variation
 
 cdef enum:
@@ -39,7 +32,7 @@ cdef struct Source:
 
 
 @cython.final
-cdef class Pareto(Method):
+cdef class Pareto(Layer):
     cdef Front front
     cdef Variation variation
     cdef Scalarization local, wide
@@ -53,29 +46,60 @@ cdef class Pareto(Method):
     cdef Py_ssize_t ends_to_confirm
     cdef bint has_confirmed
 
-    def __cinit__(self, IterationState state, starts, bint restarts, build, Py_ssize_t batch_size):
-        """`build` is for the descents, each of which gets up to `batch_size` points at once."""
+    def __cinit__(self, IterationState state, bint may_restart, local_solver, wide_solver):
         self.front = Front(state)
         self.variation, self.values = Variation(state, self.front), self.pool.doubles(self.front.k)
-        options = self.run, build, batch_size, state.asynchronous, state, self.front
-        self.local, self.wide = Scalarization(*options), Scalarization(*options)
+        self.local = Scalarization(self.run, local_solver, state, self.front)
+        self.wide = Scalarization(self.run, wide_solver, state, self.front)
         for move, name in enumerate(["between", "beyond", "poll", "axis", "difference"]):
             self.origins[move] = self.run.origin_code(name)
-        self.window_gain = 1
-        if self.run.nknown > OPENED_GROUPS * (state.n + 1):
+
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        cdef Instance own = instance[0]
+        cdef int source
+        own.seed -= SEED_STRIDE * self.run.nknown  # after more known points, other moves
+        Layer.start(self, &own)
+        self.front.start()
+        self.variation.start()
+        self.local.start()
+        self.wide.start()
+        for source in range(SOURCES):
+            self.sources[source] = Source(0, 0, False)
+        self.descents = self.window_end = self.iteration_end = self.ends_to_confirm = 0
+        self.window_gain, self.has_confirmed = 1, False
+        if self.run.nknown > OPENED_GROUPS * (self.state.n + 1):
             self.descents = self.front.k + 2
+        return 0
+
+    def answer(self, Py_ssize_t first_unobserved):
+        """Points that it has yet to observe must not reach its own archive early."""
+        cdef Archive front = self.front.archive
+        cdef Py_ssize_t index, count = self.run.cache.count
+        if not self.run.feasible:
+            return Layer.answer(self, first_unobserved)
+        news = [index for index in range(first_unobserved, count) if self.is_feasible(index)]
+        if news:
+            front = Archive(self.front.k)
+            for index in [*self.front.archive.indices(), *news]:
+                front.add(self.read_values(index), index)
+        return front.indices(), True
+
+    cdef inline bint is_feasible(self, Py_ssize_t index) noexcept nogil:
+        return score_of(self.run, index).h == 0
+
+    cdef const double* read_values(self, Py_ssize_t index) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.front.k):
+            self.values[i] = objective_of(self.run, index, i)
+        return self.values
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
-        cdef Py_ssize_t index, i
+        cdef Py_ssize_t index
         cdef double gain
         if self.starting:
-            Method.observe(self, first, last)
+            Layer.observe(self, first, last)
         for index in range(first, last):
-            gain = -1
-            if score_of(self.run, index).h == 0:
-                for i in range(self.front.k):
-                    self.values[i] = objective_of(self.run, index, i)
-                gain = self.front.add(self.values, index)
+            gain = self.front.add(self.read_values(index), index) if self.is_feasible(index) else -1
             self.variation.learn(index, gain >= 0)
             self.credit(self.variation.trial(index).source, max(gain, 0.0))
         return 0
@@ -95,13 +119,13 @@ cdef class Pareto(Method):
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t end = self.run.cache.count + width, misses = 0
         cdef int source
-        if not self.has_started(width, room):
+        if not self.advance_starts(width, room):
             return 0
         self.keep_time()
         for source in range(SOURCES):
             self.sources[source].is_busy = source < MOVES and not archive_size(self.front.archive)
         self.sources[GLOBAL].is_busy = not self.restarts
-        while self.run.cache.count < end and self.run.status == RUNNING:
+        while self.run.cache.count < end and self.is_running():
             source = self.choose_source()
             if source < 0 or misses > PATIENCE:
                 return self.draw_anywhere(end - self.run.cache.count)
@@ -114,7 +138,7 @@ cdef class Pareto(Method):
 
     cdef int draw_anywhere(self, Py_ssize_t count) except -1 nogil:
         if not self.random_points.far(count, 0) and self.run.npending == 0:
-            self.run.status = EXHAUSTED
+            self.end(EXHAUSTED)
         return 0
 
     cdef int keep_time(self) except -1 nogil:
@@ -124,7 +148,7 @@ cdef class Pareto(Method):
             self.judge_window(<Py_ssize_t> window)
         if self.run.nfev >= self.iteration_end:
             if self.iteration_end:
-                self.run.end_iteration()
+                self.count_iteration()
             self.iteration_end = self.run.nfev + self.state.n + 1
         return 0
 
@@ -136,7 +160,7 @@ cdef class Pareto(Method):
         self.run.has_converged = self.has_confirmed = is_settled
         self.window_end, self.window_gain = self.run.nfev + window, 0
         if is_settled and not self.restarts:
-            self.run.status = CONVERGED
+            self.end(CONVERGED)
 
     cdef bint is_confirming(self) noexcept nogil:
         return self.ends_to_confirm > 0 or self.local.is_thorough and not self.local.is_over()
@@ -175,20 +199,19 @@ cdef class Pareto(Method):
         return self.run.cache.count > first
 
     cdef int advance(self, Scalarization descent, bint is_global, Py_ssize_t width) except -1 nogil:
-        if descent.inner is not None:
-            descent.collect()
-            if descent.inner.status == DIVERGED:
-                self.run.status = DIVERGED
-                return 0
-        if descent.is_over() or descent.has_slowed():
+        descent.collect()
+        if descent.status() == DIVERGED:
+            self.end(DIVERGED)
+            return 0
+        if descent.is_over() or descent.check_slowing():
             self.begin_descent(descent, is_global)
         descent.propose(width)
         return 0
 
     cdef int begin_descent(self, Scalarization descent, bint is_global) except -1 nogil:
-        cdef Py_ssize_t objective = -1, k = self.front.k
+        cdef Py_ssize_t objective = -1, start = self.run.best, k = self.front.k
         cdef double budget = self.state.tuned.descent_groups * (self.state.n + 1)
-        cdef const double* member = NULL
+        cdef const double* member
         cdef bint is_opening = not (is_global or self.has_opened())
         descent.is_thorough = self.ends_to_confirm > 0 and not is_global
         if descent.is_thorough:
@@ -200,6 +223,7 @@ cdef class Pareto(Method):
             objective = below(&self.state.rng, k)
         if archive_size(self.front.archive):
             member = self.front.draw(NULL) if objective < 0 else self.front.extreme(objective)
+            start = index_of(self.front.archive, member)
         else:  # feasibility comes first, however long it takes
             budget = max(budget, <double> self.run.nfev)
         if is_global:
@@ -207,9 +231,10 @@ cdef class Pareto(Method):
             budget = max(
                 budget, share * min(<double> self.run.max_evals, HORIZON * (self.run.nfev + budget))
             )
-        budget = max(budget, LEAST_BATCHES * descent.batch_size)
+        budget = max(budget, LEAST_BATCHES * descent.solver.batch_size)
         self.descents += not is_global
-        return descent.start_at(member, objective, <Py_ssize_t> budget, is_global)
+        descent.open_at(start, objective, <Py_ssize_t> budget, is_global)
+        return descent.begin(self.next_instance(start, 0))
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
         """At the front's first point."""

@@ -19,8 +19,9 @@ cdef class Scalarization(Subrun):
     cdef double last_f  # the best at the last look, after so many evaluations:
     cdef Py_ssize_t last_look
 
-    # From this member of the front. If that is NULL, from the least infeasible point.
-    cdef int start_at(
-        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, bint is_global
-    ) except -1 with gil
-    cdef bint has_slowed(self) noexcept nogil
+    # `open` for a descent from this point.
+    cdef int open_at(
+        self, Py_ssize_t start, Py_ssize_t objective, Py_ssize_t budget, bint is_global
+    ) except -1 nogil
+    # Look at its gain, if a look is due. True if that is too small to show on the front.
+    cdef bint check_slowing(self) noexcept nogil

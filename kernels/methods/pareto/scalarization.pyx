@@ -2,11 +2,10 @@
 the ideal point, and unlike a weighted sum it reaches the concave parts of a front too."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, fabs, log
 
-from madscore.kernels.archive cimport index_of
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.run cimport Run, constraints_of, objective_of
+from madscore.kernels.run cimport constraints_of, objective_of
 from madscore.kernels.vectors cimport clip, copy
 
 cdef double TIE_BREAK = 1e-3  # the weight of the other objectives, at an end of the front
@@ -14,30 +13,30 @@ cdef double TIE_BREAK = 1e-3  # the weight of the other objectives, at an end of
 
 @cython.final
 cdef class Scalarization(Subrun):
-    def __cinit__(
-        self, Run outer, build, batch_size, asynchronous, IterationState state, Front front
-    ):
+    def __cinit__(self, outer, solver, IterationState state, Front front):
         self.front, self.tuned = front, state.tuned
         self.anchor, self.weights = self.pool.doubles(front.k), self.pool.doubles(front.k)
 
-    cdef int start_at(
-        self, const double* member, Py_ssize_t objective, Py_ssize_t budget, bint is_global
-    ) except -1 with gil:
-        cdef Py_ssize_t i, start = self.outer.best
-        if member != NULL:
-            start = index_of(self.front.archive, member)
+    cdef void start(self) noexcept nogil:
+        Subrun.start(self)
+        self.is_thorough = False
+
+    cdef int open_at(
+        self, Py_ssize_t start, Py_ssize_t objective, Py_ssize_t budget, bint is_global
+    ) except -1 nogil:
+        cdef Py_ssize_t i
         for i in range(self.front.k):
             self.anchor[i] = objective_of(self.outer, start, i)
-            self.weights[i] = self.front.inverse_range[i] or 1 / (abs(self.anchor[i]) or 1)
+            self.weights[i] = self.front.inverse_range[i] or 1 / (fabs(self.anchor[i]) or 1)
         self.objective, self.is_global = objective, is_global
         self.last_f, self.last_look = INFINITY, 0
-        cdef bint is_first = self.inner is None and not is_global
+        cdef bint is_first = not (self.has_begun or is_global)
         self.open(budget, is_global)
         self.share(start)
         if is_first and self.outer.nknown:  # its models are to profit from the user's points
             for i in range(self.outer.cache.count):
                 self.share(i)
-        return self.begin(self.outer.points([start]), 0)
+        return 0
 
     cdef Py_ssize_t view(self, Py_ssize_t index) except -1 nogil:
         cdef Py_ssize_t i, k = self.front.k, m = self.outer.m - (k - 1)
@@ -58,13 +57,12 @@ cdef class Scalarization(Subrun):
         copy(m, constraints_of(self.outer, index) + k - 1, self.outputs + 1)
         return 1 + m
 
-    cdef list barriers(self, Py_ssize_t m):
-        return [self.outer.extreme[self.front.k - 1 + j] for j in range(m)]
+    cdef bint is_extreme(self, Py_ssize_t j) noexcept nogil:
+        return self.outer.extreme[self.front.k - 1 + j]
 
-    cdef bint has_slowed(self) noexcept nogil:
-        """Its last gain is too small to show on the front."""
-        cdef double period = self.tuned.descent_patience * (self.outer.domain.n + 1)
-        period = max(period, self.tuned.descent_patience * self.batch_size)
+    cdef bint check_slowing(self) noexcept nogil:
+        cdef double period = max(self.outer.domain.n + 1, self.solver.batch_size)
+        period *= self.tuned.descent_patience
         if self.is_global or self.is_thorough or self.inner.nfev < self.last_look + period:
             return False
         cdef double before = self.last_f

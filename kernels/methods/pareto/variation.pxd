@@ -42,12 +42,13 @@ cdef class Variation:
     cdef double* others  # two points
     cdef double* values
 
+    cdef void start(self) noexcept nogil
     cdef bint claim(self, Move move) except -1 nogil  # False if the point is not new
     cdef Trial* trial(self, Py_ssize_t index) except NULL nogil
     cdef int learn(self, Py_ssize_t index, bint has_joined) except -1 nogil
 
     cdef double frame_of(self, const double* member) except -1 nogil
-    cdef const double* along_pair(self, double share) except? NULL nogil
+    cdef bint along_pair(self, double share, const double** parent) except -1 nogil
     cdef void poll(self, double frame) noexcept nogil
     cdef void step_on_axis(self, double frame) noexcept nogil
     cdef void add_difference(self) noexcept nogil

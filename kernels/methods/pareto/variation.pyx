@@ -25,6 +25,9 @@ cdef class Variation:
         self.trials, self.values = empty_rows(sizeof(Trial)), self.pool.doubles(front.k)
         self.x, self.others = self.pool.doubles(state.n), self.pool.doubles(2 * state.n)
 
+    cdef void start(self) noexcept nogil:
+        self.n_trials = 0
+
     cdef Trial* trial(self, Py_ssize_t index) except NULL nogil:
         reserve_rows(&self.trials, index + 1, self.pool)
         while self.n_trials <= index:
@@ -40,12 +43,11 @@ cdef class Variation:
 
     cdef bint claim(self, Move move) except -1 nogil:
         cdef Py_ssize_t new = self.run.cache.count
-        cdef const double* parent
+        cdef const double* parent = NULL
         cdef double share = uniform(self.rng)
         if move == BETWEEN or move == BEYOND:
             share = 0.5 + OFF_MIDDLE * (2 * share - 1) if move == BETWEEN else -LEAST_BEYOND - share
-            parent = self.along_pair(share)
-            if parent == NULL:
+            if not self.along_pair(share, &parent):
                 return False
         else:
             parent = self.front.draw(NULL)
@@ -65,9 +67,9 @@ cdef class Variation:
         self.trial(new)[0] = Trial(index_of(self.front.archive, parent), frame, 0, move)
         return True
 
-    cdef const double* along_pair(self, double share) except? NULL nogil:
+    cdef bint along_pair(self, double share, const double** parent) except -1 nogil:
         """Of a few pairs of neighbors, take the one for which the point that is this share of the
-        way should be farthest from being dominated. Returns its first member."""
+        way should be farthest from being dominated. Its first member is the parent."""
         cdef Py_ssize_t i
         cdef double promise, most = -INFINITY
         cdef const double* first
@@ -77,7 +79,7 @@ cdef class Variation:
         for _ in range(<int> self.tuned.gap_draws):
             first = self.front.draw(&second)
             if second == NULL:
-                return NULL
+                return False
             for i in range(self.front.k):
                 self.values[i] = first[i] + share * (second[i] - first[i])
             promise = self.front.clearance(self.values)
@@ -88,7 +90,8 @@ cdef class Variation:
         self.read(end, self.others)
         for i in range(self.domain.n_ordered):
             self.x[i] += share * short_way(self.domain, i, self.others[i] - self.x[i])
-        return start
+        parent[0] = start
+        return True
 
     cdef void poll(self, double frame) noexcept nogil:
         cdef Py_ssize_t i, n = self.domain.n_ordered

@@ -8,7 +8,7 @@ cimport cython
 from cpython.ref cimport PyObject
 
 from madscore.kernels.cache cimport read_point
-from madscore.kernels.iteration cimport IterationState
+from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.directions cimport opposite_pair
 from madscore.kernels.variable_models cimport VariableModels
 from madscore.kernels.delta_store cimport Change
@@ -45,7 +45,8 @@ cdef class Psd(Method):
     cdef list owned_slots
     cdef PyObject** slots
     cdef Py_ssize_t n_slots, cursor, budget
-    cdef bint merges, models, remembers
+    cdef bint merges, may_model, remembers
+    cdef bint is_sized, models  # for the number of constraints; which must not be too many
     cdef int subproblem_origin, merge_origin, model_origin
 
     cdef int level  # of the pollster's mesh
@@ -62,46 +63,51 @@ cdef class Psd(Method):
     cdef bint corrected
 
     def __cinit__(
-        self, IterationState state, starts, bint restarts, Selection selection, Py_ssize_t budget,
+        self, IterationState state, bint may_restart, Selection selection, Py_ssize_t budget,
         bint merges, bint models, bint remembers,
     ):
         self.selection, self.n_slots, self.budget = selection, state.batch_size, budget
-        self.merges, self.models, self.remembers = merges, models, remembers
+        self.merges, self.may_model, self.remembers = merges, models, remembers
         self.changes = <Change*> self.pool.take(state.n, sizeof(Change))
-        self.slots = <PyObject**> self.pool.take(self.n_slots, sizeof(PyObject*))
+        self.slots = <PyObject**> self.pool.take_bulk(self.n_slots, sizeof(PyObject*))
         self.last_frames = self.pool.doubles(state.n)
-        self.joint, self.best_at_poll, self.reach = -1, -1, 1
+        self.variable_models = VariableModels(state, selection.size, 2 * self.n_slots)
+        self.owned_slots = [Subspace(self.variable_models, remembers) for _ in range(self.n_slots)]
+        for k, slot in enumerate(self.owned_slots):
+            self.slots[k] = <PyObject*> slot
         self.subproblem_origin, self.merge_origin, self.model_origin = map(
             self.run.origin_code, ["subproblem", "merge", "separable model"]
         )
 
-    cdef int allocate(self) except -1 with gil:
+    cdef int start(self, const Instance* instance) except -1 nogil:
+        self.selection.start()
+        self.joint, self.best_at_poll, self.reach, self.is_sized = -1, -1, 1, False
+        self.level = self.cursor = self.next_poll = self.covered = self.since_success = 0
+        self.barren = self.model_steps = self.merges_left = 0
+        return Method.start(self, instance)
+
+    cdef int size_outputs(self) except -1 nogil:
         """Only now is the number of constraints known."""
-        self.models &= self.run.m <= MAX_MODEL_CONSTRAINTS
-        self.variable_models = VariableModels(
-            self.state, self.selection.size, 2 * self.n_slots, self.models
-        )
-        self.margins = self.pool.doubles(1 + self.run.m)
-        self.owned_slots = [
-            Subspace(self.variable_models, self.models, self.remembers) for _ in range(self.n_slots)
-        ]
-        for k, slot in enumerate(self.owned_slots):
-            self.slots[k] = <PyObject*> slot
-        return 0
+        cdef Py_ssize_t k
+        self.is_sized, self.models = True, self.may_model and self.run.m <= MAX_MODEL_CONSTRAINTS
+        self.pool.reserve(&self.margins, 1 + self.run.m)
+        for k in range(self.n_slots):
+            (<Subspace> self.slots[k]).start(self.models)
+        return self.variable_models.start(self.models)
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count, last = first + width
-        if not self.has_started(width, room):
+        if not self.advance_starts(width, room):
             return 0
-        if self.variable_models is None:
-            self.allocate()
-        while self.run.status == RUNNING:
+        if not self.is_sized:
+            self.size_outputs()
+        while self.is_running():
             if self.run.cache.count >= self.next_poll or self.is_barren():
-                self.end_iteration()
-            if self.run.cache.count < last and self.run.status == RUNNING:
+                self.poll_whole_space()
+            if self.run.cache.count < last and self.is_running():
                 self.step_jointly(last)
             for _ in range(self.n_slots):
-                if self.run.cache.count >= last or self.run.status != RUNNING:
+                if self.run.cache.count >= last or not self.is_running():
                     break
                 self.cursor = (self.cursor + 1) % self.n_slots
                 self.serve(<Subspace> self.slots[self.cursor])
@@ -111,10 +117,11 @@ cdef class Psd(Method):
 
     cdef int resume_from(self, Py_ssize_t index) except -1 nogil:
         """It has started its frames anew already."""
+        self.ending = RUNNING
         return self.receive_migrant(index)
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
-        if self.variable_models is None or not self.remembers or self.run.status == CONVERGED:
+        if not (self.is_sized and self.remembers) or self.ending == CONVERGED:
             return self.last_frames[i] or Method.step_size(self, i)
         return self.state.mesh.notch_at(i, self.variable_models.levels[i]).frame
 
@@ -221,7 +228,7 @@ cdef class Psd(Method):
             self.model_steps = max(self.model_steps - 3, 0)
             zero(1 + self.run.m, self.margins)
 
-    cdef int end_iteration(self) except -1 nogil:
+    cdef int poll_whole_space(self) except -1 nogil:
         cdef Py_ssize_t period, i, n = self.state.n, best = self.state.barrier.best()
         cdef bint finest = False
         cdef double* rows
@@ -230,14 +237,14 @@ cdef class Psd(Method):
         if best != self.best_at_poll:
             self.level, self.since_success = min(self.level + 1, 0), 0
             if self.state.mesh.has_diverged(self.state.center):
-                self.run.status = DIVERGED
+                self.end(DIVERGED)
         else:
             finest = not self.state.mesh.refine(self.state.center)
             self.level -= not finest
         if finest and self.since_success > 4 * n:
             self.run.claims_convergence = True
             if self.is_barren() or not self.restarts:
-                self.run.status = CONVERGED
+                self.end(CONVERGED)
             self.level = self.since_success = 0
             for i in range(n):
                 self.variable_models.levels[i] = 0
@@ -246,8 +253,8 @@ cdef class Psd(Method):
         self.best_at_poll, self.barren = best, 0
         period = max(min(<Py_ssize_t> POLLSTER_PERIOD, 10 * n), self.n_slots)
         self.next_poll = self.run.cache.count + period
-        self.run.end_iteration()
-        if self.run.status == RUNNING:
+        self.count_iteration()
+        if self.is_running():
             rows = self.state.work
             opposite_pair(n, self.state.mesh.ratio, &self.state.rng, rows)
             self.state.mesh.center_on(self.state.center)

@@ -22,6 +22,7 @@ cdef class Selection:
     cdef Py_ssize_t head, tail
     cdef Py_ssize_t fruitless_queues, random_left, best_at_refill
 
+    cdef bint has_matrix  # in this solve
     cdef Sensitivity sensitivity
     cdef Py_ssize_t summed  # the points of the cache that it has seen
     cdef double* matrix
@@ -30,6 +31,7 @@ cdef class Selection:
     cdef int64_t* labels
     cdef double* work
 
+    cdef void start(self) noexcept nogil
     # Write a subproblem's distinct variables, at most `size`, and return how many.
     cdef Py_ssize_t next(self, Py_ssize_t* out) except -1 nogil
 

@@ -18,7 +18,7 @@ cdef class Selection:
         self, IterationState state, str kind, Py_ssize_t size, Py_ssize_t ranges, str clusters,
         int strategy, Py_ssize_t patience, Py_ssize_t random_subproblems,
     ):
-        cdef Py_ssize_t i, n = state.n
+        cdef Py_ssize_t n = state.n
         self.pool, self.state, self.n, self.size = Pool(), state, n, min(size, n)
         self.cycles, self.clusters = kind == "cycle", kind in ("kmeans", "hybrid")
         self.ranges, self.strategy, self.most_k = ranges, strategy, math.isqrt(n)
@@ -29,17 +29,23 @@ cdef class Selection:
         self.shuffled = <Py_ssize_t*> self.pool.take(n, sizeof(Py_ssize_t))
         self.queue = <Py_ssize_t*> self.pool.take(2 * n, sizeof(Py_ssize_t))
         self.labels = <int64_t*> self.pool.take(n, sizeof(int64_t))
-        self.best_at_refill = -1
-        for i in range(n):
+
+    cdef void start(self) noexcept nogil:
+        cdef Py_ssize_t i
+        self.pool.clear()
+        self.head = self.tail = self.fruitless_queues = self.random_left = self.summed = 0
+        self.best_at_refill, self.has_matrix = -1, False
+        for i in range(self.n):
             self.shuffled[i] = i
 
     cdef int allocate(self) except -1 with gil:
         cdef Py_ssize_t i, n = self.n, outputs = 1 + self.state.run.m, width = max(outputs, 2)
         cdef double x, reach
-        self.sensitivity = Sensitivity(n, outputs, self.ranges)
-        self.matrix, self.features = self.pool.doubles(n * outputs), self.pool.doubles(n * width)
-        self.centers = self.pool.doubles(self.most_k * width)
-        self.work = self.pool.doubles(2 * n + outputs)
+        self.sensitivity, self.has_matrix = Sensitivity(n, outputs, self.ranges), True
+        self.pool.reserve(&self.matrix, n * outputs)
+        self.pool.reserve(&self.features, n * width)
+        self.pool.reserve(&self.centers, self.most_k * width)
+        self.pool.reserve(&self.work, 2 * n + outputs)
         for i in range(n):
             reach = 10 * self.state.mesh.first_frame[i]
             if is_boxed(self.state.domain, i):
@@ -98,7 +104,7 @@ cdef class Selection:
         return self.queue_clusters(0, 1 + m, 1)
 
     cdef int update_matrix(self) except -1 nogil:
-        if self.sensitivity is None:
+        if not self.has_matrix:
             self.allocate()
         cdef Py_ssize_t i, index
         cdef double* x = self.work

@@ -36,6 +36,7 @@ cdef class Subspace:
     cdef double* directions
     cdef double* work
 
+    cdef void start(self, bint models) noexcept nogil
     cdef int begin(
         self, Py_ssize_t count, Py_ssize_t base, Py_ssize_t budget, int least_level
     ) except -1 nogil

@@ -19,21 +19,25 @@ cdef double POLL_CHANCE = 0.5  # after the models and the leaps have both failed
 
 @cython.final
 cdef class Subspace:
-    def __cinit__(self, VariableModels variable_models, bint models, bint remembers):
+    def __cinit__(self, VariableModels variable_models, bint remembers):
         cdef Py_ssize_t size = variable_models.size
         self.pool, self.state, self.variable_models = Pool(), variable_models.state, variable_models
-        self.barrier, self.models, self.remembers = Barrier(self.state.run), models, remembers
+        self.barrier, self.remembers = Barrier(self.state.run), remembers
         self.variables = <Py_ssize_t*> self.pool.take(size, sizeof(Py_ssize_t))
         self.probes = <Py_ssize_t*> self.pool.take(3 * size, sizeof(Py_ssize_t))
         self.center = <Change*> self.pool.take(size, sizeof(Change))
         self.trial = <Change*> self.pool.take(size, sizeof(Change))
         self.directions = self.pool.doubles(2 * size * size)
-        self.work, self.awaited = self.pool.doubles(size + direction_workspace(size)), -1
+        self.work = self.pool.doubles(size + direction_workspace(size))
+
+    cdef void start(self, bint models) noexcept nogil:
+        self.models, self.stage, self.awaited, self.shared_level = models, IDLE, -1, 0
 
     cdef int begin(
         self, Py_ssize_t count, Py_ssize_t base, Py_ssize_t budget, int least_level
     ) except -1 nogil:
         cdef Py_ssize_t k
+        assert self.stage == IDLE and 0 < count <= self.variable_models.size
         self.count, self.base, self.budget, self.least_level = count, base, budget, least_level
         self.shared_level = min(max(self.shared_level, least_level), max(least_level, 0))
         self.stage, self.position = PROBE if self.models else POLL, 0

@@ -30,6 +30,7 @@ cdef class VariableModels:
     cdef double* totals
     cdef char* taken
 
+    cdef int start(self, bint models) except -1 nogil  # once the constraints have been counted
     # Fit variable i to three points that differ in it alone: at x, x + a and x + b.
     cdef void learn(
         self, Py_ssize_t i, double x, const Py_ssize_t* indices, double a, double b

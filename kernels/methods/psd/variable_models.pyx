@@ -11,20 +11,28 @@ from madscore.kernels.vectors cimport sort_ranked
 
 @cython.final
 cdef class VariableModels:
-    def __cinit__(self, IterationState state, Py_ssize_t size, Py_ssize_t max_gains, bint models):
-        cdef Py_ssize_t i, n = state.n, outputs = 1 + state.run.m
-        self.pool, self.state, self.n, self.outputs = Pool(), state, n, outputs
-        self.levels = <int*> self.pool.take(n, sizeof(int))
-        if models:
-            self.origins, self.model = self.pool.doubles(n), Separable(n, outputs)
-            self.slopes, self.bends = self.pool.doubles(n * outputs), self.pool.doubles(n * outputs)
-            for i in range(n):
-                self.origins[i] = NAN
+    def __cinit__(self, IterationState state, Py_ssize_t size, Py_ssize_t max_gains):
+        cdef Py_ssize_t n = state.n
+        self.pool, self.state, self.n, self.model = Pool(), state, n, Separable(n)
+        self.levels, self.origins = <int*> self.pool.take(n, sizeof(int)), self.pool.doubles(n)
         self.size, self.max_gains = size, max_gains
         self.ends = <Py_ssize_t*> self.pool.take(3 * max_gains, sizeof(Py_ssize_t))
         self.moves = <Change*> self.pool.take(max_gains * size, sizeof(Change))
         self.order = <Ranked*> self.pool.take(max_gains, sizeof(Ranked))
-        self.totals, self.taken = self.pool.doubles(outputs), <char*> self.pool.take(n, 1)
+        self.taken = <char*> self.pool.take(n, 1)
+
+    cdef int start(self, bint models) except -1 nogil:
+        cdef Py_ssize_t i
+        self.pool.clear()
+        self.outputs, self.n_gains = 1 + self.state.run.m, 0
+        self.pool.reserve(&self.totals, self.outputs)
+        if models:
+            self.pool.reserve(&self.slopes, self.n * self.outputs)
+            self.pool.reserve(&self.bends, self.n * self.outputs)
+            self.model.start(self.outputs)
+            for i in range(self.n):
+                self.origins[i] = NAN
+        return 0
 
     cdef double output(self, Py_ssize_t index, Py_ssize_t j) noexcept nogil:
         if j == 0:

@@ -47,7 +47,7 @@ cdef class Levels(Search):
     cdef bint rises_are_of_h
 
     def __cinit__(self, IterationState state):
-        cdef Py_ssize_t move, count = self.domain.n_levels
+        cdef Py_ssize_t count = self.domain.n_levels
         self.traits.is_complement = self.traits.polishes_only = True
         self.traits.others_turn = self.tuned.turn_among_choices
         self.traits.turn = self.tuned.level_turn * count / (self.n + 1)
@@ -57,8 +57,13 @@ cdef class Levels(Search):
         self.asked = <Py_ssize_t*> self.pool.take(count, sizeof(Py_ssize_t))
         self.merged, self.extended = self.pool.doubles(state.n), self.pool.doubles(state.n)
         self.polled = self.pool.doubles(state.n)
+
+    cdef void start(self) noexcept nogil:
+        cdef Py_ssize_t move
+        Search.start(self)
+        self.stage, self.seen, self.rises_are_of_h = SINGLES, 0, False
         self.extended[self.n] = self.polled[self.n] = -1  # no level
-        for move in range(count):
+        for move in range(self.domain.n_levels):
             self.moves[move].least_f = INFINITY
 
     cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:

@@ -34,6 +34,7 @@ class History:
         # The run may go on; the history must not.
         self._claimed = len(run.cache)
         self._pending = run.pending() if run.npending else []
+        run.lend(self)
 
     def __len__(self) -> int:
         return self._length
@@ -45,6 +46,11 @@ class History:
         fields = ("x", "f", "c", "iteration", "batch", "origin", "_length", "_labels", "_notes")
         state = {name: getattr(self, name) for name in (*fields, "_appended")}
         return state | ({} if np.isnan(self._times).all() else {"_times": self._times})
+
+    def _copy_values(self) -> None:
+        """The solver is about to begin another solve."""
+        self.__setstate__(self.__getstate__())
+        del self._run
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What an earlier release did not record is unknown."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from madscore._evaluation.history import History
+from madscore._problem.history import History
 from madscore._problem.outcomes import best_first
 from madscore._utils.checks import Floats
 

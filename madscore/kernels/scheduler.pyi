@@ -1,9 +1,0 @@
-from collections.abc import Sequence
-
-from madscore.kernels.iteration import IterationState
-from madscore.kernels.search import Search
-
-class Scheduler:
-    def __init__(
-        self, state: IterationState, searches: Sequence[Search], restarts: bool
-    ) -> None: ...

@@ -1,0 +1,3 @@
+from madscore.kernels.method import Method
+
+def succession(early: Method, late: Method, share: float, most_evals: float) -> Method: ...
