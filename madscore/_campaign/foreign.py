@@ -13,10 +13,11 @@ import numpy as np
 
 from madscore._campaign.task import Task
 from madscore._evaluation.blackbox import Blackbox, Unit
-from madscore._problem.outcomes import Raised, Reading, violations
+from madscore._problem.outcomes import Raised, Reading
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.text import printable
+from madscore.kernels.ranking import violations
 from madscore.problems import Problem
 from madscore.profiles._trace import Trace, name_of
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madscore._problem.history import History
-from madscore._problem.outcomes import best_first
 from madscore._utils.checks import Floats
+from madscore.kernels.ranking import best_first
 
 CONFIDENCE = 0.95  # with which each constraint of a feasible answer is met
 WITHIN_TWO = 0.975  # the quantile that two standard errors are to reach

@@ -10,12 +10,13 @@ import numpy as np
 from madscore._methods.base import Budget, Method, Setting
 from madscore._methods.state import State
 from madscore._problem.history import History
-from madscore._problem.outcomes import best_first, is_success
+from madscore._problem.outcomes import is_success
 from madscore._problem.space import read_space
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
 from madscore.kernels.filters import Filters
 from madscore.kernels.quadratic import QuadraticFit
+from madscore.kernels.ranking import best_first
 from madscore.kernels.run import Run
 from madscore.kernels.solver import Solver
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from madscore._problem.columns import merged, output_columns, variable_columns
 from madscore._problem.labels import Labels
-from madscore._problem.outcomes import NOT_FINITE, violations
+from madscore._problem.outcomes import NOT_FINITE
 from madscore._utils.checks import Floats
 from madscore.kernels.archive import Archive
+from madscore.kernels.ranking import BestSoFar
 from madscore.kernels.run import PointState, Role, Run
 
 Integers = NDArray[np.int64]
@@ -149,16 +150,10 @@ class History:
         return texts
 
     @cached_property
-    def _violation(self) -> Floats:
-        return violations(np.column_stack([self._first_f, self.c]), self._labels.tolerance)
-
-    @cached_property
     def _best(self) -> int | None:
-        """By the solver's rule; None if no evaluation has succeeded."""
-        if not self._succeeded.any():
-            return None
-        least = np.flatnonzero(self._violation == np.nanmin(self._violation))
-        return int(least[np.argmin(self._labels.sign * self._first_f[least])])
+        """None if no evaluation has succeeded."""
+        outputs = np.column_stack([self._labels.sign * self._first_f, self.c])
+        return max(BestSoFar(self._labels.tolerance).offer(outputs), default=None)
 
     @cached_property
     def _times(self) -> Floats:

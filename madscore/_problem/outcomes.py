@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import sys
 import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -124,19 +123,6 @@ class Outcomes(list[Outcome]):
 def is_success(outputs: Floats) -> NDArray[np.bool_]:
     """For f and the constraints, or rows of them. A constraint of -inf is met."""
     return np.asarray(np.isfinite(outputs[..., 0]) & (outputs < np.inf).all(axis=-1))
-
-
-def violations(outputs: Floats, tolerance: float = 0.0) -> Floats:
-    """As the solver measures them, for rows of f then c; NaN for a failed point."""
-    excess = outputs[:, 1:] - tolerance
-    with np.errstate(over="ignore", under="ignore"):
-        squares = np.where(excess > 0, np.maximum(excess**2, sys.float_info.min), 0).sum(axis=1)
-    return np.where(is_success(outputs), squares, np.nan)
-
-
-def best_first(outputs: Floats) -> NDArray[np.intp]:
-    """The order of these rows by the rule of kernels/run/score.pxd, with failed points last."""
-    return np.lexsort((outputs[:, 0], violations(outputs)))
 
 
 def output_rows(

@@ -1,6 +1,5 @@
 """The progress of a run: a bar at a terminal, and a table of improvements in a log."""
 
-import math
 import sys
 import time
 from collections.abc import Callable
@@ -10,9 +9,9 @@ import numpy as np
 
 from madscore._methods.answers import Answer
 from madscore._problem.labels import Labels
-from madscore._problem.outcomes import violations
 from madscore._reporting.listener import Listener
 from madscore._utils.text import one_line
+from madscore.kernels.ranking import BestSoFar
 from madscore.kernels.run import PointState, Role, Run
 
 PATIENCE = 1.0  # seconds before a bar that nobody asked for appears
@@ -65,12 +64,13 @@ class Table(Listener):
     def __init__(self) -> None:
         self._began = time.time()
         self._seen = self._evaluations = self._rows = 0
-        self._best, self._next_row, self._held = (math.inf, math.inf), 0.0, ""
+        self._next_row, self._held = 0.0, ""
 
     def start(
         self, run: Run, total: int | None, labels: Labels, answer: Callable[[], Answer]
     ) -> None:
         super().start(run, total, labels, answer)
+        self._best = BestSoFar(run.tolerance)
         objective = one_line(labels.objective_names[0], COLUMN)
         self._write(
             f"{'evaluation':>10} {'seconds':>9} {objective:>{COLUMN}} {'violation':>10}  origin"
@@ -94,19 +94,14 @@ class Table(Listener):
         has_returned = np.isin(records.state, [PointState.EVALUATED, PointState.FAILED])
         numbers = self._evaluations + np.cumsum(has_returned & (records.role != Role.KNOWN))
         self._seen, self._evaluations = max(end, self._seen), numbers.max(initial=self._evaluations)
-        h, f = violations(outputs, run.tolerance), run.sign * outputs[:, 0]
-        for k in np.flatnonzero((h < self._best[0]) | (h == self._best[0]) & (f < self._best[1])):
-            if (h[k], f[k]) < self._best:
-                self._best, violation = (h[k], f[k]), outputs[k, 1:].max(initial=0)
-                origin = (
-                    "known" if records.role[k] == Role.KNOWN else run.origins[records.origin[k]]
-                )
-                self._held = (
-                    f"{numbers[k]:>10} {time.time() - self._began:>9.1f} "
-                    f"{outputs[k, 0]:>{COLUMN}.9g} {violation:>10.3g}  {one_line(origin, COLUMN)}"
-                )
-                if self._rows < FIRST_ROWS:
-                    self._write_held()
+        for k in self._best.offer(np.column_stack([run.sign * outputs[:, 0], outputs[:, 1:]])):
+            origin = "known" if records.role[k] == Role.KNOWN else run.origins[records.origin[k]]
+            self._held = (
+                f"{numbers[k]:>10} {time.time() - self._began:>9.1f} {outputs[k, 0]:>{COLUMN}.9g} "
+                f"{outputs[k, 1:].max(initial=0):>10.3g}  {one_line(origin, COLUMN)}"
+            )
+            if self._rows < FIRST_ROWS:
+                self._write_held()
 
     def close(self) -> None:
         self._read_until(len(self._run.cache))

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from madscore._evaluation.programs.outputs import Layout
-from madscore._problem.outcomes import Failure, Outcomes, Reading, violations
+from madscore._problem.outcomes import Failure, Outcomes, Reading
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
 from madscore._utils.text import printable, write_number
+from madscore.kernels.ranking import violations
 
 
 @plain_signature

@@ -13,13 +13,13 @@ import numpy as np
 from madscore._evaluation.programs.outputs import Layout
 from madscore._methods.answers import Answer
 from madscore._problem.labels import Labels
-from madscore._problem.outcomes import violations
 from madscore._reporting.progress import Bar, at_terminal
 from madscore._utils.checks import Floats
 from madscore._utils.files import open_to_write, replacing
 from madscore._utils.signals import interrupts_deferred
 from madscore._utils.text import printable, write_number
 from madscore.kernels.archive import Archive
+from madscore.kernels.ranking import BestSoFar, violations
 from madscore.kernels.run import PointState, Role, Run
 from madscore.nomad._cache import Entry
 from madscore.nomad._parameters import Parameters
@@ -54,7 +54,7 @@ class Report(Bar):
         self._files: dict[str, TextIO] = {}
         self._stack = contextlib.ExitStack()
         self._seen = self._evaluations = self._counted = self._batches = self._miscounts = 0
-        self._best = math.inf, math.inf
+        self._improvements = 0
         self._front = Archive(layout.objectives) if layout.objectives > 1 else None
 
     def _hear(self, index: int, note: dict[str, Any]) -> None:
@@ -88,7 +88,7 @@ class Report(Bar):
         self, run: Run, total: int | None, labels: Labels, answer: Callable[[], Answer]
     ) -> None:
         super().start(run, total, labels, answer)
-        run.on_note = self._hear
+        run.on_note, self._best = self._hear, BestSoFar(run.tolerance)
         for keyword in self.paths.keys() - {"SOLUTION_FILE"}:
             self._files[keyword] = self._stack.enter_context(open_to_write(self.paths[keyword]))
         terminal = next((s for s in (sys.stderr, sys.stdout) if at_terminal(s)), None)
@@ -109,7 +109,7 @@ class Report(Bar):
 
     @interrupts_deferred()  # or a point could be counted as seen, and be in no file
     def _report_until(self, end: int, is_last: bool = False) -> None:
-        run, before, seen = self._run, self._best, self._seen
+        run, before, seen = self._run, self._improvements, self._seen
         while self._seen < end:
             indices = np.arange(self._seen, min(end, self._seen + 256))
             records, rows = run.table(indices), (run.points(indices), run.outputs(indices))
@@ -121,7 +121,8 @@ class Report(Bar):
                     self._report(x, outputs, iteration, role, note)
         for file in self._files.values():
             file.flush()
-        is_due = self._best != before if self._labels.is_plain else self._seen > seen or is_last
+        has_improved, has_grown = self._improvements > before, self._seen > seen
+        is_due = has_improved if self._labels.is_plain else has_grown or is_last
         if is_due and "SOLUTION_FILE" in self.paths and (answer := self._answer()).feasible:
             with replacing(self.paths["SOLUTION_FILE"]) as solution:
                 solution.writelines(map(_line, np.atleast_2d(answer.x), self.written(answer)))
@@ -144,13 +145,11 @@ class Report(Bar):
     ) -> None:
         valid = math.isfinite(outputs[0])
         words = note.get("written", "").split() or (self._layout.restore(outputs) if valid else [])
-        (h,) = violations(
-            outputs[None, self._layout.objectives - 1 :], self._run.tolerance
-        ).tolist()
-        score = (h, self._run.sign * float(outputs[0])) if valid else (math.inf, math.inf)
-        improved = score < self._best
-        if improved:
-            self._best = score
+        row = np.append(self._run.sign * outputs[0], outputs[self._layout.objectives :])[None]
+        (h,) = violations(row, self._run.tolerance).tolist()
+        score = (h, float(row[0, 0])) if valid else (math.inf, math.inf)
+        improved = bool(self._best.offer(row))
+        self._improvements += improved
         if self._front is not None and score[0] == 0:
             improved = (
                 self._front.offer(

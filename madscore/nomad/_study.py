@@ -13,8 +13,8 @@ from madscore._checkpoint.reader import are_stored
 from madscore._driver.minimize import minimize_with
 from madscore._driver.plan import read_seed
 from madscore._evaluation.programs.outputs import Layout
-from madscore._problem.outcomes import best_first
 from madscore._reporting.messages import MESSAGES
+from madscore.kernels.ranking import best_first
 from madscore.kernels.run import Status
 from madscore.nomad._cache import as_known, merged, read_cache, write_cache
 from madscore.nomad._method import read_method

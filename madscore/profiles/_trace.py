@@ -8,11 +8,12 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from madscore._problem.outcomes import output_rows, violations
+from madscore._problem.outcomes import output_rows
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
 from madscore.kernels.arrays import real_array
+from madscore.kernels.ranking import BestSoFar, violations
 
 Cost: TypeAlias = Literal["evaluations", "iterations", "batches", "seconds"]
 COSTS: tuple[Cost, ...] = ("evaluations", "iterations", "batches", "seconds")
@@ -125,7 +126,7 @@ class Trace:
         """
         count = real_array(f, "f").size
         outputs = output_rows(f, c, count, "f", "c")
-        violation = violations(outputs, check.number(constraint_tol, "constraint_tol", 0))
+        tolerance = check.number(constraint_tol, "constraint_tol", 0)
         numbers = np.arange(1.0, count + 1)
         costs = [
             numbers,
@@ -133,9 +134,8 @@ class Trace:
             numbers if batches is None else _running(batches, "batches", count),
             numbers * np.nan if seconds is None else _running(seconds, "seconds", count),
         ]
-        rank = np.argsort(np.lexsort((outputs[:, 0], violation)))
-        best = (rank == np.minimum.accumulate(rank)) & ~np.isnan(violation)
-        improvements = as_records(np.column_stack([*costs, outputs[:, 0], violation])[best])
+        rows = np.column_stack([*costs, outputs[:, 0], violations(outputs, tolerance)])
+        improvements = as_records(rows[BestSoFar(tolerance).offer(outputs)])
         return cls(
             problem=str(problem),
             n=check.integer(n, "n", 1),

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import madscore as mc
 from cases import ROOT
 from madscore._cli import main
-from madscore._problem.outcomes import violations
+from madscore.kernels.ranking import violations
 from madscore.nomad import _keywords
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._study import Study
