@@ -83,7 +83,8 @@ def _summary(result: OptimizeResult) -> str:
             f"  f = {write_number(result.fun)}",
             f"  x = {_numbers(result.x)}",
         ]
-        lines += [f"  c = {_numbers(result['c'])}"] * bool(len(result["c"]))
+        if len(result["c"]):
+            lines.append(f"  c = {_numbers(result['c'])}")
     return "\n".join(lines)
 
 

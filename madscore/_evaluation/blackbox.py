@@ -87,7 +87,9 @@ class Blackbox:
     def unit_size(self, count: int, workers: int) -> int:
         """How many of `count` points go into one call, so that every worker has some."""
         share = -(-count // workers)
-        return min(share, self.fun._block_size) if self.is_command else share * self.vectorized or 1
+        if self.is_command:
+            return int(min(share, self.fun._block_size))
+        return share if self.vectorized else 1
 
     def native_parts(self) -> list[NativeFunction | Sides]:
         """What NativeEvaluator needs; nothing unless every function is compiled."""

@@ -112,7 +112,7 @@ class Figures:
         labelled = range(0, len(values), math.ceil(len(values) / MAX_LEVEL_LABELS))
         texts = [plain(shown(values[k])[:10]) for k in labelled]
         is_long = sum(map(len, texts)) > 20
-        ax.set_xticks([first + k for k in labelled], texts, rotation=90 * is_long)
+        ax.set_xticks([first + k for k in labelled], texts, rotation=90 if is_long else 0)
         ax.set_xlim(first - 0.5, first + len(values) - 0.5)
 
     def variables(self) -> Any:

@@ -87,7 +87,7 @@ def draw_convergence(ax: Any, history: History, by: str, most_marks: int = MAX_M
     if failures < len(f):
         ax.set(**value_scale(history))
         ax.legend(loc="upper right" if sign > 0 else "lower right")
-    ax.set_xlabel(by + f" ({failures} points failed)" * bool(failures))
+    ax.set_xlabel(f"{by} ({failures} points failed)" if failures else by)
     ax.set_ylabel(plain(history._labels.objective_names[0]))
 
 

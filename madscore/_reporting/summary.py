@@ -63,7 +63,7 @@ def _point_sections(labels: Labels, answer: Answer) -> list[Section]:
     rows: list[tuple[str, ...]] = [(labels.objective_names[0], values[0])]
     rows += [(name, shown(value)) for name, value in _by_name(labels, answer.x).items()]
     constraints: list[tuple[str, ...]] = [
-        (name, values[1 + j], "violated" * bool(answer.c[j] > labels.tolerance))
+        (name, values[1 + j], "violated" if answer.c[j] > labels.tolerance else "")
         for j, name in enumerate(labels.constraint_names(len(answer.c)))
     ]
     title = "Best point" if answer.feasible else "Least infeasible point"

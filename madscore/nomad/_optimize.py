@@ -148,7 +148,8 @@ def _summary(result: OptimizeResult, study: Study, report: Report) -> dict[str, 
         h = 0.0 if feasible else violation(np.atleast_2d(result["c"])[0])
     summary: dict[str, Any] = {"x_best": x, "f_best": f, "h_best": h}
     summary |= {"x_single_best": x, "f_single_best": f, "h_single_best": h}
-    for name, listed in (("feas", points * feasible), ("infeas", points * (not feasible))):
+    for name in ("feas", "infeas"):
+        listed = points if feasible == (name == "feas") else []
         summary[f"x_best_{name}"] = [point for point, _ in listed]
         summary[f"x_best_{name}_bbo"] = [[written] for _, written in listed]
     return summary | {

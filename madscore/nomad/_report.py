@@ -198,7 +198,7 @@ class Report(Bar):
             print(format_stats(self._stats_tokens, values), file=self._files["STATS_FILE"])
         if self.displays:
             marked = score[0] > 0 and "CONS_H" not in self._display_tokens
-            mark = "\t(failed)" if score[1] == math.inf else "\t(infeasible)" * marked
+            mark = "\t(failed)" if score[1] == math.inf else "\t(infeasible)" if marked else ""
             self.print(printable(format_stats(self._display_tokens, values)) + mark)
 
 

@@ -24,7 +24,8 @@ def format_stats(tokens: Sequence[str], values: Mapping[str, Any]) -> str:
     """Columns are separated by tabs, and within brackets by spaces."""
     text, depth = "", 0
     for token in tokens:
-        text += (" " if depth else "\t") * bool(text) + _format(token, values)
+        separator = " " if depth else "\t"
+        text += (separator if text else "") + _format(token, values)
         depth = max(depth + (token in "([") - (token in ")]"), 0)
     return text
 
@@ -37,7 +38,7 @@ def _format(token: str, values: Mapping[str, Any]) -> str:
         if (kind + name).upper() in values:  # the name's own first letter
             kind, name = "", kind + name
         if name.upper() in values:
-            form = ".0f" if kind in ("d", "i") else precision + (kind or "f" * bool(precision))
+            form = ".0f" if kind in ("d", "i") else precision + (kind or ("f" if precision else ""))
             return _show(values[name.upper()], width + form)
         if name.upper() in BLANK:
             return "-"

@@ -67,7 +67,7 @@ class Form:
     def check(self, declared: Mapping[str, Variable]) -> list[Notice]:
         """Raises a ValueError for what is wrong, and returns what may be."""
         for name, spec in self.placeholders:
-            where = f"{self.place} has {{{{{name}{':' * bool(spec)}{spec}}}}}"
+            where = f"{self.place} has {{{{{name}{':' if spec else ''}{spec}}}}}"
             if name not in declared:
                 if LIKE_A_NAME.fullmatch(name):
                     listed = ", ".join(list(declared)[:20]) + ", ..." * (len(declared) > 20)

@@ -84,7 +84,7 @@ class Merit:
             toward_a, toward_b = rises[:, :n] / a, rises[:, n : 2 * n] / b
             bends = _finite((toward_a - toward_b) / (a - b))
             jacobian = _finite(np.where(np.isfinite(toward_a), toward_a - bends * a, toward_b))
-            hessians = np.zeros((1 + self.m, n * second, n * second))
+            hessians = np.zeros((1 + self.m, n, n) if second else 0)
             if second:
                 hessians[:, axes, axes] = 2 * bends
                 mixed = (rises[:, 2 * n :] - rises[:, rows] - rises[:, columns]) / (
