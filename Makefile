@@ -28,6 +28,8 @@ lint: build $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/check_layers.py
 	$(BIN)/mypy
+	$(BIN)/stubtest --mypy-config-file pyproject.toml --ignore-missing-stub --ignore-disjoint-bases \
+		--allowlist .ci/stubtest.txt madscore.kernels
 
 bench: build $(VENV)/.bench
 	$(BIN)/python -m pytest benchmarks $(ARGS)

@@ -61,6 +61,8 @@ DIRECTIVES = {
     "boundscheck": SANITIZE,
     "initializedcheck": SANITIZE,
     "binding": False,  # it would put a copy of Cython's function type in every module
+    "embedsignature": True,  # for stubtest
+    "embedsignature.format": "clinic",
     "emit_code_comments": False,
 }
 

@@ -1,4 +1,7 @@
+from typing import Self, final
+
+@final
 class Constants:
-    def __init__(self, overrides: dict[str, float]) -> None: ...
+    def __new__(cls, overrides: dict[str, float]) -> Self: ...
 
 DEFAULT_CONSTANTS: Constants

@@ -1,8 +1,11 @@
+from typing import Self, final
+
 from madscore.kernels.iteration import Step
 
+@final
 class CrossEntropy(Step):
-    def __init__(
-        self,
+    def __new__(
+        cls,
         n: int,
         elite: int,
         samples: int,
@@ -11,4 +14,4 @@ class CrossEntropy(Step):
         shrink: float,
         until: int,
         min_spread: float,
-    ) -> None: ...
+    ) -> Self: ...

@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import Any
+from typing import Any, final
 
 from madscore.kernels.arrays import Floats
 from madscore.kernels.run import Run
@@ -12,6 +12,7 @@ class Evaluator:
     def stop(self) -> None: ...
     def close(self) -> None: ...
 
+@final
 class SerialEvaluator(Evaluator):
     def __init__(
         self, run: Run, fun: Callable[..., Any], args: tuple[Any, ...], skip_errors: bool

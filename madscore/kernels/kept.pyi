@@ -1,14 +1,16 @@
 from collections.abc import Callable
+from typing import Self, final
 
 from madscore.kernels.arrays import Floats
 from madscore.kernels.domain import Domain
 
+@final
 class KeptConstraints:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         domain: Domain,
         matrix: Floats,
         lower: Floats,
         upper: Floats,
         accepts: Callable[[Floats], bool] | None,
-    ) -> None: ...
+    ) -> Self: ...

@@ -1,13 +1,15 @@
 from collections.abc import Callable
+from typing import Self, final
 
 from madscore.kernels.arrays import Floats
 from madscore.kernels.iteration import IterationState, Step
 from madscore.kernels.method import Method
 from madscore.kernels.search import Search
 
+@final
 class Mads(Method):
-    def __init__(
-        self,
+    def __new__(
+        cls,
         state: IterationState,
         may_restart: bool,
         steps: list[Step],
@@ -15,4 +17,4 @@ class Mads(Method):
         begin_order: Callable[[int], Callable[[IterationState, Floats], Floats]] | None,
         opportunistic: bool,
         fills: bool,
-    ) -> None: ...
+    ) -> Self: ...

@@ -1,12 +1,15 @@
+from typing import Self, final
+
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 from madscore.kernels.solver import Solver
 
+@final
 class Noisy(Method):
-    def __init__(
-        self,
+    def __new__(
+        cls,
         state: IterationState,
         may_restart: bool,
         solver: Solver,
         is_median: bool,
-    ) -> None: ...
+    ) -> Self: ...

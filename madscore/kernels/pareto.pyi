@@ -1,8 +1,11 @@
+from typing import Self, final
+
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 from madscore.kernels.solver import Solver
 
+@final
 class Pareto(Method):
-    def __init__(
-        self, state: IterationState, may_restart: bool, local_solver: Solver, wide_solver: Solver
-    ) -> None: ...
+    def __new__(
+        cls, state: IterationState, may_restart: bool, local_solver: Solver, wide_solver: Solver
+    ) -> Self: ...

@@ -1,10 +1,13 @@
+from typing import Self, final
+
 from madscore.kernels.iteration import IterationState
 from madscore.kernels.method import Method
 from madscore.kernels.selection import Selection
 
+@final
 class Psd(Method):
-    def __init__(
-        self,
+    def __new__(
+        cls,
         state: IterationState,
         may_restart: bool,
         selection: Selection,
@@ -12,4 +15,4 @@ class Psd(Method):
         merges: bool,
         models: bool,
         remembers: bool,
-    ) -> None: ...
+    ) -> Self: ...

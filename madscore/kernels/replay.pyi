@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, Self, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,10 +7,11 @@ from madscore.kernels.arrays import Floats
 from madscore.kernels.cache import Cache
 from madscore.kernels.run import Run
 
+@final
 class Replay:
     left: int
-    def __init__(
-        self,
+    def __new__(
+        cls,
         run: Run,
         points: Cache,
         outputs: Floats,
@@ -18,4 +19,4 @@ class Replay:
         origins: list[str],
         notes: dict[int, dict[str, Any]],
         times: Floats | None = None,
-    ) -> None: ...
+    ) -> Self: ...

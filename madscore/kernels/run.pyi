@@ -1,6 +1,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,6 +43,7 @@ class Records(NamedTuple):
     role: NDArray[np.uint8]
     origin: NDArray[np.uint8]
 
+@final
 class Run:
     domain: Domain
     cache: Cache
@@ -73,15 +74,15 @@ class Run:
     nbatches: int
     best: int
     feasible: bool
-    def __init__(
-        self,
+    def __new__(
+        cls,
         domain: Domain,
         by_changes: bool = False,
         tolerance: float = 0,
         maximize: tuple[bool, ...] = ...,
         barriers: tuple[Sequence[bool], bool, Callable[[int], list[bool]] | None] = ...,
         has_repeats: bool = False,
-    ) -> None: ...
+    ) -> Self: ...
     def inner_run(self) -> Run: ...
     def lend(self, borrower: object) -> None: ...
     def refund(self) -> None: ...

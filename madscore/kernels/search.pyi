@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Self
 
 from madscore.kernels.iteration import IterationState
 
@@ -6,4 +7,4 @@ class Search:
     origin: int
     traits: dict[str, float]
     on_decline: Callable[[str], None] | None
-    def __init__(self, state: IterationState) -> None: ...
+    def __new__(cls, state: IterationState) -> Self: ...

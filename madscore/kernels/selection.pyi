@@ -1,8 +1,11 @@
+from typing import Self, final
+
 from madscore.kernels.iteration import IterationState
 
+@final
 class Selection:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         state: IterationState,
         kind: str,
         size: int,
@@ -11,4 +14,4 @@ class Selection:
         strategy: int,
         patience: int,
         random_subproblems: int,
-    ) -> None: ...
+    ) -> Self: ...

@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, Self, final
 
 from madscore.kernels.arrays import Floats
 from madscore.kernels.evaluator import Evaluator
@@ -6,13 +6,14 @@ from madscore.kernels.method import Method
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Run, Status
 
+@final
 class Solver:
     run: Run
     method: Method
     replay: Replay | None
     batch_size: int
     status: Status
-    def __init__(self, method: Method, batch_size: int, asynchronous: bool) -> None: ...
+    def __new__(cls, method: Method, batch_size: int, asynchronous: bool) -> Self: ...
     def start(
         self,
         starts: Floats,

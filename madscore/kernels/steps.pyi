@@ -1,18 +1,23 @@
 from collections.abc import Callable
+from typing import Self, final
 
 from madscore.kernels.arrays import Floats
 from madscore.kernels.iteration import IterationState, Step
 
+@final
 class Poll(Step):
-    def __init__(
-        self, n: int, shape: tuple[int, int, float, float], intensify: str | None, memory: bool
-    ) -> None: ...
+    def __new__(
+        cls, n: int, shape: tuple[int, int, float, float], intensify: str | None, memory: bool
+    ) -> Self: ...
 
+@final
 class Speculative(Step):
-    def __init__(self, factor: float) -> None: ...
+    def __new__(cls, factor: float) -> Self: ...
 
+@final
 class LatinHypercube(Step):
-    def __init__(self, n: int, initial: int, per_iteration: int) -> None: ...
+    def __new__(cls, n: int, initial: int, per_iteration: int) -> Self: ...
 
+@final
 class PythonStep(Step):
-    def __init__(self, begin: Callable[[int], Callable[[IterationState], Floats]]) -> None: ...
+    def __new__(cls, begin: Callable[[int], Callable[[IterationState], Floats]]) -> Self: ...

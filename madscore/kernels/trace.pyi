@@ -1,7 +1,10 @@
+from typing import Self, final
+
 from madscore.kernels.arrays import Floats
 
+@final
 class Tracer:
     batches: int
     seconds: float
-    def __init__(self, width: int) -> None: ...
+    def __new__(cls, width: int) -> Self: ...
     def table(self) -> Floats: ...
