@@ -14,6 +14,7 @@ from madscore._utils.checks import Floats
 from madscore.kernels.solver import Solver
 
 RECENT = 4000  # evaluations, which hold all of the last estimate
+HAD_SETTLED = "The run had all but stopped gaining."
 WILD_HINT = ' A few values lie far from the rest; if they are errors, use noisy="median".'
 
 
@@ -33,6 +34,10 @@ Note: TypeAlias = tuple[list[float], bool] | None  # a point, and whether it is 
 
 
 class BestPoint:
+    # For a message: why the run has converged; and that it had, before a limit ended it.
+    converged = "The mesh has converged."
+    had_converged = "The best point had converged, and the rest went to restarts."
+
     def __init__(self, solver: Solver, labels: Labels) -> None:
         self._solver, self._run, self._labels = solver, solver.run, labels
 
@@ -71,6 +76,8 @@ class ClearPoint(BestPoint):
 
 
 class Front(BestPoint):
+    converged, had_converged = "The front has all but stopped growing.", HAD_SETTLED
+
     def __call__(self) -> Answer:
         indices, feasible = self._solver.answer()
         f, c = np.hsplit(self._run.outputs(indices), [self._labels.objectives])
@@ -88,6 +95,8 @@ class Front(BestPoint):
 
 class NoisyEstimate(BestPoint):
     """Each call looks at the new points, some recent ones, and those of its last answer."""
+
+    converged, had_converged = "No step can be told from noise.", HAD_SETTLED
 
     def __init__(self, solver: Solver, labels: Labels) -> None:
         super().__init__(solver, labels)

@@ -1,10 +1,10 @@
 """Why a run has ended, in words. Reading a checkpoint needs these, and not SciPy."""
 
+from madscore._methods.answers import answers_for
 from madscore._problem.labels import Labels
 from madscore.kernels.run import Status
 
 MESSAGES = {
-    Status.CONVERGED: "The mesh has converged.",
     Status.TARGET: "The target has been reached.",
     Status.EXHAUSTED: "Every point of the domain has been evaluated.",
     Status.MAX_EVALS: "The budget of evaluations is spent.",
@@ -21,8 +21,4 @@ MESSAGES = {
 
 
 def message_of(status: Status, labels: Labels) -> str:
-    if status == Status.CONVERGED and labels.objectives > 1:
-        return "The front has all but stopped growing."
-    if status == Status.CONVERGED and labels.noisy:
-        return "No step can be told from noise."
-    return MESSAGES[status]
+    return answers_for(labels).converged if status == Status.CONVERGED else MESSAGES[status]

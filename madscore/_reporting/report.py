@@ -159,5 +159,5 @@ def _gains(history: StoredHistory) -> Section:
         (name, f"{counts[name]:,}", f"{np.sum(origins == name):,}", f"{totals[name]:.4g}")
         for name in sorted(counts, key=totals.__getitem__, reverse=True)
     ]
-    gain = f"gain in {labels.objective_names[0]}{', luck included' * labels.noisy}"
+    gain = f"gain in {labels.objective_names[0]}{', luck included' if labels.noisy else ''}"
     return Section("", [("origin", "evaluations", "new best points", gain), *table])

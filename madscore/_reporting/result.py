@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from madscore._methods.answers import Answer
+from madscore._methods.answers import Answer, answers_for
 from madscore._problem.history import History
 from madscore._problem.outcomes import NOT_FINITE
 from madscore._reporting.messages import message_of
@@ -16,10 +16,6 @@ from madscore.kernels.run import Run, Status
 from madscore.kernels.solver import Solver
 
 SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
-CONVERGED_EARLIER = {
-    False: " The best point had converged, and the rest went to restarts.",
-    True: " The run had all but stopped gaining.",
-}
 NOTABLE_FAILURES = 10  # in a row, at the end of a run
 LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 
@@ -66,7 +62,7 @@ def result_of(solver: Solver, answer: Answer, history: History) -> OptimizeResul
     message = message_of(status, labels)
     restarted = status in LIMITS and run.has_converged
     if restarted:
-        message += CONVERGED_EARLIER[labels.objectives > 1 or labels.noisy]
+        message += f" {answers_for(labels).had_converged}"
     if run.best < 0:
         message += " Every evaluation failed." if run.nfev else ""
         message += f" The first: {run.failure}" if run.failure else ""
