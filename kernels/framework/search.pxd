@@ -47,7 +47,7 @@ cdef class Search:
 
     cdef Py_ssize_t center_index  # the evaluated point that the search works from, or -1
     cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
-    cdef bint stalled  # it has nothing more to try until `reset` is called
+    cdef bint stalled  # it has nothing more to try until `work_from` is called
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
     cdef double deadline  # the run's evaluations by which to end; the scheduler may set it
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
@@ -59,12 +59,12 @@ cdef class Search:
 
     # Subclasses define these three.
     # Work from this point, with steps of about reach * scale. If `anew`, forget what was learnt.
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil
     # Queue a round with `add_point`, or stall. `width` points could be evaluated at once.
     cdef int ask(self, Py_ssize_t width) except -1 nogil
     cdef int tell(self) except -1 nogil
     # And they may extend these. `start` begins a solve: it zeroes the pool's memory, and a subclass
-    # clears the fields that `reset` leaves alone.
+    # clears the fields that `work_from` leaves alone.
     cdef void start(self) noexcept nogil
     cdef Py_ssize_t claim(self, const double* x) except -1 nogil
     # Of a complement: a neighbor of this point, from which the other searches are to work again;
@@ -79,7 +79,7 @@ cdef class Search:
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil  # returns the new points
     cdef bint is_back(self) noexcept nogil
     cdef int finish_round(self) except -1 nogil
-    cdef void drop_unreleased_round(self) noexcept nogil  # `reset` must follow
+    cdef void drop_unreleased_round(self) noexcept nogil  # `work_from` must follow
 
     # For subclasses.
     cdef int decline(self, const char* reason) except -1 nogil

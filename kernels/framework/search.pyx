@@ -33,7 +33,7 @@ cdef class Search:
         self.center_index, self.stalled, self.iterated = -1, True, False
         self.deadline, self.spread, self.count, self.released = INFINITY, 0, 0, 0
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         return 0
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:

@@ -133,7 +133,7 @@ cdef class Confirmed(Method):
         return self.would_stop() or self.inner.is_running() and (is_ample or is_late)
 
     cdef int begin_probe(self) except -1 nogil:
-        self.probe.reset(self.run.best, 1, True)
+        self.probe.work_from(self.run.best, 1, True)
         self.probe_first = self.probe_last = self.run.cache.count
         self.phase, self.checks = PROBING, 0
         return 0

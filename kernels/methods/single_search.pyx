@@ -56,7 +56,7 @@ cdef class SingleSearch(Method):
 
     cdef int open_round(self) except -1 nogil:
         if self.search.stalled or self.has_migrant:
-            self.search.reset(self.state.barrier.best(), 1, True)
+            self.search.work_from(self.state.barrier.best(), 1, True)
             self.has_migrant = False
         if self.search.open_round(1) and self.state.mesh.has_diverged(self.search.points):
             self.end(DIVERGED)

@@ -36,7 +36,7 @@ cdef class Calibration(Search):
             return False
         return not self.state.mesh.spans_box[i] or self.scale[i] > LOOSE * self.own_size(i)
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i
         self.move_center(index)
         self.reach, self.stalled, self.has_rescaled = reach, False, False

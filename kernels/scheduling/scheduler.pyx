@@ -163,7 +163,7 @@ cdef class Scheduler:
         if member.traits.is_local:
             return self.turns.begin_turn(member)
         cdef Py_ssize_t best = self.state.barrier.best()
-        (<Search> member.search).reset(best, 1, True)
+        (<Search> member.search).work_from(best, 1, True)
         open_turn(member, best, score_of(self.run, best))
         return 0
 
@@ -216,7 +216,7 @@ cdef class Scheduler:
         if self.run.cache.count >= last or self.run.nfev < self.first_calibration:
             return False
         if self.calibration.center_index < 0:
-            self.calibration.reset(self.turns.lead, self.turns.usual_reach(), True)
+            self.calibration.work_from(self.turns.lead, self.turns.usual_reach(), True)
         if self.calibration.stalled:
             return False
         has_ended = self.calibration.advance(last - self.run.cache.count)
@@ -230,7 +230,7 @@ cdef class Scheduler:
         if self.run.cache.count >= last or not self.surveys or self.regime != USUAL:
             return False
         if self.survey.stalled and self.run.nfev >= self.next_survey and self.has_time_for_run():
-            self.survey.reset(self.state.barrier.best(), 1, True)
+            self.survey.work_from(self.state.barrier.best(), 1, True)
             self.next_survey = SURVEY_SPACING * self.run.nfev
         has_ended = self.survey.advance(last - self.run.cache.count)
         if has_ended and self.survey.is_rugged:

@@ -27,7 +27,7 @@ cdef class Survey(Search):
         Search.start(self)
         self.is_rugged = self.is_separable = False
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         """The line stays within the bounds, since f may turn where a path bends."""
         cdef Py_ssize_t i
         cdef double x, room, length

@@ -189,7 +189,7 @@ cdef class Turns:
         cdef bint is_untried = member.start < 0
         assert member.activity == WAITING and self.phase in (POLISHING, CHASING)
         if is_untried or (<Search> member.search).stalled or is_better(lead, member.best):
-            (<Search> member.search).reset(self.lead, self.reach, is_untried)
+            (<Search> member.search).work_from(self.lead, self.reach, is_untried)
         open_turn(member, self.lead, lead)
         return 0
 

@@ -49,7 +49,7 @@ cdef class Axes(Search):
         Search.start(self)
         self.current = 0
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i
         self.move_center(index)
         for i in range(self.n):

@@ -32,7 +32,7 @@ cdef class Coroutine(Search):
         outputs[~np.isfinite(outputs[:, 0])] = np.nan
         return self.domain.coordinates(self.run.points(indices)), outputs
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         self.move_center(index)
         with gil:
             (x,), (outputs,) = self.outcome([index])

@@ -29,7 +29,7 @@ cdef class Covariance(Generations):
     cdef inline bint has_deadline(self) noexcept nogil:
         return self.began < self.deadline < INFINITY
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         """The first run begins at this point, and the others anywhere."""
         self.began, self.idle_generations = self.run.nfev, 0
         self.choose_population()

@@ -33,7 +33,7 @@ cdef class Magnitudes(Search):
         cdef double size = max(fabs(self.center[i]), NEAR_ZERO * min(self.scale[i], 1.0))
         return max(FIRST_STEP * size, self.gap(i), self.state.mesh.min_frame[i])
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i
         cdef Score score = score_of(self.run, index)
         self.move_center(index)

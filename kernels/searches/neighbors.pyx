@@ -53,7 +53,7 @@ cdef class Neighbors(Search):
         self.x, self.lengths = self.pool.doubles(self.n), self.pool.doubles(self.n)
         self.last_move = self.pool.doubles(self.n)
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i
         self.move_center(index)
         for i in range(self.n):

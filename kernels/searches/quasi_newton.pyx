@@ -79,7 +79,7 @@ cdef class QuasiNewton(Search):
         self.pool.reserve(&self.prices, self.m)
         return self.polytope.start(self.m + 2 * self.n)
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         if 2 * self.domain.n_granular > self.n:
             return self.decline("most of the variables are on a grid")
         if (1.0 + self.run.m) * self.n > MAX_ENTRIES:

@@ -47,7 +47,7 @@ cdef class Simplex(Search):
     cdef inline double* vertex(self, Py_ssize_t rank) noexcept nogil:
         return self.vertices + self.order[rank] * self.n
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double up, down, step, moved, size = 0
         if 2 * self.domain.n_granular > n:  # it would only be rounded back

@@ -76,7 +76,7 @@ cdef class TrustRegion(Search):
         self.region.start()
         return self.subproblem.start()
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double distance = INFINITY
         if (1.0 + self.run.m) * n * n > MAX_ENTRIES:

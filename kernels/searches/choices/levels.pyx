@@ -66,7 +66,7 @@ cdef class Levels(Search):
         for move in range(self.domain.n_levels):
             self.moves[move].least_f = INFINITY
 
-    cdef int reset(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
+    cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         """After a slight move of the other variables, the poll goes on where it was."""
         cdef double* x = self.run.scratch
         read_point(self.run.cache, index, x)
