@@ -95,7 +95,8 @@ cdef class Method:
     cdef bint advance_starts(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         if not self.starting:
             return True
-        if self.claim_trials(width if self.state.asynchronous else room) or self.awaited:
+        self.claim_trials(width if self.state.asynchronous else room)
+        if self.awaited:
             return False
         self.state.conclude()
         self.starting = self.state.barrier.primary < 0

@@ -152,10 +152,9 @@ cdef class Confirmed(Method):
         points that ought to work are tried. True while one is not back."""
         if self.run.npending:
             return self.checks > 0
-        if self.checks < MAX_CHECKS and failures_at_end(self.run) and self.claim_check():
-            self.checks += 1
-            return True
-        return False
+        if self.checks == MAX_CHECKS or failures_at_end(self.run) == 0:
+            return False
+        return self.claim_check()
 
     cdef bint claim_check(self) except -1 nogil:
         """False if a grid leaves no new point beside those that worked."""
@@ -171,6 +170,7 @@ cdef class Confirmed(Method):
                         x[i] += CHECK_SHARES[k] * (x[n + i] - x[i])
                     self.state.domain.project(1, x)
                     if self.run.claim_point(x) == count:
+                        self.checks += 1
                         return True
         return False
 

@@ -44,7 +44,9 @@ cdef class SingleSearch(Method):
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
         cdef Py_ssize_t count
-        while self.is_running() and self.advance_starts(width, room):
+        while self.is_running():
+            if not self.advance_starts(width, room):
+                break
             count = self.search.count
             if count == 0:
                 self.open_round()
@@ -58,7 +60,8 @@ cdef class SingleSearch(Method):
         if self.search.stalled or self.has_migrant:
             self.search.work_from(self.state.barrier.best(), 1, True)
             self.has_migrant = False
-        if self.search.open_round(1) and self.state.mesh.has_diverged(self.search.points):
+        self.search.open_round(1)
+        if self.search.count and self.state.mesh.has_diverged(self.search.points):
             self.end(DIVERGED)
         if self.search.stalled:
             self.converge()

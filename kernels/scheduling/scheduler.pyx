@@ -204,9 +204,10 @@ cdef class Scheduler:
         self.extensions = self.extensions + 1 if neighbor >= 0 else 0
         if neighbor >= 0:
             self.turns.take_neighbor(neighbor)
-        elif self.restarts and self.random_points.far(1, 0):
-            self.turns.take_fresh_start(self.run.cache.count - 1)
-            self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
+        elif self.restarts:
+            if self.random_points.far(1, 0):
+                self.turns.take_fresh_start(self.run.cache.count - 1)
+                self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
         return 0
 
     # The tests of the scales, and of the landscape.

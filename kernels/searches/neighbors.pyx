@@ -92,6 +92,7 @@ cdef class Neighbors(Search):
 
     cdef int tell(self) except -1 nogil:
         cdef Py_ssize_t k
+        cdef bint has_gained
         if self.stage == NEIGHBORS:
             self.stage, self.pairs_left = EXCHANGE, self.n_moves if self.run.m else 0
             for k in range(self.n_moves):
@@ -103,7 +104,8 @@ cdef class Neighbors(Search):
             self.advance_to(self.indices[0])
         elif self.stage == LEAP:
             self.stage = NEIGHBORS
-            if not self.advance_to(self.indices[0]) and self.may_sweep():
+            has_gained = self.advance_to(self.indices[0])
+            if not has_gained and self.may_sweep():
                 self.begin_sweeps(self.indices[0])
         else:
             self.take_line_points()
@@ -199,7 +201,9 @@ cdef class Neighbors(Search):
         self.stage, self.variable = PROBES, self.variable + 1
         while self.variable < self.n and self.domain.granularity[self.variable]:
             self.variable += 1
-        if self.variable < self.n or self.advance_to(self.candidate):
+        if self.variable < self.n:
+            return
+        if self.advance_to(self.candidate):
             return
         self.sweeps += 1
         cdef double lag = now.h or now.f - record_of(self.run, self.center_index).f

@@ -153,7 +153,10 @@ cdef class Averaging:
         cdef Py_ssize_t j
         for j in range(1, self.width):
             self.levels[j] = self.bound(self.at_center + j)
-        if self.narrow() or self.move():
+        cdef bint has_changed = self.narrow()
+        if not has_changed:
+            has_changed = self.move()
+        if has_changed:
             self.lay_out()
         else:
             self.next_look = <Py_ssize_t> (LOOK_GROWTH * self.count)

@@ -376,10 +376,9 @@ cdef class Noisy(Layer):
         if least >= 0 and self.finalists[best].count < self.finalists[least].count:
             least = best
         self.run.origin = self.repeat_origin
-        if (
-            least >= 0
-            and self.sampler.repeat(self.finalists + least, min(width, self.spare_evals()))
-        ):
+        if least >= 0:
+            self.sampler.repeat(self.finalists + least, min(width, self.spare_evals()))
+        if self.run.npending:
             return False
         self.winner = self.finalists[best].point
         if (

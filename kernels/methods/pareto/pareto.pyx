@@ -137,7 +137,8 @@ cdef class Pareto(Layer):
         return 0
 
     cdef int draw_anywhere(self, Py_ssize_t count) except -1 nogil:
-        if not self.random_points.far(count, 0) and self.run.npending == 0:
+        self.random_points.far(count, 0)
+        if self.run.npending == 0:
             self.end(EXHAUSTED)
         return 0
 
@@ -203,7 +204,9 @@ cdef class Pareto(Layer):
         if descent.status() == DIVERGED:
             self.end(DIVERGED)
             return 0
-        if descent.is_over() or descent.check_slowing():
+        if descent.is_look_due():
+            descent.look()
+        if descent.is_over() or descent.has_slowed:
             self.begin_descent(descent, is_global)
         descent.propose(width)
         return 0

@@ -18,10 +18,11 @@ cdef class Scalarization(Subrun):
     cdef bint is_thorough  # it goes on, however small its gains
     cdef double last_f  # the best at the last look, after so many evaluations:
     cdef Py_ssize_t last_look
+    cdef bint has_slowed  # its gain by then was too small to show on the front
 
     # `open` for a descent from this point.
     cdef int open_at(
         self, Py_ssize_t start, Py_ssize_t objective, Py_ssize_t budget, bint is_global
     ) except -1 nogil
-    # Look at its gain, if a look is due. True if that is too small to show on the front.
-    cdef bint check_slowing(self) noexcept nogil
+    cdef bint is_look_due(self) noexcept nogil
+    cdef void look(self) noexcept nogil

@@ -29,7 +29,7 @@ cdef class Scalarization(Subrun):
             self.anchor[i] = objective_of(self.outer, start, i)
             self.weights[i] = self.front.inverse_range[i] or 1 / (fabs(self.anchor[i]) or 1)
         self.objective, self.is_global = objective, is_global
-        self.last_f, self.last_look = INFINITY, 0
+        self.last_f, self.last_look, self.has_slowed = INFINITY, 0, False
         cdef bint is_first = not (self.has_begun or is_global)
         self.open(budget, is_global)
         self.share(start)
@@ -60,12 +60,13 @@ cdef class Scalarization(Subrun):
     cdef bint is_extreme(self, Py_ssize_t j) noexcept nogil:
         return self.outer.extreme[self.front.k - 1 + j]
 
-    cdef bint check_slowing(self) noexcept nogil:
+    cdef bint is_look_due(self) noexcept nogil:
         cdef double period = max(self.outer.domain.n + 1, self.solver.batch_size)
-        period *= self.tuned.descent_patience
-        if self.is_global or self.is_thorough or self.inner.nfev < self.last_look + period:
+        if self.is_over() or self.is_global or self.is_thorough:
             return False
-        cdef double before = self.last_f
-        self.last_look = self.inner.nfev
-        self.last_f = INFINITY if self.inner.best_score.h else self.inner.best_score.f
-        return before - self.last_f < self.tuned.descent_gain
+        return self.inner.nfev >= self.last_look + period * self.tuned.descent_patience
+
+    cdef void look(self) noexcept nogil:
+        cdef double f = INFINITY if self.inner.best_score.h else self.inner.best_score.f
+        self.has_slowed = self.last_f - f < self.tuned.descent_gain
+        self.last_f, self.last_look = f, self.inner.nfev

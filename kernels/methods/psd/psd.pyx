@@ -130,7 +130,9 @@ cdef class Psd(Method):
         cdef int least_level
         self.run.origin = self.subproblem_origin
         if slot.stage != IDLE:
-            if record_of(self.run, slot.awaited).state == PENDING or slot.advance():
+            if record_of(self.run, slot.awaited).state == PENDING:
+                return 0
+            if slot.advance():
                 return 0
             end = slot.barrier.best()
             if self.merges and end != slot.base and end != self.state.barrier.best():

@@ -139,6 +139,7 @@ cdef class Subspace:
             )
 
     cdef bint next_trial(self) except -1 nogil:
+        cdef bint may_go_on
         memcpy(self.trial, self.center, self.count * sizeof(Change))
         if self.stage == PROBE:
             if self.position:
@@ -166,7 +167,8 @@ cdef class Subspace:
             self.stage, self.position = POLL, 0
         if self.barrier.dominated or self.position == 2 * self.count:
             self.position = 0
-            if not self.conclude(not self.models) or self.models:
+            may_go_on = self.conclude(not self.models)
+            if self.models or not may_go_on:
                 return False
         self.poll()
         return True
@@ -176,7 +178,9 @@ cdef class Subspace:
         for _ in range(20 * self.count + 100):
             if self.awaited >= 0:
                 self.barrier.observe(self.awaited, self.awaited + 1)
-            if self.budget == 0 or not self.next_trial():
+            if self.budget == 0:
+                break
+            if not self.next_trial():
                 break
             self.position += 1
             self.awaited = claim_changed(self.state.run, self.base, self.count, self.trial)

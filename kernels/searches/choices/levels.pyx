@@ -218,7 +218,9 @@ cdef class Levels(Search):
 
     cdef int tell(self) except -1 nogil:
         cdef Py_ssize_t k, best = self.center_index
-        cdef bint should_merge = self.stage == SINGLES and self.learn_singles()
+        cdef bint should_merge = False
+        if self.stage == SINGLES:
+            should_merge = self.learn_singles()
         for k in range(self.count):
             if is_better(self.score(k), score_of(self.run, best)):
                 best = self.indices[k]
