@@ -94,6 +94,7 @@ cdef class IterationState:
                 self.step[i] = self.landing[i] - origin[i]
             unwrap(self.domain, self.step)
             self.has_step = True
+        assert self.barrier.primary >= 0 or primary < 0
         if self.barrier.primary != primary:
             read_point(self.run.cache, self.barrier.primary, self.center)
         if self.barrier.secondary >= 0:

@@ -28,6 +28,7 @@ cdef class Method:
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         self.awaited -= max(min(last, self.last) - max(first, self.first), 0)
+        assert self.awaited >= 0
         return self.state.barrier.observe(first, last)
 
     cdef int receive_migrant(self, Py_ssize_t index) except -1 nogil:

@@ -18,6 +18,7 @@ cdef class Observer:
 
     cdef int catch_up(self) except -1 nogil:
         cdef Py_ssize_t k, count = self.n_late
+        assert self.n_late <= self.observed <= self.run.cache.count
         self.n_late = 0
         for k in range(count):
             self.report(self.late[k])

@@ -66,6 +66,7 @@ cdef class Subrun:
         self.outer_index = <Py_ssize_t*> self.pool.extend(
             self.outer_index, self.forwarded, &self.capacity, sizeof(Py_ssize_t)
         )
+        assert self.forwarded < self.inner.cache.count and index < self.outer.cache.count
         self.outer_index[self.forwarded] = index
         self.forwarded += 1
         return 0

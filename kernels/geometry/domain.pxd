@@ -69,6 +69,13 @@ cdef inline bint is_bound(double bound) noexcept nogil:
 cdef inline bint is_boxed(Domain domain, Py_ssize_t i) noexcept nogil:
     return is_bound(domain.lower[i]) and is_bound(domain.upper[i])
 
+cdef inline bint is_within_bounds(Domain domain, const double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(domain.n):
+        if not domain.lower[i] <= x[i] <= domain.upper[i]:
+            return False
+    return True
+
 cdef inline bint has_choices(Domain domain) noexcept nogil:
     return domain.n_ordered < domain.n
 

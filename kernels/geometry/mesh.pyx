@@ -239,6 +239,7 @@ cdef class Mesh:
 
     cdef inline void set_level(self, Py_ssize_t i, int level) noexcept nogil:
         cdef Notch notch = self.sizes(i, level)
+        assert 0 < notch.mesh <= notch.frame and notch.ratio >= 1
         self.level[i], self.ratio[i] = level, notch.ratio
         self.frame_size[i], self.mesh_size[i] = notch.frame, notch.mesh
 

@@ -118,6 +118,7 @@ cdef class CliffMap:
         self.sites[index].is_revealing = True
 
     cdef double constraint(self, Py_ssize_t index) noexcept nogil:
+        assert 0 <= index < self.count
         return 1 - min(self.sites[index].clearance / self.radius, FAR)
 
     cdef Score score(self, Py_ssize_t index) noexcept nogil:

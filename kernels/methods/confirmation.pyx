@@ -133,6 +133,7 @@ cdef class Confirmed(Method):
         return self.would_stop() or self.inner.is_running() and (is_ample or is_late)
 
     cdef int begin_probe(self) except -1 nogil:
+        assert self.run.npending == 0 and self.run.best >= 0
         self.probe.work_from(self.run.best, 1, True)
         self.probe_first = self.probe_last = self.run.cache.count
         self.phase, self.checks = PROBING, 0

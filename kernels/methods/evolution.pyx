@@ -198,6 +198,7 @@ cdef class Evolution(Method):
         self.successes += is_better(score, child.score)
         child.score = score
         self.alive[self.born % self.size] = child
+        assert self.aging or self.born < self.size
         self.born += 1
         if self.aging or self.born == self.size:
             self.select()

@@ -72,6 +72,7 @@ cdef class Islands(Method):
                 (<Method> self.islands[self.claims[c].island].method).observe(start, end)
                 self.claims[c].out -= end - start
                 first = end
+            assert self.claims[c].out >= 0
             if self.claims[c].out:
                 self.claims[kept] = self.claims[c]
                 kept += 1

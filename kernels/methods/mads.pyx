@@ -200,6 +200,7 @@ cdef class Mads(Method):
 
     cdef int update(self) except -1 nogil:
         cdef Py_ssize_t k
+        assert self.phase == UPDATE
         self.state.trials.clear()
         self.state.conclude()
         self.first = self.last = self.awaited = 0

@@ -138,8 +138,10 @@ cdef class KeptConstraints(Restriction):
     cdef bint try_retreat(self, const double* x, double share) noexcept nogil:
         """Leave in `work` the point this share of the way to the anchor. True if it is admitted."""
         cdef Py_ssize_t i
-        copy(self.n, self.anchor if share >= 1 else x, self.work)
-        if share < 1:
+        if share >= 1:
+            copy(self.n, self.anchor, self.work)
+        else:
+            copy(self.n, x, self.work)
             for i in range(self.domain.n_ordered):  # no level lies between two others
                 self.work[i] += share * (self.anchor[i] - x[i])
         self.domain.project_on_box(1, self.work)

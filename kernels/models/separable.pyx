@@ -149,6 +149,7 @@ cdef class Separable:
         cdef Py_ssize_t i, j, k
         cdef double width, variation
         cdef double* proximal = self.curvature + self.capacity
+        assert 0 < self.n <= self.capacity
         for j in range(self.outputs):
             variation = 0
             for i in range(self.n):

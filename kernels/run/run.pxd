@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, NAN, isfinite
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from madscore.kernels.cache cimport Cache, insert, insert_changed, read_point
-from madscore.kernels.domain cimport Domain, has_choices, has_same_levels
+from madscore.kernels.domain cimport Domain, has_choices, has_same_levels, is_within_bounds
 from madscore.kernels.delta_store cimport Change
 from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
@@ -241,6 +241,7 @@ cdef inline Py_ssize_t open_record(Run run) except -1 nogil:
 
 cdef inline Py_ssize_t claim(Run run, const double* x, uint64_t hash) except -1 nogil:
     """The index of x. If x is new, it is now pending and the cache's count has grown."""
+    assert is_within_bounds(run.domain, x)
     cdef Py_ssize_t new = open_record(run), index = insert(run.cache, x, hash)
     run.npending += index == new
     return index

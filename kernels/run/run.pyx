@@ -277,6 +277,7 @@ cdef class Run:
         return self.tally(index)
 
     cdef void drop(self, Py_ssize_t index) noexcept nogil:
+        assert record_of(self, index).state == PENDING
         record_of(self, index).saved = True
         record_of(self, index).state = DROPPED
         self.npending -= 1

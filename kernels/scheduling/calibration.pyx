@@ -128,5 +128,6 @@ cdef class Calibration(Search):
 
     cdef void accept(self, Py_ssize_t i, double step) noexcept nogil:
         cdef double before = self.scale[i]
+        assert not (self.domain.granularity[i] or self.state.mesh.is_given[i])
         self.state.mesh.rescale(i, fabs(step) / self.reach)
         self.has_rescaled |= self.scale[i] != before

@@ -129,6 +129,7 @@ cdef class Axes(Search):
             position = 0
             while position < axis.count and axis.samples[position].x < x:
                 position += 1
+            assert axis.count < MAX_SAMPLES
             memmove(
                 axis.samples + position + 1,
                 axis.samples + position,

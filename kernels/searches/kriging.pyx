@@ -100,6 +100,7 @@ cdef class Kriging:
 
     cdef void fit(self, Cma distribution) noexcept nogil:
         cdef Py_ssize_t k, n = self.n
+        assert self.ranks != NULL and distribution.n == n
         copy(n, distribution.mean, self.mean)
         copy(n, distribution.scale, self.widths)
         scale_by(n, distribution.sigma * sqrt(n), self.widths)

@@ -87,6 +87,7 @@ cdef class Neighbors(Search):
     cdef int add_candidate(self, double step) except -1 nogil:
         cdef double* x = self.add_point()
         copy(self.n, self.x, x)
+        assert 0 <= self.variable < self.n and not self.domain.granularity[self.variable]
         x[self.variable] += step
         return 0
 

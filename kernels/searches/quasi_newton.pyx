@@ -310,6 +310,7 @@ cdef class QuasiNewton(Search):
                 line.best_merit = self.merit(line.best)
             if line.t * self.stretch(k) < t:
                 t, value = line.t * self.stretch(k), self.merit(self.indices[k])
+        assert self.on_line and line.slope < 0
         line.tries += self.count
         cdef double gain = start - line.best_merit
         cdef double bend = (value - start - line.slope * t) / (t * t)

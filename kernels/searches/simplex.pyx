@@ -111,6 +111,7 @@ cdef class Simplex(Search):
     cdef void begin_iteration(self) noexcept nogil:
         cdef Py_ssize_t rank
         cdef Score best = self.scores[self.order[0]], worst = self.scores[self.order[self.n]]
+        assert not is_better(worst, best)
         zero(self.n, self.total)
         for rank in range(self.n + 1):
             add_scaled(self.n, 1, self.vertex(rank), self.total)

@@ -332,6 +332,7 @@ cdef class TrustRegion(Search):
         cdef const Tuned* tuned = self.tuned
         cdef Py_ssize_t j, index = self.indices[0]
         cdef double ratio = (self.merit(self.center_index) - self.merit(index)) / self.predicted
+        assert self.round == STEP and self.predicted > 0
         self.idle = 0 if gain > GAIN_ROUNDING * fabs(self.models.values[0]) else self.idle + 1
         if self.region.has_failed(index):  # a cut will change the next step
             self.step_was_poor = True

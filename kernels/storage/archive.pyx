@@ -84,6 +84,7 @@ cdef class Archive:
             if here.left < 0:
                 break
             node, depth = here.left + (values[here.axis] >= here.split), depth + 1
+        assert 0 < here.count <= LEAF
         copy(self.k, values, member_of(self, node, here.count - 1))
         member_of(self, node, here.count - 1)[self.k] = index
         self.debt += max(depth - log2(archive_size(self)), 0.0)

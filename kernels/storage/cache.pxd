@@ -84,6 +84,7 @@ cdef inline Py_ssize_t insert(Cache cache, const double* x, uint64_t hash) excep
     """The index of x, which is new if `count` has grown."""
     if cache.count == cache.limit:
         cache.grow()
+    assert cache.count < cache.limit <= <Py_ssize_t> cache.table.mask  # a slot is left free
     cdef uint64_t* slot = probe(cache, x, tag_of(hash))
     if slot[0] == 0:
         if cache.deltas is None:

@@ -80,6 +80,7 @@ cdef class DeltaStore:
         cdef Node* above = <Node*> row_at(&self.nodes, parent)
         cdef Change* stored = self.reserve_changes(count)
         cdef double* row
+        assert 0 <= parent < self.count
         if above.depth >= MAX_DEPTH:
             row = self.new_row()
             self.read(parent, row)

@@ -407,6 +407,7 @@ cdef class Noisy(Layer):
         return self.begin_estimate()
 
     cdef bint begin_estimate(self) noexcept nogil:
+        assert 0 <= self.winner < self.run.cache.count
         self.phase, self.estimates_left = ESTIMATING, self.estimate_size() or 1
         if self.restarts and budget_left(self.run) <= 2 * self.estimates_left + self.least_run():
             self.estimates_left = budget_left(self.run)

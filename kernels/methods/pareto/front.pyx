@@ -103,6 +103,7 @@ cdef class Front:
         cdef Py_ssize_t i, k = self.k
         cdef double span
         cdef double* members = self.pool.doubles(archive_size(self.archive) * (k + 1))
+        assert archive_size(self.archive) > 0
         for i in range(k):
             span = nadir_of(self.archive)[i] - ideal_of(self.archive)[i]
             span = span or self.seen[k + i] - self.seen[i] or fabs(self.seen[i]) or 1

@@ -75,6 +75,7 @@ cdef class Selection:
         while self.queue[self.head + count] >= 0:
             out[count] = self.queue[self.head + count]
             count += 1
+        assert count < self.size and self.head + count < self.tail
         out[count] = ~self.queue[self.head + count]
         self.head += count + 1
         return count + 1

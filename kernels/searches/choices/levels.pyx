@@ -176,6 +176,7 @@ cdef class Levels(Search):
 
     cdef void apply(self, Py_ssize_t move, double* x) noexcept nogil:
         cdef Py_ssize_t i = self.domain.choice_of[move]
+        assert 0 <= move < self.domain.n_levels
         x[i] = move - level_number(self.domain, i, 0)
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
