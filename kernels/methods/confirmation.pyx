@@ -128,7 +128,7 @@ cdef class Confirmed(Method):
         cdef double cost = PROBE_COST * self.state.domain.n_ordered + self.state.domain.n_levels
         cdef bint is_ample = self.run.max_evals > AMPLE * cost
         cdef bint is_late = budget_left(self.run) <= cost + self.state.batch_size
-        if self.claimed < 0 or self.run.has_converged:
+        if self.claimed < 0 or self.run.has_converged or not self.is_running():
             return False
         return self.would_stop() or self.inner.is_running() and (is_ample or is_late)
 

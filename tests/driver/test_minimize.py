@@ -279,3 +279,22 @@ def test_a_minimum_among_failures_is_confirmed_by_a_point_that_works():
     result = mc.minimize(lambda x: x.sum() if (abs(x - 1) <= 1).all() else np.nan, [1.0, 1.0])
     probed = result.history.f[result.history.origin == "probe"]
     assert result.success and result.fun < 1e-6 and np.isfinite(probed[-1])
+
+
+@pytest.mark.parametrize(
+    "method", [mc.Mads(searches=()), mc.Evolution(), mc.Islands([mc.Mads(searches=())] * 2)]
+)
+def test_a_callback_stops_the_run_in_an_iteration_that_claims_convergence_too(method):
+    def solve(last):
+        counts = []
+
+        def callback(intermediate_result):
+            counts.append(intermediate_result.nfev)
+            if len(counts) == last:
+                raise StopIteration
+
+        return mc.minimize(sphere, [1.0], method=method, callback=callback), counts
+
+    _, counts = solve(None)
+    for last in range(len(counts) - 3, len(counts) + 1):
+        assert solve(last)[0].nfev == counts[last - 1]
