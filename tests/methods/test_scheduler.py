@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import madscore as mc
+from cases import sphere
 from madscore._methods.mads import TunedMads
 from madscore._methods.searches import AdaptiveSearch
 from madscore.kernels._constants import TUNED
@@ -162,3 +163,11 @@ def test_the_constants_can_be_overridden_and_no_others():
     assert runs(schedule(Scripted("a"), Scripted("b"), turn=2))[0] == ("a", 2 * GROUP)
     with pytest.raises(ValueError, match="'tern' is not a tuned constant"):
         schedule(Scripted("a"), tern=2)
+
+
+def test_the_constants_reach_the_searches_that_follow_the_decomposition():
+    def points(**constants):
+        method = TunedMads(constants=constants)
+        return mc.minimize(sphere, np.ones(205), method=method, max_evals=900).history.x
+
+    assert not np.array_equal(points(), points(first_reach=0.1))
