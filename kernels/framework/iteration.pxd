@@ -13,7 +13,7 @@ from madscore.kernels.run cimport Run
 from madscore.kernels.trial_queue cimport TrialQueue
 
 
-cdef struct Instance:  # what a method starts from. The points are full, and outlive the solve.
+cdef struct Instance:  # what a method starts from. The points are full; the solver copies them.
     const double* starts
     Py_ssize_t n_starts, stride  # in doubles, from one start to the next
     const double* origin  # sets the scale of unbounded variables; as a rule, the first start

@@ -32,7 +32,7 @@ cdef class Solver:
     cdef Status ending  # of the method or the budget; else RUNNING
     cdef Py_ssize_t unsettled_until  # the run's evaluations when it last had not converged
 
-    # Begin a solve. Without an origin, the first start is taken, or else the best known point.
+    # Begin a solve. It sets the origin: the first start, or without any the best known point.
     cdef int start_solve(self, Instance instance, Budget budget, Known known) except -1 nogil
     # Go on until the coarse clock passes `deadline`. True if the run is over.
     cdef bint loop(self, Evaluator evaluator, double deadline) except -1 nogil

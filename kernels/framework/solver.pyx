@@ -34,7 +34,7 @@ cdef Py_ssize_t LEAST_OUTAGE = 10, OUTAGE_RATIO = 3
 
 cdef int anchor_restriction(Run run, const Instance* instance) except -1 nogil:
     cdef Py_ssize_t k
-    if run.domain.restriction.take_anchor(instance.origin):
+    if run.domain.restriction is None or run.domain.restriction.take_anchor(instance.origin):
         return 0
     for k in range(1, instance.n_starts):
         if run.domain.restriction.take_anchor(instance.starts + k * instance.stride):
@@ -59,25 +59,22 @@ cdef class Solver:
         self.run.start(budget)
         for k in range(known.count):
             self.run.record_known(known.points + k * n, known.outputs + k * width, width)
+        instance.origin = instance.starts
+        if instance.n_starts == 0:
+            read_full(self.run, max(self.run.best, 0), self.run.scratch)
+            instance.origin = self.run.scratch
+        anchor_restriction(self.run, &instance)
         self.unsettled_until = 0
         return self.start_method(instance)
 
     cdef int start_method(self, Instance instance) except -1 nogil:
         cdef Py_ssize_t k, n = self.run.domain.n_full
         self.pool.reserve(&self.points, (1 + instance.n_starts) * n)
+        copy(n, instance.origin, self.points)
         for k in range(instance.n_starts):
             copy(n, instance.starts + k * instance.stride, self.points + (1 + k) * n)
-        if instance.origin != NULL:
-            copy(n, instance.origin, self.points)
-        elif instance.n_starts:
-            copy(n, instance.starts, self.points)
-        else:
-            read_full(self.run, max(self.run.best, 0), self.points)
-        cdef bint is_outermost = instance.origin == NULL
         instance.origin, instance.starts, instance.stride = self.points, self.points + n, n
         self.instance = instance
-        if is_outermost and self.run.domain.restriction is not None:
-            anchor_restriction(self.run, &instance)
         return self.restart_method()
 
     cdef int restart_method(self) except -1 nogil:

@@ -1,4 +1,4 @@
-"""What tables and plots need to know of a problem, beyond its numbers."""
+"""The names of a problem's variables and outputs, and what is sought of those outputs."""
 
 import math
 from collections.abc import Mapping, Sequence

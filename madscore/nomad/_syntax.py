@@ -131,9 +131,8 @@ def parse_lines(lines: Iterable[str], source: str) -> Iterator[Line]:
         if words and not words[0].startswith("%"):
             keyword = re.split(r"[(\[]", words[0])[0]
             attached = words[0][len(keyword) :]  # a vector with no space before it
-            yield Line(
-                place, keyword.upper(), (attached, *words[1:]) if attached else tuple(words[1:])
-            )
+            values = [attached, *words[1:]] if attached else words[1:]
+            yield Line(place, keyword.upper(), tuple(values))
 
 
 def find_file(name: str, folder: Path) -> Path | None:
