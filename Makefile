@@ -5,13 +5,16 @@ SOURCES := $(shell find kernels -name '*.pyx' -o -name '*.pxd')
 HEADERS := $(shell find kernels -name '*.h')
 SANITIZED := build/sanitized/lib
 
-.PHONY: demo test trajectories stress lint bench quality docs dist sanitize build clean
+.PHONY: demo test test-slow trajectories stress lint bench quality docs dist sanitize build clean
 
 demo: build
 	$(BIN)/python examples/demo.py
 
 test: build $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: build $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow $(ARGS)
 
 # Records the points of the pinned runs anew, after a change that moves them on purpose.
 trajectories: build $(VENV)/.test

@@ -4,9 +4,12 @@ import re
 import runpy
 
 import numpy as np
+import pytest
 
 import madscore as mc
 from cases import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def example(name):

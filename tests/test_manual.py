@@ -68,12 +68,14 @@ def without_numbers(text):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_snippets_of_a_page(page, tmp_path):
     printed = without_numbers(run_blocks(code_of(page), tmp_path))
     for language, shown in blocks(page):
         assert language != "text" or without_numbers(shown) in printed
 
 
+@pytest.mark.slow
 def test_the_search_that_the_architecture_adds(tmp_path):
     """Its two files are built outside the package here."""
     given = blocks(ROOT / "docs" / "architecture.md") + blocks(ROOT / "docs" / "kernels.md")

@@ -301,6 +301,7 @@ except KeyboardInterrupt as interrupt:
     ("kind", "sign"),
     [("threads", signal.SIGINT), ("processes", signal.SIGINT), ("processes", signal.SIGKILL)],
 )
+@pytest.mark.slow
 def test_a_signal_loses_no_finished_run_and_leaves_no_worker(tmp_path, kind, sign):
     path, command = tmp_path / "c.db", [sys.executable, "-c", ENDLESS, kind]
     no_tools = os.environ | {"PATH": ""}  # such as pgrep

@@ -13,6 +13,8 @@ RUN = """
 import os, random, signal, sys, time
 import madscore as mc
 
+pytestmark = pytest.mark.slow
+
 calls = 0
 
 def fun(x):

@@ -7,6 +7,8 @@ import pytest
 
 from killing import RESUMABLE, kill_and_resume, logged, strike
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", [kind for kind in RESUMABLE if kind not in ("map", "vectorized")])
 def test_no_finished_evaluation_is_lost(kind, tmp_path):

@@ -53,6 +53,7 @@ ON_A_CLUSTER = """
 
 
 @pytest.mark.parametrize("refusal", [None, errno.ENOLCK, errno.ENOSYS])
+@pytest.mark.slow
 def test_a_run_survives_a_kill_without_shared_memory_or_locks(refusal, faulty_disk, tmp_path):
     environment = faulty_disk | ({"LOCK_ERROR": str(refusal)} if refusal else {})
     first, second = (run_python(ON_A_CLUSTER, tmp_path, **environment) for _ in range(2))

@@ -179,6 +179,7 @@ def test_a_log_gets_a_table_of_improvements(capsys):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.mark.slow
 def test_tuning_a_filter_with_ngspice(tmp_path):
     subprocess.run([sys.executable, ROOT / "examples/filter/tune.py"], cwd=tmp_path, check=True)
     table = mc.read_checkpoint(tmp_path / "filter.db").to_pandas()

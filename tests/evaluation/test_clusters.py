@@ -18,7 +18,7 @@ from cases import LOOPBACK_MPI, MPIEXEC, assert_same_run
 OPTIONS = {"x0": [2.0, 3.0], "max_evals": 40}
 AWK = ["awk", '{printf "%.17g\\n", $1 * $1 + $2 * $2}']
 
-pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
 
 @contextlib.contextmanager

@@ -12,6 +12,8 @@ from cases import TEXTBOOK, assert_same_run, run_python
 from madscore._numba import guard, internals
 from test_compiled import OPTIONS, bowl, c_bowl, jitted_bowl, laborious, python_calls
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=["a module has gone", "a function has gone", "names are mangled anew"])
 def changed(request, monkeypatch, caplog):

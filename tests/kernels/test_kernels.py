@@ -177,6 +177,7 @@ def all_kernels(points, cache, poll):
     )
 
 
+@pytest.mark.slow
 def test_numba_runs_the_same_kernels():
     points, poll = np.random.default_rng(0).normal(size=(3, 5)).T, mc.poll.Enriched(3, (0.5, 2))
     compiled = numba.njit(all_kernels)

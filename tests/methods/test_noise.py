@@ -40,6 +40,7 @@ class Repeatable:
 
 
 @pytest.mark.parametrize("kind", NOISES)
+@pytest.mark.slow
 def test_the_estimate_is_honest_and_the_point_is_good(kind):
     goal = {"noisy": "median" if kind == "outliers" else True}
     runs = [
@@ -281,6 +282,7 @@ def test_a_checkpoint_can_change_from_the_mean_to_the_median(tmp_path):
 
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("own", [False, True])
+@pytest.mark.slow
 def test_a_generator_lives_on_in_a_worker_and_its_copies_are_warned_of(caplog, count, own):
     rng = np.random.default_rng(0)
 
