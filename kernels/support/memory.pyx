@@ -100,8 +100,12 @@ cdef class Pool:
         return block
 
     cdef int reserve(self, double** block, Py_ssize_t count) except -1 nogil:
-        block[0] = <double*> self.resize(block[0], count, sizeof(double))
-        memset(block[0], 0, count * sizeof(double))
+        cdef size_t total = byte_count(count, sizeof(double))
+        if block[0] == NULL:  # the system zeroes a large block only as far as it is used
+            block[0] = <double*> self.own(calloc(total, 1), total, False)
+        else:
+            block[0] = <double*> self.resize(block[0], count, sizeof(double))
+            memset(block[0], 0, total)
         return 0
 
     cdef void* extend(
