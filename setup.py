@@ -35,6 +35,7 @@ LEVEL_3 = """
 LEVEL_2 = """
     cache run barrier evaluator native solver iteration search steps mads evolution psd subspace
     variable_models failure_cuts encoding levels observer subrun archive variation pareto cliffs
+    method confirmation
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"

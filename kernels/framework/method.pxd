@@ -1,9 +1,11 @@
 # A method is a state machine that claims points of a run and is told when they have been recorded.
 # It knows nothing of how they are evaluated. Building one only allocates.
 
+cimport cython
+
 from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.run cimport Run, Status
+from madscore.kernels.run cimport RUNNING, Run, Status
 from madscore.kernels.random_points cimport RandomPoints
 
 
@@ -38,7 +40,10 @@ cdef class Method:
     cdef double step_size(self, Py_ssize_t i) noexcept nogil  # the last, of this variable
 
     # For subclasses.
-    cdef bint is_running(self) noexcept nogil  # it has not ended, and the run need not stop
+    @cython.final
+    cdef inline bint is_running(self) noexcept nogil:
+        return self.ending == RUNNING and self.run.stop_reason == RUNNING
+
     cdef void end(self, Status ending) noexcept nogil  # if it is running
     cdef int count_iteration(self) except -1 nogil
     # Claim starts until one succeeds. True once one has, and the descent can go on.

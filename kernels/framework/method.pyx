@@ -71,9 +71,6 @@ cdef class Method:
                 sizes[self.run.domain.free[i]] = unit * self.step_size(i)
         return sizes
 
-    cdef bint is_running(self) noexcept nogil:
-        return self.ending == RUNNING and self.run.stop_reason == RUNNING
-
     cdef void end(self, Status ending) noexcept nogil:
         if self.is_running():
             self.ending = ending

@@ -114,7 +114,7 @@ cdef class Confirmed(Method):
                 return False
         return True
 
-    cdef void take_claim(self) noexcept nogil:
+    cdef inline void take_claim(self) noexcept nogil:
         """A claim lapses if the best point has since moved on."""
         if self.run.claims_convergence or self.would_stop():
             self.run.claims_convergence, self.claimed = False, self.run.best
@@ -123,13 +123,13 @@ cdef class Confirmed(Method):
                 self.phase = DRAINING
             self.claimed = -1
 
-    cdef bint is_probe_due(self) noexcept nogil:
+    cdef inline bint is_probe_due(self) noexcept nogil:
         """A run that goes on anyway puts it off until its end, unless its budget is ample."""
+        if self.claimed < 0 or self.run.has_converged or not self.is_running():
+            return False
         cdef double cost = PROBE_COST * self.state.domain.n_ordered + self.state.domain.n_levels
         cdef bint is_ample = self.run.max_evals > AMPLE * cost
         cdef bint is_late = budget_left(self.run) <= cost + self.state.batch_size
-        if self.claimed < 0 or self.run.has_converged or not self.is_running():
-            return False
         return self.would_stop() or self.inner.is_running() and (is_ample or is_late)
 
     cdef int begin_probe(self) except -1 nogil:
