@@ -16,7 +16,7 @@ import madscore as mc
 import trajectories as pinned
 from cases import FOR_REALS, METHODS, SLOW, assert_same_run, wait_until
 from madscore._driver.job import Job
-from madscore._driver.minimize import drive
+from madscore._driver.minimize import call_with, drive
 from madscore._driver.plan import read_call
 from madscore._evaluation.compiled import by_name
 from madscore.kernels.evaluator import SerialEvaluator
@@ -92,8 +92,12 @@ def solves(draw, plan):
     return make, options
 
 
+def checked(batch_size=1, **arguments):
+    return read_call(call_with(batch_size=batch_size, **arguments))
+
+
 def solve_on(job, fun, plan, options):
-    job.start(read_call(**plan, **options)[1])
+    job.start(checked(**plan, **options)[1])
     fun = by_name(fun, job.space.variables)
     added = job.problem.constraints
 
@@ -114,7 +118,7 @@ def crashing(fun, calls):
 @given(plans(), st.data())
 def test_a_used_solver_gives_what_a_fresh_one_does(plan, data):
     (make_first, first), (make_second, second) = data.draw(solves(plan)), data.draw(solves(plan))
-    job = Job(read_call(**plan, **first)[0])
+    job = Job(checked(**plan, **first)[0])
     with contextlib.suppress(StopIteration):
         solve_on(job, crashing(make_first(), data.draw(st.sampled_from([9999, 131]))), plan, first)
     result = solve_on(job, make_second(), plan, second)
@@ -126,7 +130,7 @@ def test_a_used_solver_gives_what_a_fresh_one_does(plan, data):
 
 def test_a_used_solver_hands_over_to_its_successor_again():
     plan = pinned.box(205) | {"method": mc.Mads()}
-    job = Job(read_call(**plan, seed=0)[0])
+    job = Job(checked(**plan, seed=0)[0])
     for seed, budget in enumerate([2500, 1500]):
         result = solve_on(job, pinned.valley, plan, {"seed": seed, "max_evals": budget})
         assert_same_run(result, mc.minimize(pinned.valley, **plan, seed=seed, max_evals=budget))
@@ -135,7 +139,7 @@ def test_a_used_solver_hands_over_to_its_successor_again():
 
 def test_a_result_keeps_its_history_when_the_solver_goes_on_to_another():
     plan, options = pinned.box(3) | {"method": mc.Mads()}, {"seed": 1, "max_evals": 200}
-    job = Job(read_call(**plan, **options)[0])
+    job = Job(checked(**plan, **options)[0])
     first = solve_on(job, pinned.holes, plan, options)
     solve_on(job, pinned.kinks, plan, options)
     assert_same_run(first, mc.minimize(pinned.holes, **plan, **options))

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from madscore._driver.minimize import minimize_with
+from madscore._driver.minimize import call_with, solve
 from madscore._evaluation.compiled import as_native
 from madscore._methods.base import Method
 from madscore._reporting.listener import Listener
@@ -69,8 +69,7 @@ class Tracing(Listener):
 def run_method(task: Task, method: Method, shared: Shared) -> Trace:
     problem, watch = task.problem, Tracing(shared, task.options["batch_size"])
     fun = as_native(problem.fun, (), objectives=1) or problem.fun  # compiled before the clock
-    result = minimize_with(
-        watch,
+    call = call_with(
         fun=fun,
         x0=problem.x0,
         bounds=problem.bounds,
@@ -79,6 +78,7 @@ def run_method(task: Task, method: Method, shared: Shared) -> Trace:
         on_error=task.on_error,
         **task.options,
     )
+    result = solve(call, watch)
     spent = as_spent(result.nfev, result.nit, watch.tracer.batches, watch.tracer.seconds)
     improvements = as_records(watch.tracer.table())
     return Trace(

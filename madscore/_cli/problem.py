@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 import madscore as mc
 from madscore._cli.exits import INFEASIBLE, SOLVED, exit_status
 from madscore._driver.job import Job
+from madscore._driver.minimize import call_with
 from madscore._driver.plan import read_call
 from madscore._evaluation.programs.executable import line_end_hints
 from madscore._evaluation.programs.process import Launch
@@ -103,7 +104,7 @@ def check(arguments: Namespace) -> int:
     study = Study(parameters)
     program, layout, variables = study.program(), study.layout, study.variables
     study.report()  # which checks the output files
-    plan, instance = read_call(**study.options, fun=program)
+    plan, instance = read_call(call_with(**study.options, fun=program, batch_size=1))
     Job(plan).start(instance)
     space = plan.problem.space
     log = NoticeLog()

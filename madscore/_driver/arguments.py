@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,30 +21,19 @@ from madscore._utils.checks import Floats
 MAX_OBJECTIVES = 32
 
 
-def read_problem(
-    x0: Any,
-    known: Any,
-    *,
-    fun: Any = None,
-    args: Any = (),
-    bounds: Any = None,
-    constraints: Any = (),
-    barrier: Any = "progressive",
-    constraint_tol: float = 0.0,
-    integrality: Any = None,
-    granularity: Any = None,
-    variables: Any = None,
-    maximize: Any = False,
-    objectives: Any = None,
-    noisy: Any = False,
-    has_cliffs: bool = False,
-) -> tuple[Problem, Floats, Known | None]:
+class Call(SimpleNamespace):
+    """The arguments of `minimize`, unchecked. Its signature is the one list of them."""
+
+
+def read_problem(call: Call) -> tuple[Problem, Floats, Known | None]:
     """The problem, the starts and the known points. Either of those may tell its size."""
+    fun, x0, bounds, noisy = call.fun, call.x0, call.bounds, call.noisy
+    grids = call.integrality, call.granularity
     program = fun if isinstance(fun, Command) else None
     layout = program._layout if program else None
-    count = _count_objectives(objectives, program)
-    named = _read_variables(variables, bounds, integrality, granularity)
-    earlier = None if known is None else read_known(known, named, count, layout)
+    count = _count_objectives(call.objectives, program)
+    named = _read_variables(call.variables, bounds, *grids)
+    earlier = None if call.known is None else read_known(call.known, named, count, layout)
     known_x = earlier.points if earlier else None
     if earlier and earlier.is_history and isinstance(bounds, Iterable):
         bounds = list(bounds)  # they tell the size, and a history of another is left out
@@ -52,8 +42,8 @@ def read_problem(
     if named:
         space, starts = read_named_space(x0, named, known_x, precisions)
     else:
-        space, starts = read_space(x0, bounds, integrality, granularity, known_x, precisions)
-    checked = read_constraints(constraints, space.n)
+        space, starts = read_space(x0, bounds, *grids, known_x, precisions)
+    checked = read_constraints(call.constraints, space.n)
     if named:
         checked = tuple(replace(c, fun=by_name(c.fun, named)) for c in checked)
     is_median = isinstance(noisy, str) and noisy == "median"
@@ -62,16 +52,16 @@ def read_problem(
     labels = Labels(
         named,
         layout.output_names if layout else NO_NAMES,
-        _read_maximize(maximize, count),
-        check.number(constraint_tol, "constraint_tol", 0, 1e300),
+        _read_maximize(call.maximize, count),
+        check.number(call.constraint_tol, "constraint_tol", 0, 1e300),
         is_median or check.flag(noisy, "noisy"),
-        has_cliffs,
+        getattr(call.method, "cliffs", None) is not None,
         is_median,
     )
     if program and program._keep == "best" and not labels.is_plain:
         raise ValueError('keep="best" needs one objective, without noisy or cliffs; use "all"')
-    args = args if isinstance(args, tuple) else (args,)
-    return Problem(fun, args, space, checked, barrier, labels), starts, earlier
+    args = call.args if isinstance(call.args, tuple) else (call.args,)
+    return Problem(fun, args, space, checked, call.barrier, labels), starts, earlier
 
 
 def _read_variables(variables: Any, *replaced: Any) -> Variables | None:

@@ -16,6 +16,7 @@ from madscore._checkpoint.identity import describe
 from madscore._checkpoint.reader import checkpoint_path, stored_seed
 from madscore._checkpoint.sitting import Limits
 from madscore._checkpoint.writer import checkpointing
+from madscore._driver.arguments import Call
 from madscore._driver.job import Job
 from madscore._driver.plan import read_call
 from madscore._evaluation.blackbox import Blackbox
@@ -182,54 +183,42 @@ def minimize(
     >>> mc.minimize(loss, variables=variables, max_evals=100).x["layers"]
     3
     """
-    return minimize_with(None, **locals())
+    return solve(Call(**locals()))
 
 
-def minimize_with(
-    listener: Listener | None,
-    *,
-    fun: Any,
-    seed: Any,
-    callback: Callable[..., Any] | None = None,
-    workers: Any = 1,
-    vectorized: bool = False,
-    batch_size: int | None = None,
-    duration: Callable[[Any], float] | None = None,
-    timeout: float | None = None,
-    on_error: str = "raise",
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
-    **others: Any,
-) -> OptimizeResult:
-    """`minimize`, with a listener in place of `progress`. It names the arguments that say how to
-    evaluate and to follow a run."""
-    if progress is not None:
-        check.flag(progress, "progress")
-    if duration is not None:
-        check.function(duration, "duration")
-    chosen_workers = read_workers(workers, batch_size)
-    path = None if checkpoint is None else checkpoint_path(checkpoint)
-    if path and seed is None:
-        seed = stored_seed(path)
-    if path and isinstance(fun, Command):
-        fun = fun._ignoring(files_of(path))
-    per_worker = _points_per_worker(fun) if batch_size is None else 0
-    width = max(chosen_workers.count, 1) * per_worker if batch_size is None else batch_size
-    plan, instance = read_call(fun=fun, seed=seed, batch_size=width, checkpoint=path, **others)
+DEFAULTS = {"fun": None, "x0": None, "args": (), **(minimize.__kwdefaults__ or {})}
+
+
+def call_with(**given: Any) -> Call:
+    """The other arguments have their defaults."""
+    assert given.keys() <= DEFAULTS.keys()
+    return Call(**DEFAULTS | given)
+
+
+def solve(call: Call, listener: Listener | None = None) -> OptimizeResult:
+    """A listener takes the place of `progress`."""
+    if call.progress is not None:
+        check.flag(call.progress, "progress")
+    if call.duration is not None:
+        check.function(call.duration, "duration")
+    workers, path = read_workers(call.workers, call.batch_size), None
+    if call.checkpoint is not None:
+        call.checkpoint = path = checkpoint_path(call.checkpoint)
+        call.seed = stored_seed(path) if call.seed is None else call.seed
+        if isinstance(call.fun, Command):
+            call.fun = call.fun._ignoring(files_of(path))
+    per_worker = 0
+    if call.batch_size is None:
+        per_worker = call.fun._block_size if isinstance(call.fun, Command) else 1
+        call.batch_size = max(workers.count, 1) * per_worker
+    plan, instance = read_call(call)
     job, problem = Job(plan), plan.problem
-    job.start(instance, callback)
+    job.start(instance, call.callback)
+    calling = call.vectorized, call.on_error, call.timeout
     blackbox = Blackbox.checked(
-        fun,
-        problem.args,
-        problem.constraints,
-        vectorized,
-        on_error,
-        timeout,
-        job.space,
-        job.labels.objectives,
+        call.fun, problem.args, problem.constraints, *calling, job.space, job.labels.objectives
     )
-    if duration is not None:
-        duration = by_name(duration, job.space.variables)
+    duration = None if call.duration is None else by_name(call.duration, job.space.variables)
     try:
         with contextlib.ExitStack() as stack:
             if path:
@@ -240,11 +229,11 @@ def minimize_with(
                         path, job.solver, description, problem.constraints, limits, job.answer.note
                     )
                 )
-            if listener := listener or choose_progress(progress, job.labels):
+            if listener := listener or choose_progress(call.progress, job.labels):
                 listener.start(job.run, job.max_evals, job.labels, job.answer)
                 stack.callback(listener.close)
             evaluator = open_evaluator(
-                stack, job.run, blackbox, chosen_workers, plan.asynchronous, duration
+                stack, job.run, blackbox, workers, plan.asynchronous, duration
             )
             drive(job, evaluator, listener, per_worker)
     except BaseException as error:
@@ -253,10 +242,6 @@ def minimize_with(
             error.result = job.result()  # type: ignore[attr-defined]
         raise
     return job.result()
-
-
-def _points_per_worker(fun: Any) -> int:
-    return fun._block_size if isinstance(fun, Command) else 1
 
 
 def drive(job: Job, evaluator: Evaluator, listener: Listener | None, per_worker: int) -> None:

@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from madscore._driver.job import Job
 from madscore._driver.known import Known
+from madscore._driver.minimize import call_with
 from madscore._driver.plan import read_call, read_seed
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
@@ -112,9 +113,10 @@ class Optimizer:
         self._start(arguments)
 
     def _start(self, arguments: dict[str, Any]) -> None:
-        plan, instance = read_call(**{k: v for k, v in arguments.items() if k != "callback"})
+        call = call_with(**arguments)
+        plan, instance = read_call(call)
         self._arguments, self._job = arguments, Job(plan)
-        self._job.start(instance, arguments["callback"])
+        self._job.start(instance, call.callback)
         self._out: set[int] = set()  # pending points that the caller holds
         self._additions: list[Addition] = []
         self._lock, self._is_stepping = threading.RLock(), False

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from madscore._checkpoint.reader import are_stored
-from madscore._driver.arguments import read_problem
+from madscore._driver.arguments import Call, read_problem
 from madscore._driver.known import Known
 from madscore._evaluation.programs.command import Command
 from madscore._methods.base import UNLIMITED, Budget, Method
@@ -45,45 +45,31 @@ class Instance(NamedTuple):
     seconds: float
 
 
-def read_call(
-    x0: Any,
-    *,
-    method: Method,
-    seed: Any,
-    known: Any = None,
-    max_evals: int | None = None,
-    max_iters: int | None = None,
-    max_time: float | None = None,
-    target: float | None = None,
-    batch_size: int = 1,
-    asynchronous: bool = False,
-    checkpoint: Path | None = None,
-    **posed: Any,
-) -> tuple[Plan, Instance]:
-    """`posed` has the arguments that describe the problem."""
+def read_call(call: Call) -> tuple[Plan, Instance]:
+    """Its `batch_size` has been settled, and its `checkpoint` is a Path or None."""
+    method, target, max_time = call.method, call.target, call.max_time
     if not isinstance(method, Method):
         raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
-    has_cliffs = getattr(method, "cliffs", None) is not None
-    problem, starts, earlier = read_problem(x0, known, has_cliffs=has_cliffs, **posed)
-    earlier, starts = (
-        _admit(earlier, starts, problem, checkpoint) if earlier else (NONE_KNOWN, starts)
-    )
+    problem, starts, earlier = read_problem(call)
+    known = NONE_KNOWN
+    if earlier:
+        known, starts = _admit(earlier, starts, problem, call.checkpoint)
     goal = -math.inf if target is None else problem.labels.sign * check.number(target, "target")
     plan = Plan(
         problem,
-        _read_barriers(problem, earlier.points[0] if len(earlier.points) else starts[0]),
+        _read_barriers(problem, known.points[0] if len(known.points) else starts[0]),
         layered(method._for(problem.space), problem.labels, has_target=target is not None),
-        check.integer(batch_size, "batch_size", 1),
-        check.flag(asynchronous, "asynchronous"),
+        check.integer(call.batch_size, "batch_size", 1),
+        check.flag(call.asynchronous, "asynchronous"),
     )
     require_memory(plan.batch_size * (16.0 * problem.space.n + 64), "batch_size")
     seconds = math.inf if max_time is None else check.number(max_time, "max_time", 0)
-    evals, iters = _limit(max_evals, "max_evals", 1), _limit(max_iters, "max_iters", 0)
-    is_given = any(x < UNLIMITED and not isinstance(x, Cap) for x in (evals, iters, seconds))
+    evals, iters = _limit(call.max_evals, "max_evals", 1), _limit(call.max_iters, "max_iters", 0)
+    is_given = seconds < UNLIMITED or _is_budget(evals) or _is_budget(iters)
     stated = evals if evals < UNLIMITED else None
     most = stated or (UNLIMITED if is_given else EVALS_PER_VARIABLE * problem.space.n)
     budget = Budget(most, iters, goal, is_given)
-    return plan, Instance(starts, earlier, read_seed(seed), budget, stated, seconds)
+    return plan, Instance(starts, known, read_seed(call.seed), budget, stated, seconds)
 
 
 def _admit(
@@ -111,6 +97,10 @@ def read_seed(seed: Any) -> int:
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**63))
     return check.integer(seed, "seed", 0, 2**64 - 1)
+
+
+def _is_budget(limit: int) -> bool:
+    return limit < UNLIMITED and not isinstance(limit, Cap)
 
 
 def _limit(value: float | None, name: str, least: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from madscore._checkpoint.reader import are_stored
-from madscore._driver.minimize import minimize_with
+from madscore._driver.minimize import call_with, solve
 from madscore._driver.plan import read_seed
 from madscore._evaluation.programs.outputs import Layout
 from madscore._reporting.messages import MESSAGES
@@ -160,7 +160,7 @@ class Study:
         callback = after_iteration if listener or self._patience else None
         options = self.options | self._rerun_budget(options.get("checkpoint")) | options
         try:
-            result = minimize_with(report, fun=fun, callback=callback, **options)
+            result = solve(call_with(fun=fun, callback=callback, **options), report)
             if stagnation.is_over:
                 ending = f"{self._patience} iterations in a row have failed."
                 result["message"] = result.message.replace(MESSAGES[Status.CALLBACK], ending)

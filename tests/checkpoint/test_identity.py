@@ -13,6 +13,7 @@ import madscore as mc
 from cases import DATA, run_python
 from madscore._checkpoint import identity
 from madscore._driver.arguments import read_problem
+from madscore._driver.minimize import call_with
 from madscore._problem.labels import Labels
 from madscore._problem.problem import Problem
 from madscore._utils.fingerprint import fingerprint
@@ -51,8 +52,16 @@ def test_every_field_of_a_problem_is_described():
 def test_every_argument_of_minimize_is_of_the_problem_or_of_the_run():
     of_the_run = """method seed max_evals max_iters max_time target callback workers vectorized
         batch_size asynchronous duration timeout on_error checkpoint progress"""
-    others = set(inspect.signature(mc.minimize).parameters) - set(of_the_run.split())
-    assert others <= set(inspect.signature(read_problem).parameters)
+    unread = set(inspect.signature(mc.minimize).parameters) - set(of_the_run.split())
+    call = call_with(x0=[1.0])
+
+    class Watched:
+        def __getattr__(self, name):
+            unread.discard(name)
+            return getattr(call, name)
+
+    read_problem(Watched())
+    assert not unread
 
 
 @pytest.mark.parametrize(
