@@ -9,11 +9,11 @@ import pytest
 
 import madscore as mc
 
+pytestmark = pytest.mark.slow
+
 RUN = """
 import os, random, signal, sys, time
 import madscore as mc
-
-pytestmark = pytest.mark.slow
 
 calls = 0
 

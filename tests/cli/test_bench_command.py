@@ -9,10 +9,10 @@ import scipy
 import madscore as mc
 from madscore._cli import catalog, main
 
+pytestmark = pytest.mark.slow
+
 MINE = """
 import madscore as mc
-
-pytestmark = pytest.mark.slow
 
 ridge = mc.problems.Problem("ridge", lambda x: abs(x[0] - 1) + x[1] ** 2, [3, 3], None, 0)
 pair = {"GPS": mc.Mads(poll=mc.poll.Coordinate()), "idle": lambda problem, max_evals, seed: None}
