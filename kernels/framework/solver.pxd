@@ -9,13 +9,7 @@ from madscore.kernels.memory cimport Pool
 from madscore.kernels.method cimport Method
 from madscore.kernels.observer cimport Observer
 from madscore.kernels.replay cimport Replay
-from madscore.kernels.run cimport Budget, Run, Status
-
-
-cdef struct Known:  # full points that were evaluated before, and a row of `width` outputs each
-    Py_ssize_t count, width
-    const double* points
-    const double* outputs
+from madscore.kernels.run cimport Budget, Known, Run, Status
 
 
 @cython.final

@@ -54,11 +54,9 @@ cdef class Solver:
         self.observer = Observer(method)
 
     cdef int start_solve(self, Instance instance, Budget budget, Known known) except -1 nogil:
-        cdef Py_ssize_t k, n = self.run.domain.n_full, width = known.width
         assert instance.n_starts > 0 or known.count > 0
         self.run.start(budget)
-        for k in range(known.count):
-            self.run.record_known(known.points + k * n, known.outputs + k * width, width)
+        self.run.record_known(known)
         instance.origin = instance.starts
         if instance.n_starts == 0:
             read_full(self.run, max(self.run.best, 0), self.run.scratch)

@@ -94,6 +94,11 @@ cdef struct Repeat:
     uint32_t number  # which tells it from the other evaluations of this point; the first has 0
     uint32_t greatest  # in a point's first record: the greatest of those numbers
 
+cdef struct Known:  # full points that were evaluated before, and a row of `width` outputs each
+    Py_ssize_t count, width
+    const double* points
+    const double* outputs
+
 cdef struct Budget:
     Py_ssize_t max_evals, max_iters
     double target  # of the least f
@@ -162,10 +167,7 @@ cdef class Run:
     cdef Py_ssize_t capacity  # of `records`, `constraints` and `timings`
 
     cdef int start(self, Budget budget) except -1 nogil  # with no points
-    # Record a full point that was evaluated elsewhere.
-    cdef int record_known(
-        self, const double* point, const double* outputs, Py_ssize_t count
-    ) except -1 nogil
+    cdef int record_known(self, Known known) except -1 nogil
     cdef Py_ssize_t claim_point(self, const double* x) except -1 nogil  # see `claim`
     # With repeats: a new record, though this point is known; or whether it is or not.
     cdef Py_ssize_t claim_again(self, Py_ssize_t index) except -1 nogil

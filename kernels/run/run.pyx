@@ -148,16 +148,16 @@ cdef class Run:
             add_repeat(self, first, x, number)
         return new
 
-    cdef int record_known(
-        self, const double* point, const double* outputs, Py_ssize_t count
-    ) except -1 nogil:
+    cdef int record_known(self, Known known) except -1 nogil:
         cdef double* x = self.scratch
-        self.domain.reduce(point, x)
-        cdef Py_ssize_t index = self.claim_anew(x) if self.has_repeats else self.claim_point(x)
-        if record_of(self, index).state == PENDING:
-            record_of(self, index).role, record_of(self, index).saved = KNOWN, True
-            self.nknown += 1
-            self.record(index, outputs, count)
+        cdef Py_ssize_t k, index
+        for k in range(known.count):
+            self.domain.reduce(known.points + k * self.domain.n_full, x)
+            index = self.claim_anew(x) if self.has_repeats else self.claim_point(x)
+            if record_of(self, index).state == PENDING:
+                record_of(self, index).role, record_of(self, index).saved = KNOWN, True
+                self.nknown += 1
+                self.record(index, known.outputs + k * known.width, known.width)
         return 0
 
     cdef bint accepts(self, Py_ssize_t count) noexcept nogil:
@@ -368,9 +368,7 @@ cdef class Run:
     def add_known(self, points, outputs):
         """Record admissible points that were evaluated before the run."""
         cdef cnp.ndarray x = as_doubles(points, "known"), y = as_doubles(outputs, "known")
-        cdef Py_ssize_t k, width = y.shape[1]
-        for k in range(len(x)):
-            self.record_known(data(x) + k * self.domain.n_full, data(y) + k * width, width)
+        self.record_known(Known(len(x), y.shape[1], data(x), data(y)))
 
     def tell(self, Py_ssize_t index, outputs):
         """Record a pending point's outputs, f then the constraints; none if it failed."""
