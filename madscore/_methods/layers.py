@@ -79,10 +79,8 @@ class DiscoMads(Layer):
 
     def _build(self, setting: Setting) -> Machine:
         assert isinstance(self.inner, Mads) and self.inner.cliffs
-        solver, options = (
-            self._inner_solver(setting, setting.batch_size),
-            self.inner.cliffs._options,
-        )
+        solver = self._inner_solver(setting, setting.batch_size)
+        options = self.inner.cliffs._options
         return cliffs.DiscoMads(self._state(setting), self.restarts, solver, options)
 
 
