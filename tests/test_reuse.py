@@ -3,6 +3,9 @@
 import contextlib
 import ctypes
 import os
+import subprocess
+import sys
+import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -238,6 +241,32 @@ def test_a_compiled_solve_runs_while_another_thread_holds_the_gil(fun, max_evals
 def test_so_does_one_on_two_threads_which_may_miscount_each_other_s_calls():
     options = pinned.box(4) | {"batch_size": 900, "workers": 2}
     assert calls_while_the_gil_is_held(rugged, 30_000, enough=9000, **options) >= 9000
+
+
+@numba.njit
+def slow_and_rugged(x, shared):
+    sleep(1000)
+    return rugged(x, shared)
+
+
+@pytest.mark.skipif(LIBC is None, reason="it sleeps by usleep")
+def test_so_does_a_long_one_in_the_main_thread_which_listens_for_signals():
+    script = """
+        import threading, numpy as np, madscore as mc
+        from test_reuse import CALLS, hold_gil, slow_and_rugged, wait_until
+
+        def hold():
+            wait_until(lambda: shared[CALLS])
+            print(hold_gil(shared, 400, 5000))
+
+        shared = np.zeros(2, np.int64)
+        hold_gil(shared.copy(), 0, 0)
+        threading.Thread(target=hold).start()
+        mc.minimize(slow_and_rugged, [1, 1, 1], args=(shared,), max_evals=400, progress=False)
+    """
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    assert subprocess.check_output(command, env=environment).split() == [b"400"]
 
 
 @pytest.mark.skipif(LIBC is None, reason="it sleeps by usleep")

@@ -9,6 +9,7 @@ cdef enum:
 cdef class Evaluator:
     cdef readonly Run run
     cdef readonly bint native  # `work` needs no GIL
+    cdef readonly bint skip_errors  # an exception in a function that it calls fails only the point
 
     # Work until no point is pending or the coarse clock passes `deadline`; in an asynchronous run,
     # only until a point is recorded. By default this calls the Python method `wait(seconds)`.

@@ -96,7 +96,6 @@ def skipping_note(error):
 cdef class SerialEvaluator(Evaluator):
     cdef object fun
     cdef tuple args
-    cdef bint skip_errors
     cdef Py_ssize_t quick_calls  # in a row
 
     def __init__(self, Run run, fun, tuple args, bint skip_errors):

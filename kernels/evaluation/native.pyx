@@ -234,7 +234,6 @@ cdef class NativeEvaluator(Evaluator):
     cdef list parts  # the objective, then a function and its Sides for each constraint
     cdef PyObject** part
     cdef Py_ssize_t n_parts
-    cdef bint skip_errors
     cdef int threads
     cdef double** scratch  # per thread: a point, the outputs and a constraint's raw values
     cdef bint* was_pending  # of each point of a batch that is on the threads

@@ -10,8 +10,10 @@ cdef class Observer:
     def __cinit__(self, Method method):
         self.pool, self.run, self.method = Pool(), method.run, method
 
-    cdef void start(self) noexcept nogil:
+    cdef int start_method(self, const Instance* instance) except -1 nogil:
         self.observed = self.n_late = 0
+        self.run.claims_convergence = self.run.has_converged = False
+        return self.method.start(instance)
 
     cdef Py_ssize_t first_unreported(self) noexcept nogil:
         return self.late[0] if self.n_late else self.observed

@@ -10,6 +10,7 @@ from madscore.kernels.method cimport Method
 from madscore.kernels.observer cimport Observer
 from madscore.kernels.replay cimport Replay
 from madscore.kernels.run cimport Budget, Known, Run, Status
+from madscore.kernels.signals cimport SignalWatch
 
 
 @cython.final
@@ -30,6 +31,9 @@ cdef class Solver:
     cdef int start_solve(self, Instance instance, Budget budget, Known known) except -1 nogil
     # Go on until the coarse clock passes `deadline`. True if the run is over.
     cdef bint loop(self, Evaluator evaluator, double deadline) except -1 nogil
+    cdef bint loop_until_signal(
+        self, Evaluator evaluator, double deadline, SignalWatch watch
+    ) except -1 nogil
     cdef Status current_status(self) noexcept nogil
     cdef bint is_done(self) noexcept nogil
 

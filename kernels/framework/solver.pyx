@@ -24,6 +24,7 @@ from madscore.kernels.run cimport (
     read_full,
     record_of,
 )
+from madscore.kernels.signals cimport SIGNAL_PERIOD
 from madscore.kernels.vectors cimport copy
 
 cnp.import_array()
@@ -76,10 +77,8 @@ cdef class Solver:
         return self.restart_method()
 
     cdef int restart_method(self) except -1 nogil:
-        """It is told of all the points so far, and must confirm its own convergence."""
-        self.ending, self.run.claims_convergence, self.run.has_converged = RUNNING, False, False
-        self.observer.start()
-        return self.method.start(&self.instance)
+        self.ending = RUNNING
+        return self.observer.start_method(&self.instance)
 
     cdef Status current_status(self) noexcept nogil:
         if self.ending == RUNNING or self.run.stop_reason in (TARGET, INTERRUPTED):
@@ -98,6 +97,14 @@ cdef class Solver:
                 evaluator.work(deadline)
             if self.run.aborted or coarse_clock() >= deadline:
                 return False
+
+    cdef bint loop_until_signal(
+        self, Evaluator evaluator, double deadline, SignalWatch watch
+    ) except -1 nogil:
+        while not self.loop(evaluator, min(deadline, coarse_clock() + SIGNAL_PERIOD)):
+            if self.run.aborted or coarse_clock() >= deadline or watch.take_signals():
+                return False
+        return True
 
     cdef int request(self, Py_ssize_t width) except -1 nogil:
         """Have the method claim a batch, unless the run must wait or stop."""
@@ -166,12 +173,13 @@ cdef class Solver:
         self.start_solve(instance, limits, Known(len(x), y.shape[1], data(x), data(y)))
 
     def advance(self, Evaluator evaluator not None, double seconds):
-        """Run for about this long, and at least one step. True if the run is over."""
+        """Run for about this long or until a signal, and at least one step. True if it is over."""
         cdef double deadline = coarse_clock() + seconds
+        cdef SignalWatch watch
         cdef bint done
         if evaluator.native:
-            with nogil:
-                done = self.loop(evaluator, deadline)
+            with SignalWatch() as watch, nogil:
+                done = self.loop_until_signal(evaluator, deadline, watch)
         else:
             done = self.loop(evaluator, deadline)
         if self.run.error is not None:

@@ -35,9 +35,8 @@ cdef class Succession(Method):
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         if not self.is_late and self.is_handover_due():
-            self.is_late, self.run.claims_convergence, self.run.has_converged = True, False, False
-            self.observer.start()
-            self.late.start(&self.instance)
+            self.is_late = True
+            self.observer.start_method(&self.instance)
         return self.observer.catch_up() if self.is_late else self.early.observe(first, last)
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import math
 import os
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -36,7 +35,7 @@ from madscore._utils.sqlite import files_of
 from madscore.kernels.evaluator import Evaluator
 from madscore.kernels.run import Status
 
-TICK = 0.05  # seconds between returns to Python, for signals, progress and max_time
+TICK = 0.05  # seconds between returns to Python, for listeners and workers
 EARLY_FAILURES = 3  # with no success yet, these are worth a warning
 
 
@@ -247,8 +246,7 @@ def solve(call: Call, listener: Listener | None = None) -> OptimizeResult:
 def drive(job: Job, evaluator: Evaluator, listener: Listener | None, per_worker: int) -> None:
     """`per_worker` points make the batch follow a cluster's size; 0 leaves it as it is."""
     run, warned = job.run, False
-    hears_signals = threading.current_thread() is threading.main_thread()
-    tick = TICK if hears_signals or listener or not evaluator.native else math.inf
+    tick = TICK if listener or not evaluator.native or evaluator.skip_errors else math.inf
     while not job.solver.advance(evaluator, min(tick, job.time_to_close())):
         if listener:
             listener.update()
