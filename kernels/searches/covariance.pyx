@@ -14,7 +14,7 @@ cdef double ANNEALING_DELAY = 1.5  # above 1, the steps stay wide for longer
 
 @cython.final
 cdef class Covariance(Generations):
-    cdef Py_ssize_t runs, idle_generations
+    cdef Py_ssize_t runs
     cdef Py_ssize_t began  # the run's evaluations
 
     def __cinit__(self, IterationState state):
@@ -31,7 +31,7 @@ cdef class Covariance(Generations):
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         """The first run begins at this point, and the others anywhere."""
-        self.began, self.idle_generations = self.run.nfev, 0
+        self.began = self.run.nfev
         self.choose_population()
         self.begin_run(index, self.runs > 0)
         self.runs += 1
@@ -55,15 +55,13 @@ cdef class Covariance(Generations):
         return self.ask_generation(width, 1)
 
     cdef int tell(self) except -1 nogil:
-        self.rank()
-        cdef bint has_gained = self.follow_best()
-        self.idle_generations = 0 if has_gained else self.idle_generations + 1
-        cdef bint is_spent = self.is_flat() or self.is_idle() or self.is_out_of_range()
-        cdef bint has_collapsed = not self.adapt()
-        self.stalled = is_spent or has_collapsed
+        Generations.tell(self)
         if not self.stalled and self.n:
             self.anneal()
         return 0
+
+    cdef bint is_spent(self) noexcept nogil:
+        return self.is_flat() or self.is_idle() or Generations.is_spent(self)
 
     cdef bint is_flat(self) noexcept nogil:
         """The points differ by too little to make up for their lag behind the best known."""

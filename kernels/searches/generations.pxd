@@ -19,6 +19,7 @@ cdef class Generations(Search):
     cdef Py_ssize_t population
     cdef Py_ssize_t screened  # if not 0, so many of a generation are evaluated; `model` ranks all
     cdef Score best  # of this run, at the center
+    cdef Py_ssize_t idle_generations  # since then
 
     cdef double usual_population(self) noexcept nogil
     # With `population` and `screened` set. The mean is this point, or one drawn from the box.
@@ -27,8 +28,8 @@ cdef class Generations(Search):
 
     # The steps of `tell`, in their order.
     cdef void rank(self) noexcept nogil
-    cdef bint follow_best(self) noexcept nogil  # True if the generation has a new one
-    cdef bint is_out_of_range(self) noexcept nogil
+    cdef void follow_best(self) noexcept nogil
+    cdef bint is_spent(self) noexcept nogil  # a policy may add reasons
     cdef bint adapt(self) noexcept nogil  # False if the distribution has collapsed
 
     cdef Score score_for_rank(self, Py_ssize_t k) noexcept nogil

@@ -35,6 +35,7 @@ cdef class Generations(Search):
                 mean[i] = lower + (upper - lower) * uniform(self.rng)
         self.cma.reset(mean, self.tuned.first_sigma, self.scale)
         self.odds.reset()
+        self.idle_generations = 0
         self.best, self.stalled, self.spread = Score(INFINITY, INFINITY), False, self.cma.sigma
         if self.screened:
             self.model.allocate()
@@ -57,6 +58,14 @@ cdef class Generations(Search):
         self.rank_by_model()
         for k in range(min(max(<Py_ssize_t> (self.screened * growth), width), count)):
             copy(n, self.cma.points + self.cma.order[k].index * n, self.add_point())
+        return 0
+
+    cdef int tell(self) except -1 nogil:
+        self.rank()
+        self.follow_best()
+        cdef bint is_spent = self.is_spent()
+        cdef bint has_collapsed = not self.adapt()
+        self.stalled = is_spent or has_collapsed
         return 0
 
     cdef void rank_by_model(self) noexcept nogil:
@@ -84,15 +93,14 @@ cdef class Generations(Search):
         sort_ranked(feasible, order)
         sort_ranked(self.count - feasible, order + feasible)
 
-    cdef bint follow_best(self) noexcept nogil:
+    cdef void follow_best(self) noexcept nogil:
         cdef Py_ssize_t first = self.cma.order[0].index
-        if not is_better(self.score(first), self.best):
-            return False
-        self.best = self.score(first)
-        self.move_center(self.indices[first])
-        return True
+        self.idle_generations += 1
+        if is_better(self.score(first), self.best):
+            self.best, self.idle_generations = self.score(first), 0
+            self.move_center(self.indices[first])
 
-    cdef bint is_out_of_range(self) noexcept nogil:
+    cdef bint is_spent(self) noexcept nogil:
         cdef Py_ssize_t i
         cdef double widest = 0
         for i in range(self.n):

@@ -133,9 +133,11 @@ cdef class Noisy(Layer):
         """Repeats that are not ours come from a checkpoint, whose run had come further."""
         cdef Py_ssize_t index
         cdef uint8_t origin
+        if self.phase != DESCENDING:
+            return self.state.barrier.observe(first, last)
         for index in range(first, last):
             origin = record_of(self.run, index).origin
-            if self.phase == DESCENDING and origin in (self.repeat_origin, self.estimate_origin):
+            if origin in (self.repeat_origin, self.estimate_origin):
                 self.awaited -= 1
                 if self.awaited < 0:
                     self.awaited, self.inherited = 0, index

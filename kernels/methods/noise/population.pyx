@@ -105,11 +105,7 @@ cdef class Population(Generations):
                 self.n_recent += 1
         self.generation_size = self.count
         self.model.noise = self.model_noise * self.tuned.noise_in_model
-        self.rank()
-        self.follow_best()
-        cdef bint is_spent = self.is_out_of_range()
-        cdef bint has_collapsed = not self.adapt()
-        self.stalled = is_spent or has_collapsed
+        Generations.tell(self)
         if not self.stalled and self.n:
             self.spread = self.cma.sigma * self.cma.mean_deviation()
         if 2 * self.n_recent < WINDOW:
