@@ -2,12 +2,12 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, isfinite
+from libc.math cimport INFINITY, NAN
 from libc.stdlib cimport qsort
 
 from madscore.kernels.arrays cimport as_doubles, data, new_vector
 from madscore.kernels.memory cimport Pool
-from madscore.kernels.score cimport Score, is_better, squared_excess
+from madscore.kernels.score cimport Score, are_valid, is_better, squared_excess
 
 cnp.import_array()
 
@@ -19,12 +19,10 @@ cdef struct Entry:
 cdef Score score_at(cnp.ndarray rows, Py_ssize_t k, double tolerance) noexcept:
     cdef Py_ssize_t j, m = rows.shape[1] - 1
     cdef const double* row = data(rows) + k * (1 + m)
-    cdef bint has_failed = not isfinite(row[0])
     cdef double h = 0
     for j in range(1, 1 + m):
-        has_failed |= not row[j] < INFINITY
         h += squared_excess(row[j] - tolerance, m)
-    return Score(INFINITY, INFINITY) if has_failed else Score(h, row[0])
+    return Score(h, row[0]) if are_valid(1 + m, row, 1) else Score(INFINITY, INFINITY)
 
 
 cdef int compare(const void* first, const void* second) noexcept nogil:

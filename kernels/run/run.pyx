@@ -10,7 +10,7 @@ from madscore.kernels.cache cimport append_copy
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport clock, coarse_clock
 from madscore.kernels.memory cimport empty_rows, reserve_rows
-from madscore.kernels.score cimport is_better, squared_excess, total_violation
+from madscore.kernels.score cimport are_valid, is_better, squared_excess, total_violation
 from madscore.kernels.vectors cimport copy
 
 import weakref
@@ -206,11 +206,9 @@ cdef class Run:
 
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:
         cdef Record* record = record_of(self, index)
-        cdef bint valid = count > 0 and isfinite(outputs[0])
+        cdef bint valid = are_valid(count, outputs, self.objectives)
         cdef Py_ssize_t j
         assert 0 <= index < self.cache.count and record.state == PENDING
-        for j in range(1, count):  # a constraint of -inf is met
-            valid &= outputs[j] < INFINITY and (j >= self.objectives or outputs[j] > -INFINITY)
         if valid and count != self.m + 1:
             self.set_constraint_count(count - 1)
         for j in range(self.m):

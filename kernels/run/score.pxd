@@ -2,7 +2,7 @@
 # the barrier, which weighs f against the violation, has a rule of its own.
 
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs, isfinite
 
 from madscore.kernels.vectors cimport HUGE, clip
 
@@ -12,6 +12,17 @@ cdef struct Score:  # both are infinite for a failed point
 
 cdef struct Violation:  # sums of squares, positive if and only if a constraint is violated
     double extreme, progressive
+
+
+cdef inline bint are_valid(
+    Py_ssize_t count, const double* outputs, Py_ssize_t objectives
+) noexcept nogil:
+    """Or else their point has failed. A constraint of -inf is met."""
+    cdef Py_ssize_t j
+    for j in range(count):
+        if not (isfinite(outputs[j]) or j >= objectives and outputs[j] == -INFINITY):
+            return False
+    return count > 0
 
 
 cdef inline double squared_excess(double excess, Py_ssize_t m) noexcept nogil:
