@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
-from madscore.kernels.domain cimport Domain, count_levels, spacing
+from madscore.kernels.domain cimport Domain, random_level, spacing
 from madscore.kernels.encoding cimport Encoding
 from madscore.kernels.mesh cimport round_to_mesh
 from madscore.kernels.rng cimport below, fill_normal, uniform
@@ -107,7 +107,7 @@ cdef class RandomPoints:
         for i in range(self.state.domain.n_ordered, self.state.n):
             self.x[i] = self.state.center[i]
             if uniform(&self.state.rng) < chance:
-                self.x[i] = below(&self.state.rng, count_levels(self.state.domain, i))
+                self.x[i] = random_level(self.state.domain, i, &self.state.rng)
 
     cdef void draw_next_on_grid(self) noexcept nogil:
         cdef Py_ssize_t i

@@ -6,6 +6,7 @@ cimport cython
 
 from madscore.kernels.encoding cimport Encoding, gap_above
 from madscore.kernels.memory cimport Pool
+from madscore.kernels.rng cimport Rng, below
 from madscore.kernels.vectors cimport HUGE, rint
 
 
@@ -84,6 +85,14 @@ cdef inline Py_ssize_t count_levels(Domain domain, Py_ssize_t i) noexcept nogil:
 
 cdef inline Py_ssize_t level_number(Domain domain, Py_ssize_t i, double level) noexcept nogil:
     return domain.first_level[i] + <Py_ssize_t> level
+
+# Outside searches/choices/, these three are all that is known of levels.
+
+cdef inline double random_level(Domain domain, Py_ssize_t i, Rng* rng) noexcept nogil:
+    return below(rng, count_levels(domain, i))
+
+cdef inline void take_level(Domain domain, Py_ssize_t number, double* x) noexcept nogil:
+    x[domain.choice_of[number]] = number - domain.first_level[domain.choice_of[number]]
 
 cdef inline bint has_same_levels(Domain domain, const double* a, const double* b) noexcept nogil:
     cdef Py_ssize_t i

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport fabs
 
-from madscore.kernels.domain cimport level_number, short_way
+from madscore.kernels.domain cimport short_way, take_level
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.run cimport score_of
 
@@ -45,10 +45,10 @@ cdef class Magnitudes(Search):
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         """No more points than go out at once, since there may be thousands of variables."""
-        cdef Py_ssize_t r, i
+        cdef Py_ssize_t r
         while self.next_level < self.domain.n_levels and self.count < width:
-            i, self.chosen[self.count] = self.domain.choice_of[self.next_level], -1
-            self.add_point()[i] = self.next_level - level_number(self.domain, i, 0)
+            self.chosen[self.count] = -1
+            take_level(self.domain, self.next_level, self.add_point())
             self.next_level += 1
         for _ in range(2 * self.n):
             if self.count >= width:

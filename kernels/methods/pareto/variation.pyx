@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, copysign, fabs, pow
 
 from madscore.kernels.archive cimport index_of
 from madscore.kernels.cache cimport read_point
-from madscore.kernels.domain cimport count_levels, short_way, spacing
+from madscore.kernels.domain cimport random_level, short_way, spacing
 from madscore.kernels.memory cimport empty_rows, reserve_rows
 from madscore.kernels.rng cimport below, fill_normal, uniform
 from madscore.kernels.vectors cimport clip, largest
@@ -107,7 +107,7 @@ cdef class Variation:
         cdef Py_ssize_t i = below(self.rng, self.domain.n)
         cdef double step
         if i >= self.domain.n_ordered:
-            self.x[i] = below(self.rng, count_levels(self.domain, i))
+            self.x[i] = random_level(self.domain, i, self.rng)
             return
         if uniform(self.rng) < self.tuned.long_step_chance:
             frame = MOST_FRAME * pow(10, -AXIS_DECADES * uniform(self.rng) ** 2)
