@@ -33,7 +33,7 @@ LEVEL_3 = """
     generations kriging front
 """
 LEVEL_2 = """
-    cache run barrier evaluator native solver iteration search steps mads evolution psd subspace
+    cache run barrier evaluator native loop iteration search steps mads evolution psd subspace
     variable_models failure_cuts encoding levels observer subrun archive variation pareto cliffs
     method confirmation
 """

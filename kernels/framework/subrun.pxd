@@ -4,10 +4,10 @@
 from libc.stdint cimport uint64_t
 
 from madscore.kernels.iteration cimport Instance
+from madscore.kernels.loop cimport Solver
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.method cimport Method
 from madscore.kernels.run cimport Run, Status
-from madscore.kernels.solver cimport Solver
 
 cdef uint64_t SEED_STRIDE  # from one descent's seed to the next
 

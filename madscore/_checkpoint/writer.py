@@ -16,9 +16,9 @@ from madscore._checkpoint.sitting import Limits, Sitting
 from madscore._methods.answers import Note
 from madscore._problem.constraint import Constraint, learn_widths, widths_of
 from madscore._utils.sqlite import Writer
+from madscore.kernels.loop import Solver
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import Run, Status
-from madscore.kernels.solver import Solver
 
 CHUNK = 2**17  # coordinates that are expanded at once
 SWEEP = 0.25  # seconds between looks for evaluations that were too cheap to commit one by one

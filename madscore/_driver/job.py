@@ -19,8 +19,8 @@ from madscore._problem.history import History
 from madscore._problem.kept import restrict
 from madscore._reporting.result import result_of
 from madscore._utils import checks as check
+from madscore.kernels.loop import Solver
 from madscore.kernels.run import Run, Status
-from madscore.kernels.solver import Solver
 
 WIDENING = 1.2  # the growth of a cluster that is worth a method's loss of what it has learnt
 

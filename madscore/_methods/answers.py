@@ -11,7 +11,7 @@ from madscore._methods.estimate import believed_best, estimates, has_wild_values
 from madscore._problem.history import History
 from madscore._problem.labels import Labels
 from madscore._utils.checks import Floats
-from madscore.kernels.solver import Solver
+from madscore.kernels.loop import Solver
 
 RECENT = 4000  # evaluations, which hold all of the last estimate
 HAD_SETTLED = "The run had all but stopped gaining."

@@ -9,8 +9,8 @@ from madscore._problem.labels import Labels
 from madscore.kernels import cliffs, noisy, pareto
 from madscore.kernels.arrays import require_memory
 from madscore.kernels.constants import Constants
+from madscore.kernels.loop import Solver
 from madscore.kernels.method import Method as Machine
-from madscore.kernels.solver import Solver
 
 BYTES_PER_PAIR = 48.0  # of variables, in the covariances of two populations
 

@@ -15,10 +15,10 @@ from madscore._problem.space import read_space
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
 from madscore.kernels.filters import Filters
+from madscore.kernels.loop import Solver
 from madscore.kernels.quadratic import QuadraticFit
 from madscore.kernels.ranking import best_first
 from madscore.kernels.run import Run
-from madscore.kernels.solver import Solver
 
 REACH = 2  # frames around the center within which a fitted surrogate is trusted
 MAX_TRAINING = 500  # nearest points for a surrogate of the user's

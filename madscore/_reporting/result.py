@@ -12,8 +12,8 @@ from madscore._problem.history import History
 from madscore._problem.outcomes import NOT_FINITE
 from madscore._reporting.messages import message_of
 from madscore._reporting.summary import Section, answer_sections, as_html, as_text, failure_section
+from madscore.kernels.loop import Solver
 from madscore.kernels.run import Run, Status
-from madscore.kernels.solver import Solver
 
 SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
 NOTABLE_FAILURES = 10  # in a row, at the end of a run

@@ -1,8 +1,8 @@
 from typing import Self, final
 
 from madscore.kernels.iteration import IterationState
+from madscore.kernels.loop import Solver
 from madscore.kernels.method import Method
-from madscore.kernels.solver import Solver
 
 @final
 class DiscoMads(Method):
