@@ -51,7 +51,7 @@ docs: build $(VENV)/.docs
 	$(BIN)/sphinx-build -q -W --keep-going -c docs/site build/manual build/site
 
 # The sdist, the wheel built from it, and a check of that wheel in a clean environment.
-# On Linux, auditwheel puts the OpenMP library into the wheel and gives it a manylinux tag.
+# On Linux, auditwheel gives the wheel a manylinux tag.
 dist: build $(VENV)/.dist
 	rm -rf dist
 	$(BIN)/python -m build > build/dist.log || { cat build/dist.log; false; }

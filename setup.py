@@ -1,20 +1,18 @@
 """Build `kernels/**/*.pyx` into `madscore.kernels.*`, whose names are flat.
 
-MADSCORE_OPENMP=0 builds without OpenMP; MADSCORE_SANITIZE=1 adds assertions and sanitizers.
+MADSCORE_SANITIZE=1 adds assertions and sanitizers.
 """
 
 import gc
 import os
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
 
 SANITIZE = os.environ.get("MADSCORE_SANITIZE") == "1"
 KERNELS = Path("kernels")
@@ -33,7 +31,7 @@ LEVEL_3 = """
     generations kriging front
 """
 LEVEL_2 = """
-    cache run barrier evaluator native loop iteration search steps mads evolution psd subspace
+    cache run barrier evaluator native native_evaluator loop iteration search steps mads evolution psd subspace
     variable_models failure_cuts encoding levels observer subrun archive variation pareto cliffs
     method confirmation
 """
@@ -45,15 +43,6 @@ FLAGS += ["-DCYTHON_USE_UNICODE_INTERNALS=0", "-DCYTHON_USE_PYLONG_INTERNALS=0"]
 MACROS = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
 MACROS += [] if SANITIZE else [("CYTHON_WITHOUT_ASSERTIONS", "1")]
 SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-OPENMP_PROBE = """
-#include <omp.h>
-int main(void) {
-#ifndef _MSC_VER
-    omp_pause_resource_all(omp_pause_soft);  /* OpenMP 5, which makes a fork safe */
-#endif
-    return omp_in_parallel();
-}
-"""
 DIRECTIVES = {
     "language_level": 3,
     "cdivision": True,
@@ -82,14 +71,7 @@ def copy_contracts(package: Path) -> None:
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        openmp = ["/openmp" if msvc else "-fopenmp"]
-        if os.environ.get("MADSCORE_OPENMP") == "0" or not self.links_with(openmp[0]):
-            openmp = []
-            print(
-                "madscore: no OpenMP; compiled objectives will use Python's threads",
-                file=sys.stderr,
-            )
-        shared = SANITIZERS + openmp if SANITIZE else openmp
+        shared = SANITIZERS if SANITIZE else []
         for extension in self.extensions:
             level = LEVELS.get(extension.name.rpartition(".")[2], "-O1")
             extension.extra_compile_args = ([] if msvc else [level, *FLAGS]) + shared
@@ -98,17 +80,6 @@ class BuildKernels(build_ext):
         self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
         self.parallel = JOBS
         super().build_extensions()
-
-    def links_with(self, openmp: str) -> bool:
-        with tempfile.TemporaryDirectory() as folder:
-            source = Path(folder, "probe.c")
-            source.write_text(OPENMP_PROBE)
-            try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=[openmp])
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=[openmp])
-            except (CompileError, LinkError):
-                return False
-        return True
 
     def run(self) -> None:
         super().run()

@@ -1,7 +1,4 @@
-"""Check an installed madscore: its files, its command, its threads and the README's example.
-
-With --own-openmp, it must run on an OpenMP library that came in its wheel.
-"""
+"""Check an installed madscore: its files, its command, its threads and the README's example."""
 
 import os
 import re
@@ -27,7 +24,7 @@ def check_files(package: Path) -> None:
 
 
 def check_threads() -> None:
-    """In turn with scikit-learn's and Numba's, each of which loads an OpenMP of its own."""
+    """In turn with those of scikit-learn and Numba."""
     import numba
     import numpy as np
     from sklearn.cluster import KMeans
@@ -57,12 +54,8 @@ def check_threads() -> None:
 
 def main() -> None:
     import madscore as mc
-    from madscore.kernels.native import OPENMP
 
     check_files(Path(mc.__file__).resolve().parent)
-    if "--own-openmp" in sys.argv:
-        loaded = re.findall(r"/\S*libgomp\S*", Path("/proc/self/maps").read_text())
-        assert OPENMP and {Path(path).parent.name for path in loaded} == {"madscore.libs"}, loaded
     check_threads()
     readme = (CHECKOUT / "README.md").read_text("utf-8")
     namespace: dict[str, object] = {}
@@ -71,8 +64,7 @@ def main() -> None:
     command = Path(sysconfig.get_path("scripts"), "madscore")
     words = "bench results --problems 8 --dimensions 2 --instances 1 --methods default classic"
     subprocess.run([command, *words.split()], check=True)
-    threads = "with" if OPENMP else "without"
-    print(f"madscore {mc.__version__} works on Python {sys.version.split()[0]}, {threads} OpenMP.")
+    print(f"madscore {mc.__version__} works on Python {sys.version.split()[0]}.")
 
 
 if __name__ == "__main__":

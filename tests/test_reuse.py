@@ -23,7 +23,6 @@ from madscore._driver.minimize import call_with, drive
 from madscore._driver.plan import read_call
 from madscore._evaluation.compiled import by_name
 from madscore.kernels.evaluator import SerialEvaluator
-from madscore.kernels.native import OPENMP
 
 pytestmark = pytest.mark.sanitized
 
@@ -237,7 +236,7 @@ def test_a_compiled_solve_runs_while_another_thread_holds_the_gil(fun, max_evals
     assert calls_while_the_gil_is_held(fun, max_evals, **options) == max_evals
 
 
-@pytest.mark.skipif(LIBC is None or not OPENMP, reason="it needs usleep and OpenMP")
+@pytest.mark.skipif(LIBC is None, reason="it sleeps by usleep")
 def test_so_does_one_on_two_threads_which_may_miscount_each_other_s_calls():
     options = pinned.box(4) | {"batch_size": 900, "workers": 2}
     assert calls_while_the_gil_is_held(rugged, 30_000, enough=9000, **options) >= 9000

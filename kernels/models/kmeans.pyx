@@ -1,18 +1,19 @@
 """Lloyd's algorithm from a Latin hypercube, with the bounds of Hamerly (2010) to skip distances."""
 
 cimport cython
-from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
 
-from madscore.kernels.machine cimport unaliased, vectorized
+from madscore.kernels.machine cimport fetch_add, unaliased, vectorized
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.rng cimport Rng, fill_strata, seeded
+from madscore.kernels.team cimport Team
 from madscore.kernels.vectors cimport copy, squared_distance, zero
 
 cdef enum:
     MAX_ITERATIONS = 1000
     BLOCK = 256
+    WORTH_A_THREAD = 200_000  # terms of distances, in an iteration
 
 
 cdef vectorized squared_distances(
@@ -30,7 +31,8 @@ cdef vectorized squared_distances(
 cdef class Lloyd:
     cdef Pool pool
     cdef Py_ssize_t count, n, k
-    cdef int threads
+    cdef Team team
+    cdef Py_ssize_t changed  # labels, in this iteration
     cdef const double* points
     cdef double* centers
     cdef double* transposed
@@ -45,7 +47,7 @@ cdef class Lloyd:
 
     def __cinit__(self, Py_ssize_t count, Py_ssize_t n, Py_ssize_t most, int threads):
         self.pool, self.count, self.n = Pool(), count, n
-        self.threads = min(threads, 1 + count * n * most // 200000)
+        self.team = Team(min(threads, 1 + count * n * most // WORTH_A_THREAD))
         self.centers, self.transposed = self.pool.doubles(most * n), self.pool.doubles(most * n)
         self.sums, self.sizes = self.pool.doubles(most * n), self.pool.doubles(most)
         self.near, self.far = self.pool.doubles(count), self.pool.doubles(count)
@@ -120,7 +122,7 @@ cdef class Lloyd:
         return refilled
 
     cdef double run(self, Py_ssize_t k, Rng* rng) noexcept nogil:
-        cdef Py_ssize_t p, i, c, iteration, changed, n = self.n
+        cdef Py_ssize_t p, i, c, iteration, n = self.n
         cdef double lower, upper, total = 0
         self.k = k
         for i in range(n):
@@ -135,14 +137,18 @@ cdef class Lloyd:
             for c in range(k):
                 for i in range(n):
                     self.transposed[i * k + c] = self.centers[c * n + i]
-            changed = 0
-            for p in prange(0, self.count, BLOCK, num_threads=self.threads, schedule="dynamic"):
-                changed += self.assign(p, self.scratch + threadid() * (k + 8))
-            if not self.update() and changed == 0 and iteration:
+            self.changed = 0
+            self.team.for_each((self.count + BLOCK - 1) // BLOCK, assign_block, <void*> self)
+            if not self.update() and self.changed == 0 and iteration:
                 break
         for p in range(self.count):
             total += self.gap(p)
         return total
+
+
+cdef void assign_block(void* lloyd, int thread, Py_ssize_t block) noexcept nogil:
+    cdef double* distances = (<Lloyd> lloyd).scratch + thread * ((<Lloyd> lloyd).k + 8)
+    fetch_add(&(<Lloyd> lloyd).changed, (<Lloyd> lloyd).assign(block * BLOCK, distances))
 
 
 cdef Py_ssize_t kmeans(

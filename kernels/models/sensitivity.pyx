@@ -1,12 +1,12 @@
 """The sensitivity matrix."""
 
 cimport cython
-from cython.parallel cimport prange, threadid
 from libc.math cimport isfinite
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memset
 
 from madscore.kernels.machine cimport prefetch, unaliased, vectorized
+from madscore.kernels.team cimport Team
 from madscore.kernels.vectors cimport clip, copy, zero
 
 cdef enum:
@@ -35,6 +35,9 @@ cdef struct Columns:
     Py_ssize_t* rows  # of the points that did not fail
     double* centered  # (count, 1 + outputs): 1, then each output less its mean
     double* out
+    int32_t* found  # scratch space for each thread, as is the next
+    double* tables
+    Py_ssize_t table_size
 
 
 cdef inline void locate_row(
@@ -122,6 +125,12 @@ cdef void standardize(const Columns* job, const double* values) noexcept nogil:
             y[k * width] /= squares ** 0.5 or 1
 
 
+cdef void sum_block(void* context, int thread, Py_ssize_t block) noexcept nogil:
+    cdef Columns* job = <Columns*> context
+    cdef int32_t* found = job.found + thread * COLUMNS * job.count
+    sum_columns(job, block * COLUMNS, found, job.tables + thread * job.table_size)
+
+
 cdef int sensitivity_matrix(
     Py_ssize_t count, Py_ssize_t n, Py_ssize_t outputs, const double* points, const double* values,
     const double* lower, const double* upper, Py_ssize_t ranges, int threads, double* out,
@@ -146,18 +155,16 @@ cdef int by_all_ranges(
     job.points, job.lower, job.upper = points, lower, upper
     job.rows = <Py_ssize_t*> pool.take(count, sizeof(Py_ssize_t))
     job.centered = pool.doubles(count * (1 + outputs))
-    cdef int32_t* found = <int32_t*> pool.take_bulk(threads * COLUMNS * count, sizeof(int32_t))
-    cdef double* tables = pool.doubles(threads * size)
+    job.found = <int32_t*> pool.take_bulk(threads * COLUMNS * count, sizeof(int32_t))
+    job.tables, job.table_size = pool.doubles(threads * size), size
+    cdef Team team = Team(threads)
     with nogil:
         for k in range(count):
             job.rows[job.count] = k
             job.count += all_finite(outputs, values + k * outputs)
         standardize(&job, values)
         zero(n * outputs, out)
-        for k in prange(blocks, num_threads=threads, schedule="dynamic"):
-            sum_columns(
-                &job, k * COLUMNS, found + threadid() * COLUMNS * count, tables + threadid() * size
-            )
+        team.for_each(blocks, sum_block, &job)
         for k in range(n * outputs):
             out[k] = min(out[k], 1.0)
     return 0

@@ -12,11 +12,9 @@ from cpython.pythread cimport (
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.errno cimport EINTR, EINVAL, errno
 
-import os
+from madscore.kernels.machine cimport acquire_within, start_thread
 
-cdef extern from "pythread.h" nogil:
-    bint PyThread_acquire_lock_timed(PyThread_type_lock lock, long long microseconds, int signals)
-    unsigned long PyThread_start_new_thread(void (*function)(void*) noexcept nogil, void* data)
+import os
 
 cdef extern from * nogil:
     """
@@ -47,7 +45,7 @@ cdef struct Shared:
 cdef void flush_until_stopped(void* argument) noexcept nogil:
     cdef Shared* shared = <Shared*> argument
     cdef long long beats = 0
-    while not PyThread_acquire_lock_timed(shared.stop, shared.period, False):
+    while not acquire_within(shared.stop, shared.period, False):
         if shared.dirty and shared.log >= 0:
             shared.dirty = False
             if fsync(shared.log) and errno not in (EINTR, EINVAL):  # EINVAL: it has no fsync
@@ -77,7 +75,7 @@ cdef class Flusher:
             raise MemoryError
         PyThread_acquire_lock(self.shared.stop, WAIT_LOCK)
         PyThread_acquire_lock(self.shared.stopped, WAIT_LOCK)
-        if PyThread_start_new_thread(flush_until_stopped, &self.shared) == <unsigned long> -1:
+        if start_thread(flush_until_stopped, &self.shared) == <unsigned long> -1:
             raise OSError("no thread can be started to flush the file")
         self.process = os.getpid()
         # The thread's own reference: `shared` must outlive it, even if nobody calls `stop`.

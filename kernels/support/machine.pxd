@@ -25,7 +25,9 @@ cdef extern from * nogil:
     #ifdef MADSCORE_X86
     #define madscore_is_time_to_look(last) \\
         (__builtin_ia32_rdtsc() - *(last) > 1 << 18 && (*(last) = __builtin_ia32_rdtsc(), 1))
+    #define madscore_pause() __builtin_ia32_pause()
     #else
+    #define madscore_pause() ((void) 0)
     #define madscore_is_time_to_look(last) 1
     #endif
 
@@ -33,6 +35,8 @@ cdef extern from * nogil:
     #include <intrin.h>
     #define madscore_prefetch(address) ((void) 0)
     #define madscore_fetch_add(counter, step) _InterlockedExchangeAdd64(counter, step)
+    #define madscore_exchange(word, value) _InterlockedExchange64(word, value)
+    #define madscore_load(word) _InterlockedOr64(word, 0)
     #ifdef _M_ARM64
     #define madscore_fence() __dmb(_ARM64_BARRIER_ISH)
     #else
@@ -41,7 +45,9 @@ cdef extern from * nogil:
     #else
     #define madscore_fence() __atomic_thread_fence(__ATOMIC_ACQ_REL)
     #define madscore_prefetch(address) __builtin_prefetch(address, 1)
-    #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_ACQ_REL)
+    #define madscore_fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_SEQ_CST)
+    #define madscore_exchange(word, value) __atomic_exchange_n(word, value, __ATOMIC_SEQ_CST)
+    #define madscore_load(word) __atomic_load_n(word, __ATOMIC_SEQ_CST)
     #endif
 
     #ifdef _WIN32
@@ -49,6 +55,8 @@ cdef extern from * nogil:
     union _LARGE_INTEGER;
     __declspec(dllimport) int __stdcall QueryPerformanceCounter(union _LARGE_INTEGER *);
     __declspec(dllimport) int __stdcall QueryPerformanceFrequency(union _LARGE_INTEGER *);
+    __declspec(dllimport) int __stdcall SwitchToThread(void);
+    #define madscore_yield SwitchToThread
     static inline double madscore_clock(void) {
         long long ticks, frequency;
         QueryPerformanceCounter((union _LARGE_INTEGER *) &ticks);
@@ -61,6 +69,8 @@ cdef extern from * nogil:
         return t.tv_sec + 1e-9 * t.tv_nsec;
     }
     #else
+    #include <sched.h>
+    #define madscore_yield sched_yield
     static inline double madscore_read_clock(clockid_t which) {
         struct timespec t;
         clock_gettime(which, &t);
@@ -96,6 +106,10 @@ cdef extern from * nogil:
     bint has_avx2 "madscore_has_avx2" ()
     void prefetch "madscore_prefetch" (const void* address)
     Py_ssize_t fetch_add "madscore_fetch_add" (Py_ssize_t* counter, Py_ssize_t step)
+    Py_ssize_t exchange "madscore_exchange" (Py_ssize_t* word, Py_ssize_t value)
+    Py_ssize_t load "madscore_load" (Py_ssize_t* word)
+    void pause "madscore_pause" ()  # in a loop that waits for another core
+    void yield_core "madscore_yield" ()  # to any thread that waits for this one
     # Keeps writes in order for a thread that reads them without a lock. It is free on x86.
     void fence "madscore_fence" ()
 
@@ -109,3 +123,12 @@ cdef extern from * nogil:
 
     # Like malloc, on 2 MiB pages where the system has them: a third of the page-fault time.
     void* allocate_huge "madscore_allocate_huge" (size_t size)
+
+cdef extern from "pythread.h" nogil:
+    bint acquire_within "PyThread_acquire_lock_timed" (void* lock, long long micros, int signals)
+    unsigned long start_thread "PyThread_start_new_thread" (  # with the GIL; -1 if it fails
+        void (*function)(void*) noexcept nogil, void* data
+    )
+
+cdef enum:
+    CACHE_LINE = 128  # bytes, or a pair of lines that are fetched together

@@ -16,9 +16,10 @@ from madscore._evaluation.executors import ExecutorPool, ThreadPool
 from madscore._evaluation.pool import Deliver, InlinePool, MapPool, WorkerPool
 from madscore._evaluation.remote import Server
 from madscore._utils import checks as check
-from madscore.kernels._limits import count_cores, keeping_affinity
+from madscore.kernels._limits import count_cores
 from madscore.kernels.evaluator import Evaluator, SerialEvaluator
-from madscore.kernels.native import OPENMP, NativeEvaluator, NativeFunction
+from madscore.kernels.native import NativeFunction
+from madscore.kernels.native_evaluator import NativeEvaluator
 from madscore.kernels.run import Run
 
 MAX_WORKERS = 4096
@@ -90,8 +91,6 @@ def open_evaluator(
     if evaluator is None:
         open_pool = partial(_open_pool, blackbox, workers, asynchronous, run)
         evaluator = Dispatcher(run, blackbox, duration, open_pool)
-    elif workers.count > 1:
-        stack.enter_context(keeping_affinity())
     stack.callback(evaluator.close)
     return evaluator
 
@@ -103,7 +102,7 @@ def _compiled_loop(
     count = workers.count
     if workers.engine is not None or blackbox.is_command or blackbox.timeout is not None:
         return None
-    in_step = count == 1 or (OPENMP and not asynchronous and duration is None)
+    in_step = count == 1 or (not asynchronous and duration is None)
     if in_step and (parts := blackbox.native_parts()) and (count == 1 or blackbox.is_thread_safe):
         return NativeEvaluator(run, parts, count, blackbox.skip_errors)
     if count == 1 and not (blackbox.vectorized or blackbox.constraints or duration):

@@ -5,18 +5,15 @@ They also work in Numba's nopython mode, and Cython can cimport them: see docs/k
 
 from pathlib import Path
 
-from madscore.kernels._limits import keeping_affinity as _keeping_affinity
-
-with _keeping_affinity():  # this loads OpenMP
-    from madscore.kernels.api import (
-        hash_points,
-        householder,
-        kmeans,
-        poll_points,
-        round_to_mesh,
-        sensitivity_matrix,
-    )
-    from madscore.kernels.cache import Cache
+from madscore.kernels.api import (
+    hash_points,
+    householder,
+    kmeans,
+    poll_points,
+    round_to_mesh,
+    sensitivity_matrix,
+)
+from madscore.kernels.cache import Cache
 
 __all__ = [
     "Cache",

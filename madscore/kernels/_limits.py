@@ -1,6 +1,5 @@
 """The memory and the cores that this process may use."""
 
-import contextlib
 import ctypes
 import functools
 import math
@@ -72,15 +71,3 @@ def count_cores(root: Path = Path("/")) -> int:
             if len(share := _numbers(folder, *names)) == 2:
                 limits.append(math.ceil(share[0] / share[1]))
     return int(min(limits))
-
-
-@contextlib.contextmanager
-def keeping_affinity() -> Iterator[None]:
-    """Under OMP_PROC_BIND or OMP_PLACES, OpenMP pins the thread that loads it or first uses it.
-    Every process that this thread then started would share its one core."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    try:
-        yield
-    finally:
-        if cores and os.sched_getaffinity(0) != cores:
-            os.sched_setaffinity(0, cores)

@@ -1,10 +1,7 @@
 from typing import Self, final
 
 from madscore.kernels.arrays import Floats
-from madscore.kernels.evaluator import Evaluator
-from madscore.kernels.run import Run
 
-OPENMP: bool
 OUTPUT_LIMIT: int
 PARK_ERROR: int
 RAISED_CODE: int
@@ -29,9 +26,3 @@ class Sides:
     width: int
     def __new__(cls, lower: Floats, upper: Floats, name: str) -> Self: ...
     def __call__(self, values: object) -> Floats: ...
-
-@final
-class NativeEvaluator(Evaluator):
-    def __init__(
-        self, run: Run, parts: list[NativeFunction | Sides], threads: int, skip_errors: bool
-    ) -> None: ...

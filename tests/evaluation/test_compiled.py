@@ -15,7 +15,6 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import madscore as mc
 from cases import TEXTBOOK, assert_same_run, run_python
 from madscore._evaluation.compiled import as_native
-from madscore.kernels.native import OPENMP
 
 pytestmark = pytest.mark.sanitized
 
@@ -157,7 +156,7 @@ def test_threads_change_nothing():
     assert_same_run(threaded_run(1), threaded_run(5))
 
 
-@pytest.mark.skipif(not OPENMP or sys.platform != "linux", reason="needs OpenMP and gettid")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs gettid")
 def test_threads_do_share_the_work():
     thread_id = ctypes.CDLL(None).gettid
     thread_id.argtypes = ()
