@@ -31,9 +31,9 @@ LEVEL_3 = """
     generations kriging front
 """
 LEVEL_2 = """
-    cache run barrier evaluator native native_evaluator loop iteration search steps mads evolution psd subspace
-    variable_models failure_cuts encoding levels observer subrun archive variation pareto cliffs
-    method confirmation
+    cache run barrier evaluator native native_evaluator loop iteration search steps mads evolution
+    psd subspace variable_models failure_cuts encoding levels observer subrun archive variation
+    pareto cliffs method confirmation slot
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"

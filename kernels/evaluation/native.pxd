@@ -48,4 +48,4 @@ cdef class Sides:
     cdef Py_ssize_t apply(self, Py_ssize_t count, const double* g, double* out) noexcept nogil
 
 
-cdef object take_raised()  # the exception in flight, which is cleared
+cdef object take_raised()  # the exception in flight, which is cleared; or None

@@ -21,7 +21,8 @@ cdef enum:
 
 cdef void park_error(void* owner) noexcept:
     """Move the exception in flight into a NativeFunction. Numba code calls this, with the GIL."""
-    (<NativeFunction> owner).leave_error(take_raised())
+    error = take_raised() or RuntimeError("the compiled function raised an exception")
+    (<NativeFunction> owner).leave_error(error)
 
 
 cdef object take_raised():
@@ -29,7 +30,7 @@ cdef object take_raised():
         raise_if_set()
     except BaseException as error:
         return error
-    return RuntimeError("compiled code raised an exception")
+    return None
 
 
 cdef int raise_if_set() except -1:

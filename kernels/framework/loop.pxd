@@ -36,6 +36,9 @@ cdef class Solver:
     ) except -1 nogil
     cdef Status current_status(self) noexcept nogil
     cdef bint is_done(self) noexcept nogil
+    cpdef bint had_converged(self) noexcept nogil  # before a limit ended the run
+    cpdef bint has_solved(self) noexcept nogil  # it is a success, if its answer is feasible
+    cpdef void stop(self, Status reason) noexcept nogil  # unless the run has ended
 
     # For a subrun, which starts the run and evaluates by itself.
     cdef int start_method(self, Instance instance) except -1 nogil

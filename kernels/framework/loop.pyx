@@ -14,6 +14,8 @@ from madscore.kernels.run cimport (
     EXHAUSTED,
     INTERRUPTED,
     MAX_EVALS,
+    MAX_ITERS,
+    MAX_TIME,
     OPENS_BATCH,
     OUT_OF_MEMORY,
     RUNNING,
@@ -87,6 +89,18 @@ cdef class Solver:
 
     cdef bint is_done(self) noexcept nogil:
         return self.current_status() != RUNNING and self.run.npending == 0
+
+    cpdef bint had_converged(self) noexcept nogil:
+        return self.run.has_converged and self.current_status() in (
+            MAX_EVALS, MAX_ITERS, MAX_TIME, OUT_OF_MEMORY
+        )
+
+    cpdef bint has_solved(self) noexcept nogil:
+        return self.current_status() in (CONVERGED, TARGET, EXHAUSTED) or self.had_converged()
+
+    cpdef void stop(self, Status reason) noexcept nogil:
+        if self.current_status() == RUNNING:
+            self.run.stop_reason = reason
 
     cdef bint loop(self, Evaluator evaluator, double deadline) except -1 nogil:
         while True:
@@ -192,11 +206,6 @@ cdef class Solver:
         if self.current_status() in (RUNNING, CONVERGED, STALLED, ALL_FAILED):
             self.method, self.observer, self.batch_size = method, Observer(method), batch_size
             self.restart_method()
-
-    def stop(self, Status reason):
-        """Unless the run has ended."""
-        if self.current_status() == RUNNING:
-            self.run.stop_reason = reason
 
     def end(self, Status status):
         """Whether it has or not."""

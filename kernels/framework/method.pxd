@@ -9,6 +9,11 @@ from madscore.kernels.run cimport RUNNING, Run, Status
 from madscore.kernels.random_points cimport RandomPoints
 
 
+cdef struct Pick:  # the point that a method takes for its answer
+    Py_ssize_t index  # or -1
+    bint is_feasible
+
+
 cdef class Method:
     cdef Pool pool
     cdef Run run
@@ -38,6 +43,7 @@ cdef class Method:
     cdef int resume_from(self, Py_ssize_t index) except -1 nogil
     cdef void rescale(self, Py_ssize_t i, double size) noexcept nogil  # before `resume_from`
     cdef double step_size(self, Py_ssize_t i) noexcept nogil  # the last, of this variable
+    cdef Pick pick(self) noexcept nogil
 
     # For subclasses.
     @cython.final

@@ -45,9 +45,13 @@ cdef class Method:
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
         return self.state.mesh.frame_size[i]
 
+    cdef Pick pick(self) noexcept nogil:
+        return Pick(self.run.best, self.run.best_score.h == 0)
+
     def answer(self, Py_ssize_t first_unobserved):
         """The indices of the points that it has found, if any; and whether they are feasible."""
-        return [self.run.best] if self.run.best >= 0 else [], self.run.feasible
+        cdef Pick pick = self.pick()
+        return [pick.index] if pick.index >= 0 else [], pick.is_feasible
 
     @property
     def closing_share(self):

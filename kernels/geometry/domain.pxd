@@ -55,6 +55,7 @@ cdef class Domain:
     # Turn the n values at x into the full point; x has room for n_full.
     cdef void expand(self, double* x) noexcept nogil
     cdef void reduce(self, const double* full, double* out) noexcept nogil
+    cdef void round_full(self, const double* full, double* out) noexcept nogil  # to bounds and grid
     cdef double unit_size(self, Py_ssize_t i, double x) noexcept nogil  # in the user's units
 
     cdef int add_variable(self, Py_ssize_t j, double low, double high, double step) except -1

@@ -204,6 +204,11 @@ cdef class Domain:
             if self.encodings[i] != NULL:
                 out[i] = encode(self.encodings[i], out[i])
 
+    cdef void round_full(self, const double* full, double* out) noexcept nogil:
+        self.reduce(full, out)
+        self.project_on_box(1, out)
+        self.expand(out)
+
     cdef double unit_size(self, Py_ssize_t i, double x) noexcept nogil:
         return 1 if self.encodings[i] == NULL else slope(self.encodings[i], x)
 
@@ -242,12 +247,8 @@ cdef class Domain:
         """The nearest full point, within the bounds and on the grid, to each row of `points`."""
         cdef cnp.ndarray given = self.as_full(points), result = new_matrix(len(given), self.n_full)
         cdef Py_ssize_t k
-        cdef double* x
         for k in range(len(given)):
-            x = data(result) + k * self.n_full
-            self.reduce(data(given) + k * self.n_full, x)
-            self.project_on_box(1, x)
-            self.expand(x)
+            self.round_full(data(given) + k * self.n_full, data(result) + k * self.n_full)
         return result
 
     def as_full(self, points):

@@ -7,6 +7,7 @@ from libc.stdint cimport uint8_t
 
 from madscore.kernels.iteration cimport Instance, IterationState
 from madscore.kernels.memory cimport Pool
+from madscore.kernels.method cimport Pick
 from madscore.kernels.rng cimport fill_normal, uniform
 from madscore.kernels.run cimport (
     EVALUATED,
@@ -167,10 +168,10 @@ cdef class DiscoMads(Layer):
         self.map.count, self.best, self.verified, self.next_poll, self.to_poll = 0, -1, -1, 0, 0
         return Layer.start(self, instance)
 
-    def answer(self, first_unobserved):
+    cdef Pick pick(self) noexcept nogil:
         if self.best < 0:
-            return Layer.answer(self, first_unobserved)
-        return [self.best], self.map.score(self.best).h == 0
+            return Layer.pick(self)
+        return Pick(self.best, self.map.score(self.best).h == 0)
 
     cdef int observe(self, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t index

@@ -97,10 +97,7 @@ cdef class Run:
         return 0
 
     cdef int release_objects(self) except -1 with gil:
-        for reference in list(self.borrowers):
-            if (borrower := reference()) is not None:
-                borrower._copy_values()
-        self.borrowers.clear()
+        self.release_borrowers()
         self.notes, self.failures, self.failure, self.error = {}, {}, None, None
         self.aborted = self.has_objects = False
         return 0
@@ -315,9 +312,21 @@ cdef class Run:
         return inner
 
     def lend(self, borrower):
-        """Its `_copy_values` is called before the next solve, if it still lives."""
+        """If it lives until the next solve, its `_run` then becomes a copy of this one."""
         self.borrowers.add(weakref.ref(borrower, self.borrowers.discard))
         self.has_objects = True
+
+    def release_borrowers(self):
+        alive = [borrower for link in list(self.borrowers) if (borrower := link()) is not None]
+        evaluations = copy_evaluations(self) if alive else None
+        for borrower in alive:
+            borrower._run = evaluations
+        self.borrowers.clear()
+
+    def remove_hooks(self):
+        """All that a listener may have left on it."""
+        self.on_iteration = self.on_store = self.on_note = self.tracer = None
+        self.pool.spares = self.cache.pool.spares = None
 
     def refund(self):
         """An evaluation is not to count toward the budget."""
@@ -500,6 +509,27 @@ cdef class Run:
     @property
     def feasible(self):
         return self.best_score.h == 0
+
+
+cdef Run copy_evaluations(Run run):
+    """A run that can only be read, by index."""
+    cdef Run twin = Run(run.domain, False, run.tolerance, (False,) * run.objectives)
+    cdef Py_ssize_t index
+    twin.start(Budget(0, 0, 0, False))
+    twin.sign, twin.origins, twin.notes = run.sign, run.origins, run.notes
+    twin.timed = run.timings.capacity > 0
+    if run.m >= 0:
+        twin.set_constraint_count(run.m)
+    for index in range(run.cache.count):
+        open_record(twin)
+        record_of(twin, index)[0] = record_of(run, index)[0]
+        if run.m > 0:
+            copy(run.m, constraints_of(run, index), constraints_of(twin, index))
+        if index < run.timings.capacity:
+            timing_of(twin, index)[0] = timing_of(run, index)[0]
+        read_point(run.cache, index, twin.scratch)
+        append_copy(twin.cache, twin.scratch)
+    return twin
 
 
 cdef Py_ssize_t require_pending(Run run, Py_ssize_t index) except -1:

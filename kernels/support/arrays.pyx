@@ -142,14 +142,14 @@ def per_variable(value, str name, Py_ssize_t n):
 
 
 def first_outside(points, lower, upper):
-    """The flat position of the first coordinate that is not within its bounds, or -1."""
+    """The flat position of the first coordinate that is beyond a bound, or -1. NaN is not."""
     cdef cnp.ndarray x = as_doubles(points, "points")
     cdef cnp.ndarray low = as_doubles(lower, "lower"), high = as_doubles(upper, "upper")
     cdef Py_ssize_t k, n = min(cnp.PyArray_SIZE(low), cnp.PyArray_SIZE(high))
     if n == 0:
         return -1
     for k in range(cnp.PyArray_SIZE(x)):
-        if not data(low)[k % n] <= data(x)[k] <= data(high)[k % n]:
+        if data(x)[k] < data(low)[k % n] or data(x)[k] > data(high)[k % n]:
             return k
     return -1
 
@@ -162,3 +162,8 @@ def first_empty_range(lower, upper):
         if not (data(low)[i] <= data(high)[i] and data(low)[i] <= DBL_MAX >= -data(high)[i]):
             return i
     return -1
+
+
+def address_of(cnp.ndarray array not None):
+    """NumPy's `ctypes.data` takes twenty times as long."""
+    return <size_t> data(array)

@@ -2,6 +2,9 @@
 
 cimport cython
 
+cdef extern from "Python.h" nogil:
+    bint holds_gil "PyGILState_Check" ()
+
 cdef double SIGNAL_PERIOD  # seconds between two looks
 
 

@@ -1,6 +1,7 @@
 """Checking the arguments that describe a problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -10,15 +11,17 @@ import numpy as np
 from madscore._driver.known import Known, read_known
 from madscore._evaluation.compiled import by_name
 from madscore._evaluation.programs.command import Command
+from madscore._problem.history import History
 from madscore._problem.labels import NO_NAMES, Labels
 from madscore._problem.problem import Problem
 from madscore._problem.scipy_constraints import read_constraints
 from madscore._problem.space import read_named_space, read_space
-from madscore._problem.variables import Variables
+from madscore._problem.variables import Choice, Variables
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 
 MAX_OBJECTIVES = 32
+COPIED = ("x0", "bounds", "barrier", "integrality", "granularity", "known")  # they may be arrays
 
 
 class Call(SimpleNamespace):
@@ -60,8 +63,29 @@ def read_problem(call: Call) -> tuple[Problem, Floats, Known | None]:
     )
     if program and program._keep == "best" and not labels.is_plain:
         raise ValueError('keep="best" needs one objective, without noisy or cliffs; use "all"')
-    args = call.args if isinstance(call.args, tuple) else (call.args,)
-    return Problem(fun, args, space, checked, call.barrier, labels), starts, earlier
+    return Problem(fun, as_tuple(call.args), space, checked, call.barrier, labels), starts, earlier
+
+
+def as_tuple(args: Any) -> tuple[Any, ...]:
+    return args if isinstance(args, tuple) else (args,)
+
+
+def lasting(given: dict[str, Any]) -> dict[str, Any]:
+    """Arguments that can be read again later, and pickled, whatever their caller does meanwhile."""
+    arguments = {k: list(v) if isinstance(v, Iterator) else v for k, v in given.items()}
+    if isinstance(arguments["variables"], Mapping):
+        arguments["variables"] = dict(arguments["variables"])
+    copied = {name: arguments[name] for name in COPIED if name in arguments}
+    return arguments | deepcopy(copied, _as_they_are(arguments["variables"], copied.get("known")))
+
+
+def _as_they_are(variables: Any, known: Any) -> dict[int, Any]:
+    """For `deepcopy`: a copy of a choice's value might not be equal to it. A history holds some."""
+    declared = variables.values() if isinstance(variables, dict) else ()
+    kept = [item for v in declared if isinstance(v, Choice) for item in v.values]
+    if isinstance(known, History):
+        kept.append(known)
+    return {id(item): item for item in kept}
 
 
 def _read_variables(variables: Any, *replaced: Any) -> Variables | None:

@@ -51,6 +51,11 @@ class Job:
         self.deadline, self._is_closing = time.monotonic() + seconds, False
         self._closing_time = self.solver.method.closing_share * seconds if seconds < math.inf else 0
 
+    @property
+    def is_as_built(self) -> bool:
+        """A warning that it has given would not come again."""
+        return self.solver.batch_size == self.plan.batch_size and self._setting.log.is_empty
+
     def widen(self, batch_size: int) -> None:
         """More workers have come. A method is built for its batch size, so a new one takes over,
         with all the points so far."""

@@ -5,6 +5,7 @@ import logging
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -15,9 +16,9 @@ from madscore._checkpoint.identity import describe
 from madscore._checkpoint.reader import checkpoint_path, stored_seed
 from madscore._checkpoint.sitting import Limits
 from madscore._checkpoint.writer import checkpointing
-from madscore._driver.arguments import Call
+from madscore._driver.arguments import Call, as_tuple
 from madscore._driver.job import Job
-from madscore._driver.plan import read_call
+from madscore._driver.stock import stock_for
 from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.choice import open_evaluator, read_workers
 from madscore._evaluation.compiled import by_name
@@ -26,6 +27,7 @@ from madscore._evaluation.programs.command import Command
 from madscore._methods.base import Method
 from madscore._methods.mads import Mads
 from madscore._problem.history import History
+from madscore._problem.problem import Problem
 from madscore._problem.variables import Point, Variable
 from madscore._reporting.listener import Listener
 from madscore._reporting.progress import choose_progress
@@ -200,7 +202,7 @@ def solve(call: Call, listener: Listener | None = None) -> OptimizeResult:
         check.flag(call.progress, "progress")
     if call.duration is not None:
         check.function(call.duration, "duration")
-    workers, path = read_workers(call.workers, call.batch_size), None
+    workers = read_workers(call.workers, call.batch_size)
     if call.checkpoint is not None:
         call.checkpoint = path = checkpoint_path(call.checkpoint)
         call.seed = stored_seed(path) if call.seed is None else call.seed
@@ -208,39 +210,56 @@ def solve(call: Call, listener: Listener | None = None) -> OptimizeResult:
             call.fun = call.fun._ignoring(files_of(path))
     per_worker = 0
     if call.batch_size is None:
-        per_worker = call.fun._block_size if isinstance(call.fun, Command) else 1
+        per_worker = points_per_call(call.fun)
         call.batch_size = max(workers.count, 1) * per_worker
-    plan, instance = read_call(call)
-    job, problem = Job(plan), plan.problem
+    stock, instance = stock_for(call)
+    job = stock.take()
     job.start(instance, call.callback)
-    calling = call.vectorized, call.on_error, call.timeout
-    blackbox = Blackbox.checked(
-        call.fun, problem.args, problem.constraints, *calling, job.space, job.labels.objectives
-    )
-    duration = None if call.duration is None else by_name(call.duration, job.space.variables)
+    blackbox = blackbox_for(call, as_tuple(call.args), job.problem)
+    listener = listener or choose_progress(call.progress, job.labels)
     try:
         with contextlib.ExitStack() as stack:
-            if path:
-                description = describe(problem, instance.seed)
-                limits = Limits(job.max_evals, job.time_left())
-                stack.enter_context(
-                    checkpointing(
-                        path, job.solver, description, problem.constraints, limits, job.answer.note
-                    )
-                )
-            if listener := listener or choose_progress(call.progress, job.labels):
+            if call.checkpoint:
+                stack.enter_context(_checkpointing(job, call.checkpoint, instance.seed))
+            if listener:
                 listener.start(job.run, job.max_evals, job.labels, job.answer)
                 stack.callback(listener.close)
+            duration = call.duration
+            duration = None if duration is None else by_name(duration, job.space.variables)
             evaluator = open_evaluator(
-                stack, job.run, blackbox, workers, plan.asynchronous, duration
+                stack, job.run, blackbox, workers, job.plan.asynchronous, duration
             )
             drive(job, evaluator, listener, per_worker)
     except BaseException as error:
         job.solver.end(Status.INTERRUPTED)
-        with contextlib.suppress(AttributeError):
-            error.result = job.result()  # type: ignore[attr-defined]
+        attach(error, job.result())
         raise
-    return job.result()
+    result = job.result()
+    stock.give_back(job)
+    return result
+
+
+def points_per_call(fun: Any) -> int:
+    return fun._block_size if isinstance(fun, Command) else 1
+
+
+def blackbox_for(call: Call, args: tuple[Any, ...], problem: Problem) -> Blackbox:
+    calling = call.vectorized, call.on_error, call.timeout
+    return Blackbox.checked(
+        call.fun, args, problem.constraints, *calling, problem.space, problem.labels.objectives
+    )
+
+
+def attach(error: BaseException, result: OptimizeResult) -> None:
+    with contextlib.suppress(AttributeError):
+        error.result = result  # type: ignore[attr-defined]
+
+
+def _checkpointing(job: Job, path: Path, seed: int) -> contextlib.AbstractContextManager[Any]:
+    problem, limits = job.problem, Limits(job.max_evals, job.time_left())
+    return checkpointing(
+        path, job.solver, describe(problem, seed), problem.constraints, limits, job.answer.note
+    )
 
 
 def drive(job: Job, evaluator: Evaluator, listener: Listener | None, per_worker: int) -> None:

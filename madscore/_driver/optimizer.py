@@ -4,7 +4,6 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from copy import deepcopy
 from itertools import starmap
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from madscore._driver.arguments import lasting
 from madscore._driver.job import Job
 from madscore._driver.known import Known
 from madscore._driver.minimize import call_with
@@ -21,7 +21,7 @@ from madscore._methods.mads import Mads
 from madscore._problem.constraint import constraint_values, learn_widths, widths_of
 from madscore._problem.history import History
 from madscore._problem.outcomes import is_success, output_rows
-from madscore._problem.variables import Choice, Point, Variable, are_dicts
+from madscore._problem.variables import Point, Variable, are_dicts
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
@@ -30,8 +30,6 @@ from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
 
 PICKLE_FORMAT = 2
-# The caller may reuse these arrays before the optimizer is pickled.
-COPIED = ("x0", "bounds", "barrier", "integrality", "granularity", "known")
 
 
 class Addition(NamedTuple):
@@ -105,10 +103,7 @@ class Optimizer:
         batch_size: int | None = None,
         asynchronous: bool = False,
     ) -> None:
-        arguments = {name: _lasting(value) for name, value in locals().items() if name != "self"}
-        if isinstance(variables, Mapping):
-            arguments["variables"] = variables = dict(variables)
-        arguments |= deepcopy({k: arguments[k] for k in COPIED}, _as_they_are(variables, known))
+        arguments = lasting({name: value for name, value in locals().items() if name != "self"})
         arguments.update(seed=read_seed(seed), batch_size=1 if batch_size is None else batch_size)
         self._start(arguments)
 
@@ -374,17 +369,3 @@ class Optimizer:
             job.solver.request_batch()
         run.on_iteration = listener
         job.deadline = time.monotonic() + state["time_left"]
-
-
-def _as_they_are(variables: Any, known: Any) -> dict[int, Any]:
-    """For `deepcopy`: a copy of a choice's value might not be equal to it. A history holds some."""
-    declared = variables.values() if isinstance(variables, dict) else ()
-    kept = [item for v in declared if isinstance(v, Choice) for item in v.values]
-    if isinstance(known, History):
-        kept.append(known)
-    return {id(item): item for item in kept}
-
-
-def _lasting(argument: Any) -> Any:
-    """An iterator could be read only once, and not be pickled."""
-    return list(argument) if isinstance(argument, Iterator) else argument

@@ -47,29 +47,38 @@ class Instance(NamedTuple):
 
 def read_call(call: Call) -> tuple[Plan, Instance]:
     """Its `batch_size` has been settled, and its `checkpoint` is a Path or None."""
-    method, target, max_time = call.method, call.target, call.max_time
-    if not isinstance(method, Method):
-        raise TypeError(f"method must be a method such as madscore.Mads(), not {method!r}")
+    method = read_method(call)
     problem, starts, earlier = read_problem(call)
     known = NONE_KNOWN
     if earlier:
         known, starts = _admit(earlier, starts, problem, call.checkpoint)
-    goal = -math.inf if target is None else problem.labels.sign * check.number(target, "target")
     plan = Plan(
         problem,
         _read_barriers(problem, known.points[0] if len(known.points) else starts[0]),
-        layered(method._for(problem.space), problem.labels, has_target=target is not None),
+        layered(method._for(problem.space), problem.labels, has_target=call.target is not None),
         check.integer(call.batch_size, "batch_size", 1),
         check.flag(call.asynchronous, "asynchronous"),
     )
     require_memory(plan.batch_size * (16.0 * problem.space.n + 64), "batch_size")
-    seconds = math.inf if max_time is None else check.number(max_time, "max_time", 0)
+    limits = read_limits(call, problem.space.n, problem.labels.sign)
+    return plan, Instance(starts, known, read_seed(call.seed), *limits)
+
+
+def read_method(call: Call) -> Method:
+    if not isinstance(call.method, Method):
+        raise TypeError(f"method must be a method such as madscore.Mads(), not {call.method!r}")
+    return call.method
+
+
+def read_limits(call: Call, n: int, sign: int) -> tuple[Budget, int | None, float]:
+    """The last three fields of an Instance."""
+    goal = -math.inf if call.target is None else sign * check.number(call.target, "target")
+    seconds = math.inf if call.max_time is None else check.number(call.max_time, "max_time", 0)
     evals, iters = _limit(call.max_evals, "max_evals", 1), _limit(call.max_iters, "max_iters", 0)
     is_given = seconds < UNLIMITED or _is_budget(evals) or _is_budget(iters)
     stated = evals if evals < UNLIMITED else None
-    most = stated or (UNLIMITED if is_given else EVALS_PER_VARIABLE * problem.space.n)
-    budget = Budget(most, iters, goal, is_given)
-    return plan, Instance(starts, known, read_seed(call.seed), budget, stated, seconds)
+    most = stated or (UNLIMITED if is_given else EVALS_PER_VARIABLE * n)
+    return Budget(most, iters, goal, is_given), stated, seconds
 
 
 def _admit(

@@ -94,13 +94,15 @@ class Blackbox:
     def native_parts(self) -> list[NativeFunction | Sides]:
         """What NativeEvaluator needs; nothing unless every function is compiled."""
         objective = None if self.vectorized else as_native(self.fun, self.args, self.objectives)
-        if objective is None:
-            return []
-        parts: list[NativeFunction | Sides] = [objective]
+        others = None if objective is None else self.constraint_parts()
+        return [] if objective is None or others is None else [objective, *others]
+
+    def constraint_parts(self) -> list[NativeFunction | Sides] | None:
+        parts: list[NativeFunction | Sides] = []
         for constraint in self.constraints:
             function = as_native(constraint.fun, constraint.args, objectives=0)
             if function is None:
-                return []
+                return None
             parts += [function, constraint.sides]
         return parts
 

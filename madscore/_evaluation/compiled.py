@@ -27,7 +27,7 @@ class Jitted:
 
     @cached_property
     def _native(self) -> NativeFunction | None:
-        if not _is_dispatcher(self.function):  # NUMBA_DISABLE_JIT
+        if not is_dispatcher(self.function):  # NUMBA_DISABLE_JIT
             return None
         from madscore._numba.calls import from_dispatcher
 
@@ -52,25 +52,33 @@ def is_command(fun: object) -> bool:
     return _is_instance(fun, "madscore._evaluation.programs.command", "Command")
 
 
+def is_low_level(fun: Any) -> bool:
+    return _is_instance(fun, "scipy", "LowLevelCallable")
+
+
 def is_foreign(fun: object) -> bool:
     """Whether `fun` has the C signature, and so cannot be called from Python as it is."""
+    if type(fun) is FunctionType:  # the commonest case, at once
+        return False
     # The class of a cfunc is not public, but its attributes are.
     is_cfunc = type(fun).__module__.startswith("numba.") and hasattr(fun, "native_name")
-    return is_cfunc or _is_instance(fun, "scipy", "LowLevelCallable")
+    return is_cfunc or is_low_level(fun)
 
 
-def _is_dispatcher(fun: object) -> bool:
-    return "numba" in sys.modules and bool(import_module("numba.extending").is_jitted(fun))
+def is_dispatcher(fun: object) -> bool:
+    extending = sys.modules.get("numba.extending")  # Numba itself imports it
+    return type(fun) is not FunctionType and extending is not None and extending.is_jitted(fun)
 
 
 def is_compiled(fun: object) -> bool:
-    return isinstance(fun, Jitted) or is_foreign(fun) or _is_dispatcher(fun)
+    return isinstance(fun, Jitted) or is_foreign(fun) or is_dispatcher(fun)
 
 
 def by_name(fun: Any, variables: Variables | None) -> Any:
     """A function of numbers, from one of the user's. A compiled one takes numbers as it is."""
-    takes_numbers = is_compiled(fun) or isinstance(fun, NativeFunction)
-    return ByName(fun, variables) if variables and variables.by_name and not takes_numbers else fun
+    if not (variables and variables.by_name):
+        return fun
+    return fun if is_compiled(fun) or isinstance(fun, NativeFunction) else ByName(fun, variables)
 
 
 def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = False) -> bool:
@@ -79,7 +87,7 @@ def is_thread_safe(fun: Any, args: tuple[Any, ...] = (), vectorized: bool = Fals
         fun = as_native(fun, (), objectives=1)
     if isinstance(fun, NativeFunction):
         return fun.thread_safe
-    if not _is_dispatcher(fun):
+    if not is_dispatcher(fun):
         return True
     from madscore._numba.calls import shares_workqueue
 
@@ -94,7 +102,7 @@ def as_native(fun: Any, args: tuple[Any, ...], objectives: int) -> NativeFunctio
         return fun._native
     if isinstance(fun, NativeFunction):
         return fun
-    if _is_instance(fun, "scipy", "LowLevelCallable"):
+    if is_low_level(fun):
         if fun.signature.replace("const ", "").replace(" const", "") != SIGNATURE:
             raise TypeError(f"fun must have the C signature {SIGNATURE}, not {fun.signature}")
         native = NativeFunction()
@@ -105,7 +113,7 @@ def as_native(fun: Any, args: tuple[Any, ...], objectives: int) -> NativeFunctio
         from madscore._numba.calls import from_cfunc
 
         return from_cfunc(fun)
-    if _is_dispatcher(fun):
+    if is_dispatcher(fun):
         from madscore._numba.calls import from_dispatcher
 
         return from_dispatcher(fun, args, objectives)

@@ -2,6 +2,8 @@
 
 import ctypes
 import inspect
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -13,6 +15,7 @@ from madscore.kernels.native import NativeFunction
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)
 C_TYPES = (ctypes.c_int, ctypes.c_int, DOUBLES, DOUBLES, ctypes.c_void_p)  # the result first
+TAKES_MORE = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 
 
 def from_dispatcher(
@@ -22,12 +25,22 @@ def from_dispatcher(
 
     A constraint has 0 `objectives`.
     """
-    if (filled := _with_defaults(dispatcher, args)) is None:
+    if (filled := with_defaults(dispatcher, args)) is None:
         return None
     native: NativeFunction | None = _call(
         "from_dispatcher", dispatcher, filled, objectives, is_ours
     )
     return native
+
+
+def over_tables(
+    dispatcher: Any, tables: tuple[Any, ...], args: tuple[Any, ...], objectives: int
+) -> tuple[NativeFunction, Callable[[], tuple[Any, Any]]] | None:
+    """The function of a row of each table and then `args`; and what CompiledRows needs with it."""
+    if (filled := with_defaults(dispatcher, (*tables, *args))) is None:
+        return None
+    native = try_internals("from_dispatcher", dispatcher, filled, objectives, False, len(tables))
+    return native and (native, partial(try_internals, "copy_for_thread", native))
 
 
 def from_cfunc(cfunc: Any) -> NativeFunction:
@@ -44,7 +57,7 @@ def from_cfunc(cfunc: Any) -> NativeFunction:
 
 def shares_workqueue(dispatcher: Any, args: tuple[Any, ...], vectorized: bool) -> bool:
     point = POINTS if vectorized else POINT
-    return _is_on_workqueue(dispatcher, point, _with_defaults(dispatcher, args))
+    return _is_on_workqueue(dispatcher, point, with_defaults(dispatcher, args))
 
 
 def _is_on_workqueue(function: Any, point: Any, args: tuple[Any, ...] | None) -> bool:
@@ -57,8 +70,12 @@ def _is_on_workqueue(function: Any, point: Any, args: tuple[Any, ...] | None) ->
         return True
 
 
-def _with_defaults(dispatcher: Any, args: tuple[Any, ...]) -> tuple[Any, ...] | None:
+def with_defaults(dispatcher: Any, args: tuple[Any, ...]) -> tuple[Any, ...] | None:
     """All arguments after x; None if the function has others than plain positional ones."""
+    code = dispatcher.py_func.__code__
+    is_plain = not (code.co_kwonlyargcount or code.co_flags & TAKES_MORE)
+    if is_plain and code.co_argcount == 1 + len(args):  # the rest takes as long as a small solve
+        return args
     try:
         bound = inspect.signature(dispatcher.py_func).bind(None, *args)
     except TypeError as error:

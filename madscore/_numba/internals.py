@@ -1,4 +1,4 @@
-"""All that we use of Numba's internals. `guard.py` does without them if they change.
+"""Numba's internals, for calling a function. `guard.py` does without them if they change.
 
 They serve to call a function by Numba's own convention, in which an exception is a return value
 that can be turned back into the Python exception. The adapter finds the function's address and its
@@ -7,15 +7,17 @@ extra arguments in a block of memory, so it is compiled once per signature, not 
 
 import contextlib
 import hashlib
-import weakref
-from functools import cache
+import operator
+from functools import cache, partial
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba._dispatcher import compute_fingerprint
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
 from numba.core.imputils import lower_constant
@@ -23,12 +25,14 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from madscore._numba.outputs import C_SIGNATURE, POINT, SCALARS, is_output, write_outputs
+from madscore.kernels.arrays import address_of
 from madscore.kernels.native import OUTPUT_LIMIT, PARK_ERROR, RAISED_CODE, NativeFunction
 
 NOTHING = types.Tuple(())
+_TYPIST = numba.njit(lambda: None)  # a dispatcher, which tells the types that it would dispatch on
 
-# The block, in words: three addresses, then the extra arguments.
-FUNCTION, PARK, OWNER, ARGUMENTS = 0, 1, 2, 4
+# The block, in words: three addresses; the row, if some arguments are tables; the extra arguments.
+FUNCTION, PARK, OWNER, ROW, ARGUMENTS = 0, 1, 2, 3, 4
 
 
 def allow_as_global(kind: type) -> None:
@@ -51,9 +55,8 @@ def enable_cache(compilable: Any) -> None:
     compilable._cache.save_overload = save_if_possible
 
 
-def _compile(dispatcher: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, Any]:
-    """The version of the function for these arguments, or None; and their types."""
-    given = (point, *map(dispatcher.typeof_pyval, args))
+def _compile(dispatcher: Any, given: tuple[Any, ...]) -> Any:
+    """The version of the function for arguments of these types, or None."""
     if given not in dispatcher.overloads:
         dispatcher.get_call_template(given, {})  # compiles, unless its signatures are fixed
     compiled = dispatcher.overloads.get(given)
@@ -62,14 +65,25 @@ def _compile(dispatcher: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, A
             dispatcher, dispatcher.nopython_signatures, given, {}
         )
         compiled = match and dispatcher.overloads[match.args]
-    return compiled, given[1:]
+    return compiled
+
+
+def types_of(args: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(_TYPIST.typeof_pyval, args))
+
+
+def _row_of(table: Any) -> Any:
+    if table.ndim == 1:
+        return table.dtype
+    is_contiguous = table.layout == "C"
+    return table.copy(ndim=table.ndim - 1, layout="C" if is_contiguous else "A")
 
 
 def has_parallel_loops(function: Any, point: Any, args: tuple[Any, ...] | None) -> bool:
     """In it or in what it calls. Without a version for `args`, only its own option tells."""
     if isinstance(function, CFunc):
         library = function._library
-    elif args is not None and (compiled := _compile(function, point, args)[0]):
+    elif args is not None and (compiled := _compile(function, (point, *types_of(args)))):
         library = compiled.library
     else:
         return bool(function.targetoptions.get("parallel"))
@@ -77,21 +91,73 @@ def has_parallel_loops(function: Any, point: Any, args: tuple[Any, ...] | None) 
     return any(callee.name == "numba_parallel_for" for callee in linked)
 
 
+class Layout(NamedTuple):
+    """Of extra arguments in a block."""
+
+    words: int
+    retain: Any  # the compiled `_retain` for them; None if there are none
+
+
+class Entry(NamedTuple):
+    compiled: Any
+    address: int  # of that function
+    adapter: Any
+    layout: Layout
+
+
+NO_ARGUMENTS = Layout(0, None)
+# By dispatcher, since making Numba's types for a call takes as long as a small solve.
+_entries: WeakKeyDictionary[Any, dict[Any, Entry]] = WeakKeyDictionary()
+
+
 def from_dispatcher(
-    dispatcher: Any, args: tuple[Any, ...], objectives: int, is_ours: bool
+    dispatcher: Any, args: tuple[Any, ...], objectives: int, is_ours: bool, tables: int = 0
 ) -> NativeFunction | None:
+    """Of the first so many arguments, the `tables`, it gets the row that the block names."""
+    known = _entries.setdefault(dispatcher, {})
+    key = _fingerprint(args) or types_of(args), objectives, tables
+    entry = known.get(key)
+    if not (entry and any(entry.compiled is each for each in dispatcher.overloads.values())):
+        if not (entry := _entry_of(dispatcher, types_of(args), objectives, is_ours, tables)):
+            return None
+        known[key] = entry
+    return _bind(entry.adapter, entry.address, dispatcher, Block(args, entry.layout))
+
+
+def _fingerprint(args: tuple[Any, ...]) -> bytes | None:
+    """Equal for arguments of equal types. Only arrays and numbers are trusted to it."""
+    if not all(type(arg) in (np.ndarray, np.float64, float, bool) for arg in args):
+        return None
+    try:
+        return bytes(compute_fingerprint(args))
+    except (NotImplementedError, ValueError):
+        return None
+
+
+def _entry_of(
+    dispatcher: Any, kinds: tuple[Any, ...], objectives: int, is_ours: bool, tables: int
+) -> Entry | None:
     """The adapters of our own problems are kept on disk, as the names of their types tell all."""
-    compiled, kinds = _compile(dispatcher, POINT, args)
-    if (
-        not compiled
-        or compiled.objectmode
-        or not is_output(compiled.signature.return_type, objectives)
-    ):
+    compiled = _compile(dispatcher, (POINT, *map(_row_of, kinds[:tables]), *kinds[tables:]))
+    if not compiled or compiled.objectmode:
+        return None
+    if not is_output(compiled.signature.return_type, objectives):
         return None
     address = _address_of(compiled.library, compiled.fndesc.llvm_func_name)
-    packed = types.BaseTuple.from_types(kinds)
-    adapter, retain = _point_adapter(compiled.signature, packed, objectives, is_ours)
-    return _bind(adapter, address, dispatcher, retain, args, packed)
+    adapter = _point_adapter(compiled.signature, kinds, tables, objectives, is_ours)
+    return Entry(compiled, address, adapter, layout_of(kinds, is_ours))
+
+
+def without_arguments(dispatcher: Any, kinds: tuple[Any, ...]) -> NativeFunction | None:
+    """For a caller that makes each block itself, from the head of this one's."""
+    entry = _entry_of(dispatcher, kinds, objectives=1, is_ours=False, tables=0)
+    return entry and _bind(entry.adapter, entry.address, dispatcher, Block((), NO_ARGUMENTS))
+
+
+def copy_for_thread(native: NativeFunction) -> tuple[Any, Any]:
+    """Its block, and the word in that which names the row."""
+    words = native.owner[1].words.copy()  # type: ignore[index]
+    return words, words[ROW:]
 
 
 def from_cfunc(cfunc: Any) -> NativeFunction:
@@ -99,7 +165,7 @@ def from_cfunc(cfunc: Any) -> NativeFunction:
     wrapper, _, wrapped = cfunc.native_name.partition(".")
     if wrapper != "cfunc":
         raise LookupError(f"no function is known to be behind {cfunc.native_name}")
-    return _bind(_c_adapter(), _address_of(cfunc._library, wrapped), cfunc, None, (), NOTHING)
+    return _bind(_c_adapter(), _address_of(cfunc._library, wrapped), cfunc, Block((), NO_ARGUMENTS))
 
 
 def _address_of(library: Any, name: str) -> int:
@@ -108,26 +174,41 @@ def _address_of(library: Any, name: str) -> int:
     raise LookupError(f"{name} is not in its library")
 
 
+class Block:
+    """It holds these arguments for as long as it lives."""
+
+    _release: Any = None
+
+    def __init__(self, args: tuple[Any, ...], layout: Layout) -> None:
+        self.words = np.zeros(ARGUMENTS + layout.words, np.uintp)
+        self.address = address_of(self.words)
+        if args:
+            layout.retain(self.address, args, True)
+            self._release = partial(layout.retain, self.address, args, False)
+
+    def __del__(self) -> None:
+        if self._release:
+            self._release()
+
+
 @cache
-def _words_in(packed: Any) -> int:
-    context = cpu_target.target_context
-    return int(context.get_abi_sizeof(context.get_value_type(packed))) // 8 + 1
+def layout_of(kinds: tuple[Any, ...], on_disk: bool = False) -> Layout:
+    context, packed = cpu_target.target_context, types.BaseTuple.from_types(kinds)
+    retain = numba.njit(_specialized(_retain, str(packed)))
+    if on_disk:
+        enable_cache(retain)
+    return Layout(int(context.get_abi_sizeof(context.get_value_type(packed))) // 8 + 1, retain)
 
 
-def _bind(
-    adapter: Any, address: int, owner: object, retain: Any, args: tuple[Any, ...], packed: Any
-) -> NativeFunction:
-    native, block = NativeFunction(), np.zeros(ARGUMENTS + _words_in(packed), np.uintp)
-    block[[FUNCTION, PARK, OWNER]] = address, PARK_ERROR, id(native)
-    if args:
-        retain(block.ctypes.data, args, True)
-        weakref.finalize(native, lambda: retain(block.ctypes.data, args, False))
-    native.bind(adapter.address, block.ctypes.data)
+def _bind(adapter: Any, address: int, owner: object, block: Block) -> NativeFunction:
+    native, words = NativeFunction(), block.words
+    words[FUNCTION], words[PARK], words[OWNER] = address, PARK_ERROR, id(native)
+    native.bind(adapter.address, block.address)
     native.owner = owner, block
     return native
 
 
-def _word(builder: Any, block: Any, position: int, kind: Any) -> Any:
+def word_of(builder: Any, block: Any, position: int, kind: Any) -> Any:
     return cgutils.pointer_add(builder, block, 8 * position, kind.as_pointer())
 
 
@@ -135,7 +216,7 @@ def _word(builder: Any, block: Any, position: int, kind: Any) -> Any:
 def _keep_in_block(typing: Any, address: Any, args: Any, keep: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         block = builder.inttoptr(values[0], cgutils.voidptr_t)
-        slot = _word(builder, block, ARGUMENTS, values[1].type)
+        slot = word_of(builder, block, ARGUMENTS, values[1].type)
         with builder.if_else(values[2]) as (keeping, releasing):
             with keeping:
                 context.nrt.incref(builder, args, values[1])
@@ -165,7 +246,12 @@ def _borrow(context: Any, builder: Any, extra: Any, packed: Any) -> list[Any]:
     return list(values)
 
 
-def _caller(callee: Any, packed: Any) -> Any:
+def _take_row(context: Any, builder: Any, table: Any, kind: Any, row: Any) -> Any:
+    signature = _row_of(kind)(kind, types.intp)
+    return context.get_function(operator.getitem, signature)(builder, (table, row))
+
+
+def _caller(callee: Any, packed: Any, tables: int = 0) -> Any:
     """An intrinsic, (block, leading arguments) -> (whether it raised, its value)."""
     outcome = types.Tuple([types.boolean, callee.return_type])
 
@@ -173,12 +259,16 @@ def _caller(callee: Any, packed: Any) -> Any:
     def call(typing: Any, block: Any, leading: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             def load(position: int, kind: Any) -> Any:
-                return builder.load(_word(builder, values[0], position, kind))
+                return builder.load(word_of(builder, values[0], position, kind))
 
             extra = load(ARGUMENTS, context.get_value_type(packed))
             given = [*cgutils.unpack_tuple(builder, values[1], len(leading))]
-            given += _borrow(context, builder, extra, packed)
-            kinds = zip(given, [*leading, *packed], callee.args, strict=True)
+            borrowed, own = _borrow(context, builder, extra, packed), list(packed)
+            for k in range(tables):
+                row = load(ROW, cgutils.intp_t)
+                borrowed[k] = _take_row(context, builder, borrowed[k], own[k], row)
+                own[k] = _row_of(own[k])
+            kinds = zip(given + borrowed, [*leading, *own], callee.args, strict=True)
             convention = context.call_conv
             prototype = convention.get_function_type(callee.return_type, callee.args)
             status, value = convention.call_function(
@@ -188,6 +278,8 @@ def _caller(callee: Any, packed: Any) -> Any:
                 callee.args,
                 [context.cast(builder, *kind) for kind in kinds],
             )
+            for row, kind in zip(borrowed[:tables], own, strict=False):
+                context.nrt.decref(builder, kind, row)
             with cgutils.if_unlikely(builder, status.is_error):
                 python = context.get_python_api(builder)
                 gil = python.gil_ensure()
@@ -223,19 +315,19 @@ def _specialized(function: Any, description: str, **names: Any) -> FunctionType:
 
 
 @cache
-def _point_adapter(callee: Any, packed: Any, objectives: int, on_disk: bool) -> tuple[Any, Any]:
-    """The adapter, and the compiled `_retain` for its arguments."""
-    description = f"{callee} {packed} {objectives} {RAISED_CODE} {OUTPUT_LIMIT}"
+def _point_adapter(
+    callee: Any, kinds: tuple[Any, ...], tables: int, objectives: int, on_disk: bool
+) -> Any:
+    packed = types.BaseTuple.from_types(kinds)
+    description = f"{callee} {packed} {tables} {objectives} {RAISED_CODE} {OUTPUT_LIMIT}"
     function = _specialized(
-        _adapt, description, _call=_caller(callee, packed), _objectives=objectives
+        _adapt, description, _call=_caller(callee, packed, tables), _objectives=objectives
     )
     adapter = CFunc(function, (C_SIGNATURE.args, C_SIGNATURE.return_type), {}, {})
-    retain = numba.njit(_specialized(_retain, description))
     if on_disk:
         enable_cache(adapter)
-        enable_cache(retain)
     adapter.compile()
-    return adapter, retain
+    return adapter
 
 
 @cache

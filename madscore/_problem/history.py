@@ -48,11 +48,6 @@ class History:
         state = {name: getattr(self, name) for name in (*fields, "_appended")}
         return state | ({} if np.isnan(self._times).all() else {"_times": self._times})
 
-    def _copy_values(self) -> None:
-        """The solver is about to begin another solve."""
-        self.__setstate__(self.__getstate__())
-        del self._run
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         """What an earlier release did not record is unknown."""
         vars(self).update({"_labels": Labels(), "_notes": {}} | state)

@@ -31,6 +31,10 @@ class NoticeLog:
     def __init__(self) -> None:
         self._given: set[str] = set()
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._given
+
     def add(self, notices: Iterable[Notice]) -> None:
         for text, example in notices:
             if text not in self._given:

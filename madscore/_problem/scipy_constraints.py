@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from madscore._problem.constraint import EQUALITY_RTOL, EQUALITY_TOL, Constraint
+from madscore._problem.constraint import EQUALITY_RTOL, EQUALITY_TOL, Constraint, widths_of
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import real_array
@@ -100,7 +100,7 @@ def read_barrier(
         )
 
     def spread(m: int) -> list[bool]:
-        widths = [1] * own + [len(constraint(x)) for constraint in constraints]
+        widths = [1] * own + (widths_of(constraints) or [len(each(x)) for each in constraints])
         if sum(widths) != m:
             raise ValueError(f"barrier has {len(extreme)} entries for {m} constraint values")
         return [bool(value) for value in np.repeat(extreme, widths)]

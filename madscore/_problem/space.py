@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from madscore._problem.encoding import LOG_DIGITS, Encoding, Precision, encode
@@ -38,6 +39,10 @@ class Space:
     @property
     def names(self) -> list[str]:
         return self.variables.names if self.variables else plain_names(self.n)
+
+    @property
+    def is_boxed(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(self.lower) & np.isfinite(self.upper))
 
     @property
     def has_choices(self) -> bool:
@@ -80,27 +85,12 @@ def read_space(
     precisions: Mapping[str, Precision],
 ) -> tuple[Space, Floats]:
     """With the starts, as admissible rows. There are none if the known points stand in for x0."""
-    starts = None if x0 is None else _read_starts(x0)
-    sized = known if starts is None else starts
-    lower, upper = read_bounds(bounds, None if sized is None else sized.shape[1])
+    n = size_of_start(x0) or (None if known is None else known.shape[1])
+    lower, upper = read_bounds(bounds, n)
     steps = _read_granularity(integrality, granularity, len(lower))
     encodings = _round_plain(lower, upper, steps, precisions) if precisions else {}
-    domain = Domain(lower, upper, steps, encodings)
-    if starts is not None:
-        if (position := first_outside(starts, lower, upper)) >= 0:
-            k, i = divmod(position, len(lower))
-            raise ValueError(
-                f"x0[{f'{k}, ' if np.ndim(x0) == 2 else ''}{i}] must be within its bounds "
-                f"({lower[i]}, {upper[i]}), not {starts[k, i]}"
-            )
-    elif np.isfinite(lower).all() and np.isfinite(upper).all():
-        starts = lower / 2 + upper / 2
-    elif known is not None and len(known):
-        starts = np.empty((0, len(lower)))
-    else:
-        i = int(np.argmin(np.isfinite(lower) & np.isfinite(upper)))
-        raise ValueError(f"x0 is needed, since bounds[{i}] is not finite")
-    return Space(lower, upper, steps, encodings, domain, None), domain.nearest(starts)
+    space = Space(lower, upper, steps, encodings, Domain(lower, upper, steps, encodings), None)
+    return space, _starts_or_none(space, x0, known)
 
 
 def read_named_space(
@@ -109,9 +99,43 @@ def read_named_space(
     lower, upper = np.array(list(map(bounds_of, variables.declared.values()))).T.copy()
     steps, encodings = _encode_all(variables.declared, precisions)
     space = Space(lower, upper, steps, encodings, Domain(lower, upper, steps, encodings), variables)
-    is_boxed = np.isfinite(lower) & np.isfinite(upper)
-    if x0 is None and known is not None and len(known) and not is_boxed.all():
-        return space, known[:0]
+    return space, _starts_or_none(space, x0, known)
+
+
+def _starts_or_none(space: Space, x0: Any, known: Floats | None) -> Floats:
+    if x0 is None and known is not None and len(known) and not space.is_boxed.all():
+        return np.empty((0, space.n))
+    return read_starts(space, x0)
+
+
+def read_starts(space: Space, x0: Any) -> Floats:
+    """As admissible rows."""
+    if space.variables:
+        return space.domain.nearest(_named_starts(space, space.variables, x0))
+    if x0 is None:
+        if not space.is_boxed.all():
+            raise ValueError(f"x0 is needed, since bounds[{space.is_boxed.argmin()}] is not finite")
+        return space.domain.nearest(space.lower / 2 + space.upper / 2)
+    starts = _plain_starts(x0)
+    check_starts(space, starts)
+    return space.domain.nearest(starts)
+
+
+def check_starts(space: Space, starts: Floats) -> None:
+    """One, or a row for each."""
+    lower, upper = space.lower, space.upper
+    if starts.shape[-1] != len(lower):
+        raise ValueError(f"x0 must have {len(lower)} values, not {starts.shape[-1]}")
+    if (position := first_outside(starts, lower, upper)) >= 0:
+        k, i = divmod(position, len(lower))
+        raise ValueError(
+            f"x0[{f'{k}, ' if starts.ndim == 2 else ''}{i}] must be within its bounds "
+            f"({lower[i]}, {upper[i]}), not {starts.flat[position]}"
+        )
+
+
+def _named_starts(space: Space, variables: Variables, x0: Any) -> Floats:
+    lower, upper, is_boxed = space.lower, space.upper, space.is_boxed
     starts = variables.as_rows({} if x0 is None else x0, "x0", partial=True)
     if not len(starts):
         raise ValueError("x0 must not be an empty list")
@@ -124,8 +148,8 @@ def read_named_space(
                 )
         if not (is_given.all() or is_boxed[j]):
             raise ValueError(f"x0[{name!r}] is needed, since the variable lacks a bound")
-        starts[~is_given, j] = _middle(float(lower[j]), float(upper[j]), encodings.get(j))
-    return space, space.domain.nearest(starts)
+        starts[~is_given, j] = _middle(float(lower[j]), float(upper[j]), space.encodings.get(j))
+    return starts
 
 
 def _middle(lower: float, upper: float, encoding: Encoding | None) -> float:
@@ -171,13 +195,18 @@ def _round_plain(
     return {j: encoding for j, encoding in encodings.items() if is_real[j]}
 
 
-def _read_starts(x0: Any) -> Floats:
-    if isinstance(x0, Mapping):
+def size_of_start(x0: Any) -> int:
+    """0 for None."""
+    return 0 if x0 is None else _plain_starts(x0).shape[-1]
+
+
+def _plain_starts(x0: Any) -> Floats:
+    if type(x0) is not np.ndarray and isinstance(x0, Mapping):  # the second test is slow
         raise TypeError("x0 may be a dict only with variables")
     starts = real_array(x0, "x0", finite=True)
     if starts.ndim > 2 or starts.size == 0:
         raise ValueError(f"x0 must have shape (n,) or (k, n), and not be empty: {starts.shape}")
-    return starts if starts.ndim == 2 else starts.reshape(1, -1)
+    return starts if starts.ndim else starts.reshape(1)
 
 
 def read_bounds(bounds: Any, n: int | None) -> tuple[Floats, Floats]:

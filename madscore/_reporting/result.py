@@ -13,11 +13,9 @@ from madscore._problem.outcomes import NOT_FINITE
 from madscore._reporting.messages import message_of
 from madscore._reporting.summary import Section, answer_sections, as_html, as_text, failure_section
 from madscore.kernels.loop import Solver
-from madscore.kernels.run import Run, Status
+from madscore.kernels.run import Run
 
-SOLVED = {Status.CONVERGED, Status.TARGET, Status.EXHAUSTED}
 NOTABLE_FAILURES = 10  # in a row, at the end of a run
-LIMITS = {Status.MAX_EVALS, Status.MAX_ITERS, Status.MAX_TIME, Status.OUT_OF_MEMORY}
 
 
 class Result(OptimizeResult):
@@ -60,8 +58,7 @@ def result_of(solver: Solver, answer: Answer, history: History) -> OptimizeResul
     (x, f, c, feasible, errors, remark), labels = answer, history._labels
     run, status = solver.run, solver.status
     message = message_of(status, labels)
-    restarted = status in LIMITS and run.has_converged
-    if restarted:
+    if solver.had_converged():
         message += f" {answers_for(labels).had_converged}"
     if run.best < 0:
         message += " Every evaluation failed." if run.nfev else ""
@@ -77,7 +74,7 @@ def result_of(solver: Solver, answer: Answer, history: History) -> OptimizeResul
         c=c,
         maxcv=math.nan if run.best < 0 else max([0.0, *c.ravel().tolist()]),
         feasible=feasible,
-        success=feasible and (status in SOLVED or restarted),
+        success=feasible and solver.has_solved(),
         status=status,
         message=message + remark,
         nfev=run.nfev,
