@@ -18,6 +18,7 @@ LAYERS = [
     "searches",
     "scheduling",
     "methods",
+    "prepared",
 ]
 IMPORT = re.compile(r"^\s*(?:from\s+(madscore[\w.]*)\s+)?c?import\s+\(?\s*([\w., ]+)", re.M)
 PLAIN_PYTHON = {"_constants", "_limits"}  # below all the layers

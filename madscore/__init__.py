@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from madscore._checkpoint.reader import read_checkpoint
     from madscore._driver.minimize import minimize
     from madscore._driver.optimizer import Optimizer
+    from madscore._driver.prepared import prepare
     from madscore._driver.scipy import scipy_method
     from madscore._evaluation.programs.command import Command
     from madscore._methods.cliffs import Cliffs
@@ -59,6 +60,7 @@ __all__ = [
     "nomad",
     "plot",
     "poll",
+    "prepare",
     "problems",
     "profiles",
     "read_campaign",
@@ -84,6 +86,7 @@ _HOMES = {
     "campaign": "_campaign",
     "minimize": "_driver.minimize",
     "plot": "_reporting.plot",
+    "prepare": "_driver.prepared",
     "read_campaign": "_campaign",
     "read_checkpoint": "_checkpoint.reader",
     "scipy_method": "_driver.scipy",

@@ -51,6 +51,10 @@ def describe(name, value):
 
 def interface():
     yield from describe("mc", mc)
+    solver = type(mc.prepare(len))
+    yield from (
+        f"prepared.{name}{signature(getattr(solver, name))}" for name in ("__call__", "map")
+    )
     for module, names in CIMPORTS.items():
         capsules = import_module(f"madscore.kernels.{module}").__pyx_capi__
         for name in names:

@@ -1,0 +1,3 @@
+ADDRESSES: dict[str, int]
+
+class LastError(Exception): ...

@@ -1,0 +1,2 @@
+class Prepared:
+    _arguments: int
