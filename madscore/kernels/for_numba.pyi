@@ -1,3 +1,6 @@
+from typing import Any
+
 ADDRESSES: dict[str, int]
 
-class LastError(Exception): ...
+class LastError(Exception):
+    def __new__(cls) -> Any: ...
