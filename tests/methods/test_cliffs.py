@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import madscore as mc
 from cases import Spy, assert_same_run
@@ -39,6 +40,29 @@ def test_the_solution_keeps_its_distance(case, options):
     assert len(np.unique(spy.seen, axis=0)) == result.nfev <= options.get("max_evals", 20_000)
     failed = result.history.x[np.isnan(result.history.f)]
     assert (np.linalg.norm(failed - result.x, axis=1) >= 0.5).all()
+
+
+def revealing_points(history, cliffs):
+    """By all pairs."""
+    x, outputs = history.x, np.column_stack([history.f, history.c])
+    if cliffs.limit_rate is None:
+        return x[np.isnan(history.f)]
+    distances, values = cdist(x, x), outputs[:, cliffs.outputs or [0]]
+    jumps = cdist(values, values, "chebyshev") > cliffs.limit_rate * distances
+    return x[(jumps & (distances < cliffs.detection_radius)).any(axis=1)]
+
+
+@pytest.mark.sanitized
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("case", CASES)
+def test_the_answer_is_the_best_that_all_pairs_show_to_be_clear(case, seed):
+    fun, cliffs = CASES[case]
+    options = {"method": mc.Mads(cliffs=cliffs), "seed": seed, "max_evals": 300 * (seed + 1)}
+    result = mc.minimize(fun, **BOX, **options)
+    history = result.history
+    clearance = cdist(history.x, revealing_points(history, cliffs)).min(axis=1)
+    is_clear = (clearance >= cliffs.radius) & (history.c <= 0).all(axis=1)
+    assert result.fun == history.f[is_clear].min() and not is_clear.all()
 
 
 def test_a_target_counts_only_where_it_is_clear():
