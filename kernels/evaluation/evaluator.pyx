@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.math cimport NAN, isfinite
 
-from madscore.kernels.arrays cimport as_doubles, data, new_vector
+from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
 from madscore.kernels.machine cimport coarse_clock, wall_clock
 from madscore.kernels.run cimport PENDING, Timing, read_full, record_of, record_plain, timing_of
 from madscore.kernels.vectors cimport copy
@@ -79,6 +79,39 @@ cdef object outputs_of(object value, Py_ssize_t objectives):
 
 def flatten_outputs(value, Py_ssize_t objectives=1):
     return outputs_of(value, objectives)
+
+
+cdef cnp.ndarray objective_rows(object f, Py_ssize_t count, Py_ssize_t objectives, str name):
+    cdef cnp.ndarray values = as_doubles(f, name)
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(values), ndim = cnp.PyArray_NDIM(values)
+    if count == size == 1 and not isfinite(data(values)[0]):  # one NaN fails a point
+        return np.full(objectives, data(values)[0])
+    cdef bint is_table = ndim == 2 and values.shape[0] == count and values.shape[1] == objectives
+    if size == count * objectives and (is_table or ndim < 2 and min(count, objectives) <= 1):
+        return values
+    wanted = f"{count} values, one per point" if objectives == 1 else f"shape {count, objectives}"
+    raise ValueError(f"{name} must have {wanted}, not {np.shape(values)}")
+
+
+cdef cnp.ndarray constraint_rows(object c, Py_ssize_t count, str name):
+    cdef cnp.ndarray values = as_doubles(c, name)
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(values), ndim = cnp.PyArray_NDIM(values)
+    if ndim < 2 and (count == 1 or size in (0, count)) or ndim == 2 and values.shape[0] == count:
+        return values
+    raise ValueError(f"{name} must have {count} rows, one per point, not {np.shape(values)}")
+
+
+def output_rows(f, c, Py_ssize_t count, str f_name, str c_name, Py_ssize_t objectives=1):
+    """The outputs of `count` points as new rows of f then c."""
+    cdef cnp.ndarray values = objective_rows(f, count, objectives, f_name)
+    cdef cnp.ndarray others = None if c is None or count == 0 else constraint_rows(c, count, c_name)
+    cdef Py_ssize_t k, m = 0 if others is None else cnp.PyArray_SIZE(others) // count
+    cdef cnp.ndarray rows = new_matrix(count, objectives + m)
+    for k in range(count):
+        copy(objectives, data(values) + k * objectives, data(rows) + k * (objectives + m))
+        if m:
+            copy(m, data(others) + k * m, data(rows) + k * (objectives + m) + objectives)
+    return rows
 
 
 cdef dict note_of(object error):

@@ -47,3 +47,5 @@ cdef class Solver:
     cdef int restart_method(self) except -1 nogil
     cdef int request(self, Py_ssize_t width) except -1 nogil
     cdef bint rests_on_failures(self) noexcept nogil
+    # Claim the next batch, for a caller that evaluates it. True if the run is over.
+    cpdef bint ask(self, Py_ssize_t width) except -1

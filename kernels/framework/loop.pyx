@@ -221,8 +221,7 @@ cdef class Solver:
     def request_batch(self):
         self.request(self.batch_size)
 
-    def ask(self, Py_ssize_t width):
-        """Claim the next batch, for a caller that evaluates it. True if the run is over."""
+    cpdef bint ask(self, Py_ssize_t width) except -1:
         self.request(width)
         while self.run.npending == 0 and not self.is_done():
             PyErr_CheckSignals()

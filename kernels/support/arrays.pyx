@@ -40,11 +40,11 @@ cdef object unmasked(object value, int depth):
 
 
 cdef cnp.ndarray from_plain_numbers(list items):
-    """None unless all are Python's floats or small integers. NumPy takes several times longer."""
+    """None unless all are floats or small integers. NumPy takes several times longer."""
     cdef cnp.ndarray array = new_vector(len(items))
     cdef Py_ssize_t i
     for i, item in enumerate(items):
-        if type(item) is not float and not (type(item) is int and item.bit_length() < 64):
+        if not isinstance(item, float) and not (type(item) is int and item.bit_length() < 64):
             return None
         data(array)[i] = item
     return array
@@ -139,6 +139,23 @@ def per_variable(value, str name, Py_ssize_t n):
     for i in range(n):
         data(result)[i] = data(given)[i if size == n else 0]
     return result
+
+
+cdef cnp.ndarray with_shape(cnp.ndarray array, Py_ssize_t rows, Py_ssize_t columns):
+    if cnp.PyArray_NDIM(array) == 2 and array.shape[0] == rows and array.shape[1] == columns:
+        return array
+    return array.reshape(rows, columns)
+
+
+def point_rows(value, str name, Py_ssize_t n, bint finite=False):
+    """No point, one, or a row for each; as an array of shape (k, n)."""
+    cdef cnp.ndarray rows = as_doubles(value, name)
+    cdef int ndim = cnp.PyArray_NDIM(rows)
+    if finite:
+        require_finite(rows, name)
+    if cnp.PyArray_SIZE(rows) and (ndim > 2 or (row_length(rows) if ndim else 1) != n):
+        raise ValueError(f"{name} must have shape (k, {n}), not {np.shape(rows)}")
+    return with_shape(rows, cnp.PyArray_SIZE(rows) // n, n)
 
 
 def first_outside(points, lower, upper):

@@ -12,12 +12,13 @@ from madscore._driver.matching import Mismatch, match_outputs, match_points
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.constraint import constraint_values
 from madscore._problem.history import History
-from madscore._problem.outcomes import is_success, output_rows
+from madscore._problem.outcomes import is_success
 from madscore._problem.problem import Problem
 from madscore._problem.variables import Variables, are_dicts
 from madscore._utils.checks import Floats
 from madscore._utils.text import printable
 from madscore.kernels.arrays import real_array
+from madscore.kernels.evaluator import output_rows
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Ask and tell."""
 
-import contextlib
-import threading
+import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import starmap
 from typing import Any, Literal, NamedTuple
 
@@ -20,12 +20,14 @@ from madscore._methods.base import Method
 from madscore._methods.mads import Mads
 from madscore._problem.constraint import constraint_values, learn_widths, widths_of
 from madscore._problem.history import History
-from madscore._problem.outcomes import is_success, output_rows
+from madscore._problem.outcomes import is_success
 from madscore._problem.variables import Point, Variable, are_dicts
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
 from madscore.kernels.cache import Cache
+from madscore.kernels.evaluator import output_rows
+from madscore.kernels.exchange import Exchange
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
 
@@ -112,24 +114,14 @@ class Optimizer:
         plan, instance = read_call(call)
         self._arguments, self._job = arguments, Job(plan)
         self._job.start(instance, call.callback)
-        self._out: set[int] = set()  # pending points that the caller holds
         self._additions: list[Addition] = []
-        self._lock, self._is_stepping = threading.RLock(), False
-
-    @contextlib.contextmanager
-    def _stepping(self, name: str) -> Iterator[None]:
-        """A callback or a search runs in the middle of a step, and must not begin another."""
-        with self._lock:
-            if self._is_stepping:
-                raise RuntimeError(f"{name} cannot be called from a callback, a search or a poll")
-            self._is_stepping = True
-            try:
-                yield
-            finally:
-                self._is_stepping = False
-
-    def _unsent(self) -> list[int]:
-        return [index for index in self._job.run.pending() if index not in self._out]
+        constraints = plan.problem.constraints
+        extra = partial(constraint_values, constraints) if constraints else None
+        self._exchange = Exchange(self._job.solver, extra)
+        if instance.seconds < math.inf:
+            self._exchange.is_time_up = self._job.apply_deadline
+        space, labels = self._job.space, self._job.labels
+        self._variables, self._n, self._objectives = space.variables, space.n, labels.objectives
 
     def ask(self, count: int | None = None) -> Any:
         """The points to evaluate next.
@@ -154,17 +146,8 @@ class Optimizer:
         >>> mc.Optimizer([1.0, 2.0]).ask()
         array([[1., 2.]])
         """
-        job = self._job
-        count = None if count is None else check.integer(count, "count", 1)
-        with self._stepping("ask"):
-            if self._advance() or not job.plan.asynchronous:
-                chosen = job.run.pending()[:count]
-            else:
-                count = count or job.plan.batch_size
-                job.solver.ask(count - len(self._unsent()))
-                chosen = self._unsent()[:count]
-            self._out.update(chosen)
-            return job.labels.point(job.run.points(chosen))
+        points = self._exchange.ask(0 if count is None else check.integer(count, "count", 1))
+        return self._job.labels.point(points) if self._variables else points
 
     @plain_signature
     def tell(
@@ -191,9 +174,7 @@ class Optimizer:
         >>> optimizer.result.fun
         5.0
         """
-        points, outputs = self._read(X, f, c)
-        with self._stepping("tell"):
-            self._record(points, outputs)
+        self._exchange.tell(*self._read(X, f, c))
 
     @plain_signature
     def add_known(
@@ -221,20 +202,25 @@ class Optimizer:
         >>> optimizer.result.fun, optimizer.result.nfev
         (0.5, 1)
         """
-        job, run = self._job, self._job.run
         points, outputs = self._read(X, f, c, finite=True)
-        with self._stepping("add_known"):
-            known = Known(points, outputs, are_own=True).fitted_to(job.problem)
-            self._check_width(known)
-            known = self._tell_unsent(known)
-            claimed, best = len(run.cache), run.best
-            if len(known.points):
-                run.add_known(known.points, known.outputs)
-            if len(run.cache) > claimed:
-                renews = run.best != best or not job.labels.is_plain
-                self._additions.append(Addition(claimed, known.points, known.outputs, renews))
-                if renews:
-                    self._go_on_from_known()
+        self._exchange.begin_step("add_known")
+        try:
+            self._add_known(Known(points, outputs, are_own=True).fitted_to(self._job.problem))
+        finally:
+            self._exchange.end_step()
+
+    def _add_known(self, known: Known) -> None:
+        run = self._job.run
+        self._check_width(known)
+        known = self._tell_unsent(known)
+        claimed, best = len(run.cache), run.best
+        if len(known.points):
+            run.add_known(known.points, known.outputs)
+        if len(run.cache) > claimed:
+            renews = run.best != best or not self._job.labels.is_plain
+            self._additions.append(Addition(claimed, known.points, known.outputs, renews))
+            if renews:
+                self._go_on_from_known()
 
     def _check_width(self, known: Known) -> None:
         """Before anything is recorded."""
@@ -251,7 +237,7 @@ class Optimizer:
         if run.has_repeats or not len(known.points):
             return known
         indices = run.find(known.points)
-        if np.isin(indices, list(self._out)).any():
+        if np.isin(indices, list(self._exchange.out)).any():
             raise ValueError("X has a point that was asked for; give its values to tell")
         is_unsent = np.isin(indices, run.pending())
         for index in np.unique(indices[is_unsent]):
@@ -263,61 +249,24 @@ class Optimizer:
         solver.renew(solver.method, solver.batch_size)
 
     def _read(self, X: Any, f: Any, c: Any, finite: bool = False) -> tuple[Floats, Floats]:
-        variables = self._job.space.variables
-        numbers = variables.as_rows(X, "X") if variables and are_dicts(X) else X
-        points = check.points(numbers, "X", self._job.space.n, finite=finite)
-        return points, output_rows(f, c, len(points), "f", "c", self._job.labels.objectives)
-
-    def _record(self, points: Floats, outputs: Floats) -> None:
-        run = self._job.run
-        indices = self._find_pending(points)
-        if self._job.problem.constraints and len(points):
-            outputs = np.hstack([outputs, constraint_values(self._job.problem.constraints, points)])
-        # Only a point that succeeded can have the wrong number of constraints: those go first.
-        for k in np.argsort(~is_success(outputs), kind="stable"):
-            run.tell(indices[k], outputs[k])
-        self._out.difference_update(indices)
-
-    def _find_pending(self, points: Floats) -> list[int]:
-        """Under noise a point may be out several times. Those that were asked for come first."""
-        run = self._job.run
-        pending = sorted(run.pending(), key=self._out.__contains__, reverse=True)
-        waiting: dict[int, list[int]] = {}
-        firsts = run.find(run.points(pending)).tolist() if run.has_repeats else pending
-        for first, index in zip(firsts, pending, strict=True):
-            waiting.setdefault(first, []).append(index)
-        indices = []
-        for k, first in enumerate(run.find(points).tolist()):
-            if not waiting.get(first):
-                why = "was never asked for" if first < 0 else "has been told already"
-                raise ValueError(f"X[{k}] {why}; give each point of ask() once, to the last digit")
-            indices.append(waiting[first].pop(0))
-        return indices
+        numbers = self._variables.as_rows(X, "X") if self._variables and are_dicts(X) else X
+        points = check.points(numbers, "X", self._n, finite)
+        return points, output_rows(f, c, len(points), "f", "c", self._objectives)
 
     @property
     def done(self) -> bool:
         """Whether the run is over and every point asked for has been told."""
-        with self._lock:
-            if self._is_stepping:
-                return False
-            with self._stepping("done"):
-                return self._advance()
-
-    def _advance(self) -> bool:
-        job = self._job
-        if job.apply_deadline():
-            job.run.drop_pending(self._unsent())
-        return job.run.npending == 0 and job.solver.ask(job.plan.batch_size)
+        return self._exchange.is_done()
 
     @property
     def result(self) -> OptimizeResult:
         """The result so far."""
-        with self._lock:
+        with self._exchange.lock:
             _ = self.done  # the status may be known only from the next step
             return self._job.result()
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
+        with self._exchange.lock:
             return self._state()
 
     def _state(self) -> dict[str, Any]:
@@ -334,7 +283,7 @@ class Optimizer:
             "outputs": run.outputs(kept),
             "pending": records.state[kept] == PointState.PENDING,
             "origins": [run.origins[code] for code in records.origin[kept].tolist()],
-            "out": run.points(sorted(self._out)),
+            "out": run.points(sorted(self._exchange.out)),
             "additions": list(map(tuple, self._additions)),
             "widths": widths_of(self._job.problem.constraints),
         }
@@ -360,12 +309,14 @@ class Optimizer:
                 self._go_on_from_known()
         while replay.left:
             job.solver.request_batch()
-        self._out = set(self._find_pending(state["out"]))
+        self._exchange.out = set(
+            self._exchange.find_pending(check.points(state["out"], "X", self._n))
+        )
         if state["status"] != Status.RUNNING:
             if state["status"] not in (Status.CALLBACK, Status.MAX_TIME):
                 job.solver.request_batch()  # the iterations that followed the last evaluation
             job.solver.end(Status(state["status"]))
-            run.drop_pending(self._unsent())
+            run.drop_pending(self._exchange.unsent())
             job.solver.request_batch()
         run.on_iteration = listener
         job.deadline = time.monotonic() + state["time_left"]

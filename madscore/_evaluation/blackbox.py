@@ -17,11 +17,10 @@ from madscore._problem.outcomes import (
     Outcomes,
     Raised,
     Reading,
-    output_rows,
 )
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
-from madscore.kernels.evaluator import flatten_outputs
+from madscore.kernels.evaluator import flatten_outputs, output_rows
 from madscore.kernels.native import NativeFunction, Sides
 
 if TYPE_CHECKING:  # it would make each worker import SciPy

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from madscore._utils.checks import Floats
 from madscore._utils.text import one_line
-from madscore.kernels.arrays import real_array
 from madscore.kernels.evaluator import skipping_note
 
 NOT_FINITE = "a value is NaN or infinite"
@@ -127,25 +126,3 @@ class Outcomes(list[Outcome]):
 def is_success(outputs: Floats) -> NDArray[np.bool_]:
     """For f and the constraints, or rows of them. A constraint of -inf is met."""
     return np.asarray(np.isfinite(outputs[..., 0]) & (outputs < np.inf).all(axis=-1))
-
-
-def output_rows(
-    f: Any, c: Any, count: int, f_name: str, c_name: str, objectives: int = 1
-) -> Floats:
-    """The outputs of `count` points as rows of f then c."""
-    values, shape = real_array(f, f_name), (count, objectives)
-    if count == values.size == 1 and not np.isfinite(values).any():  # one NaN fails a point
-        values = np.full(shape, values.item())
-    if values.size != count * objectives or not (
-        values.shape == shape or (values.ndim < 2 and min(shape) <= 1)
-    ):
-        wanted = f"{count} values, one per point" if objectives == 1 else f"shape {shape}"
-        raise ValueError(f"{f_name} must have {wanted}, not {values.shape}")
-    if c is None or count == 0:
-        return values.reshape(shape).copy()
-    rows = real_array(c, c_name)
-    if rows.ndim < 2 and (count == 1 or rows.size in (0, count)):
-        rows = rows.reshape(count, rows.size // count)
-    if rows.ndim != 2 or len(rows) != count:
-        raise ValueError(f"{c_name} must have {count} rows, one per point, not {rows.shape}")
-    return np.hstack([values.reshape(shape), rows])

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from madscore.kernels.arrays import per_variable as per_variable
-from madscore.kernels.arrays import real_array
+from madscore.kernels.arrays import point_rows, real_array
 
 Floats: TypeAlias = NDArray[np.float64]
+points = point_rows
 
 
 def integer(value: object, name: str, least: int = 0, most: int = 2**62) -> int:
@@ -74,11 +75,3 @@ def sizes(value: Any, name: str) -> Floats:
     array = real_array(value, name, finite=True)
     require(array >= 0, array, name, "0 or more")
     return array
-
-
-def points(value: object, name: str, n: int, finite: bool = False) -> Floats:
-    """No point, one, or a row for each; as an array of shape (k, n)."""
-    rows = real_array(value, name, finite=finite)
-    if rows.size and (rows.ndim > 2 or np.atleast_1d(rows).shape[-1] != n):
-        raise ValueError(f"{name} must have shape (k, {n}), not {rows.shape}")
-    return rows.reshape(-1, n)

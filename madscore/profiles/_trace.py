@@ -8,11 +8,11 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from madscore._problem.outcomes import output_rows
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
 from madscore._utils.signatures import plain_signature
 from madscore.kernels.arrays import real_array
+from madscore.kernels.evaluator import output_rows
 from madscore.kernels.ranking import BestSoFar, violations
 
 Cost: TypeAlias = Literal["evaluations", "iterations", "batches", "seconds"]
