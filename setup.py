@@ -5,8 +5,10 @@ MADSCORE_SANITIZE=1 adds assertions and sanitizers.
 
 import gc
 import os
+import re
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy
@@ -28,15 +30,20 @@ FLAGS += ["-Wno-unused"]  # Cython emits helpers and variables that it may not n
 LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
     subproblem separable sensitivity kmeans filters trust_region region quasi_newton cma
-    generations kriging front
+    generations kriging front search
 """
 LEVEL_2 = """
-    cache run barrier evaluator native native_evaluator loop iteration search steps mads evolution
+    cache run barrier evaluator native native_evaluator loop iteration steps mads evolution
     psd subspace variable_models failure_cuts encoding levels observer subrun archive variation
-    pareto cliffs method confirmation slot
+    pareto cliffs method confirmation slot scheduler turns cliff_map box_tree exchange
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"
+# These are built again for each of the sizes: see kernels/support/sizes.pxd. On x86 such a copy
+# needs AVX2, and is imported only if the processor has that.
+SIZED, SIZES = ("quadratic", "subproblem", "region", "trust_region"), (2, 3, 4)
+SIZED_FLAGS = ["-mavx2", "-mfma"] if sysconfig.get_platform().endswith("x86_64") else []
+SIZED_FLAGS += ["--param=max-inline-insns-single=1000"]
 # Cython's mark on the code that runs once, at import; and its short cuts for text and big integers.
 FLAGS += ['-DCYTHON_SMALL_CODE=__attribute__((optimize("O0")))', "-pipe"]
 FLAGS += ["-DCYTHON_USE_UNICODE_INTERNALS=0", "-DCYTHON_USE_PYLONG_INTERNALS=0"]
@@ -57,12 +64,30 @@ DIRECTIVES = {
 }
 
 
+def is_sized(name: str) -> bool:
+    return name.rpartition("_")[0] in SIZED
+
+
+def write_sized_copies(size: int) -> list[Path]:
+    """In the stage. They cimport one another in place of the originals."""
+    copies = []
+    for source in (path for name in SIZED for path in KERNELS.rglob(f"{name}.p*")):
+        names = rf"(madscore\.kernels\.(?:{'|'.join(SIZED)}))\b"
+        text = re.sub(names, rf"\1_{size}", source.read_text("utf-8"))
+        text = re.sub(r"self\.n\b(?![\w., ]* = )", str(size), text)  # unless it is assigned to
+        copy = STAGE / "madscore" / "kernels" / f"{source.stem}_{size}{source.suffix}"
+        if not copy.exists() or copy.read_text("utf-8") != text:
+            copy.write_text(text, "utf-8")
+        copies.append(copy)
+    return [copy for copy in copies if copy.suffix == ".pyx"]
+
+
 def copy_contracts(package: Path) -> None:
     """Put the .pxd files where `cimport madscore.kernels.x` finds them."""
     package.mkdir(parents=True, exist_ok=True)
     contracts = {contract.name: contract for contract in KERNELS.rglob("*.pxd")}
     for copy in package.glob("*.pxd"):
-        if copy.name not in contracts:
+        if copy.name not in contracts and not is_sized(copy.stem):
             copy.unlink()
     for contract in contracts.values():
         shutil.copy2(contract, package)
@@ -73,8 +98,9 @@ class BuildKernels(build_ext):
         msvc = self.compiler.compiler_type == "msvc"
         shared = SANITIZERS if SANITIZE else []
         for extension in self.extensions:
-            level = LEVELS.get(extension.name.rpartition(".")[2], "-O1")
-            extension.extra_compile_args = ([] if msvc else [level, *FLAGS]) + shared
+            name = extension.name.rpartition(".")[2]
+            own = ["-O3", *SIZED_FLAGS] if is_sized(name) else [LEVELS.get(name, "-O1")]
+            extension.extra_compile_args = ([] if msvc else [*own, *FLAGS]) + shared
             extension.extra_link_args = [] if msvc else shared
         # The longest first, so that the jobs end together.
         self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
@@ -90,15 +116,17 @@ def extensions() -> list[Extension]:
     copy_contracts(STAGE / "madscore" / "kernels")
     for package in ("madscore", "madscore/kernels"):
         (STAGE / package / "__init__.py").touch()
+    sizes = dict.fromkeys(sorted(KERNELS.rglob("*.pyx")), 0)
+    sizes |= {copy: size for size in SIZES for copy in write_sized_copies(size)}
     modules = [
         Extension(
             f"madscore.kernels.{source.stem}",
             [source.as_posix()],
             include_dirs=[numpy.get_include(), source.parent.as_posix()],
             depends=[header.as_posix() for header in source.parent.glob("*.h")],
-            define_macros=MACROS,
+            define_macros=[*MACROS, ("MADSCORE_SIZE", str(size))],
         )
-        for source in sorted(KERNELS.rglob("*.pyx"))
+        for source, size in sizes.items()
     ]
     gc.set_threshold(10**6)  # Cython's trees hold little garbage, and collecting takes long
     return cythonize(

@@ -1,9 +1,10 @@
 """What the adaptive searches share."""
 
-from libc.math cimport INFINITY, copysign, fabs, isfinite
+from libc.math cimport INFINITY, copysign, fabs
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.domain cimport spacing
+from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.mesh cimport round_to_submesh
 from madscore.kernels.run cimport EVALUATED, PENDING, excess_of, record_of, score_of
 from madscore.kernels.vectors cimport clip, copy, scaled_distance
@@ -18,6 +19,18 @@ cdef double SUM_ROUNDING = 1e-9  # of a constraint's changes, when they are to c
 cdef int call_with_text(object function, const char* text) except -1 with gil:
     function(text.decode())
     return 0
+
+
+cdef vectorized snap_inside(
+    Py_ssize_t n, const double* center, const double* mesh_size, const double* lower,
+    const double* upper, bint rounds, unaliased x,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double rounded
+    for i in range(n):
+        rounded = round_to_submesh(x[i], center[i], mesh_size[i])
+        rounded = rounded if rounds & (lower[i] < x[i]) & (x[i] < upper[i]) else x[i]
+        x[i] = rounded if fabs(x[i]) < INFINITY else center[i]
 
 
 cdef class Search:
@@ -88,12 +101,10 @@ cdef class Search:
         return scaled_distance(self.n, x, self.center, self.scale)
 
     cdef void snap(self, double* x) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            if not isfinite(x[i]):
-                x[i] = self.center[i]
-            elif self.domain.lower[i] < x[i] < self.domain.upper[i] and not self.off_mesh:
-                x[i] = round_to_submesh(x[i], self.center[i], self.state.mesh.mesh_size[i])
+        snap_inside(
+            self.n, self.center, self.state.mesh.mesh_size, self.domain.lower, self.domain.upper,
+            not self.off_mesh, x,
+        )
         self.domain.project(1, x)
 
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil:

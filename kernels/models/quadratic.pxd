@@ -18,8 +18,9 @@ cdef class Quadratics:
 
     cdef double* system
     cdef double* precision  # the Cholesky factor of the gradient's inverse covariance
+    cdef Py_ssize_t width, extra  # of the rows of those two, which are padded
     cdef const double* points  # (count, n), during a fit
-    cdef double* z  # their transpose
+    cdef double* z  # their transpose, with padded rows
     cdef double* squares  # of their lengths
     cdef double* work
     cdef double* square
@@ -32,6 +33,7 @@ cdef class Quadratics:
     # The unit direction in which the gradient is least certain. Returns the variance there, which
     # is 1 or less for points that surround 0 at a distance of 1. Far below `limit`, both are rough.
     cdef double weakest_direction(self, double limit, double* out) noexcept nogil
+    cdef double variance_bound(self) noexcept nogil  # on that, from above; it is far cheaper
     # Change the Hessians to the coordinates w for which z = a w.
     cdef void substitute(self, const double* a) noexcept nogil
     cdef void stretch(self, const double* factors) noexcept nogil  # the same for a diagonal a
@@ -39,5 +41,7 @@ cdef class Quadratics:
 
     cdef void build_system(self, Py_ssize_t count, const double* y) noexcept nogil
     cdef void distrust_outliers(self, Py_ssize_t count, const double* y) noexcept nogil
-    cdef void remove_slopes(self, Py_ssize_t count) noexcept nogil
+    cdef void remove_slope(
+        self, Py_ssize_t count, Py_ssize_t column, double* slope, double* rest
+    ) noexcept nogil
     cdef bint fit_output(self, Py_ssize_t count, Py_ssize_t j) noexcept nogil

@@ -18,13 +18,15 @@ from madscore.kernels.linalg cimport (
     mirror_upper,
     multiply,
     multiply_upper,
+    padded,
     product,
     rows,
     solve_lower,
     solve_upper,
 )
-from madscore.kernels.machine cimport unaliased, vectorized
-from madscore.kernels.vectors cimport clip, copy, dot, sort_ranked, zero
+from madscore.kernels.machine cimport LANES, Lanes, unaliased, vectorized
+from madscore.kernels.triangular cimport BLOCK
+from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, scale_by, sort_ranked, zero
 
 from madscore.kernels.constants import DEFAULT_CONSTANTS
 
@@ -41,50 +43,50 @@ cdef double SETTLED = 0.25  # of the limit: an estimate below it will not rise t
 cdef class Quadratics:
     def __cinit__(self, Py_ssize_t n, Py_ssize_t max_points, Constants constants not None):
         self.pool, self.n, self.max_points, self.constants = Pool(), n, max_points, constants
-        self.z, self.squares = self.pool.doubles(n * max_points), self.pool.doubles(max_points)
-        self.square = self.pool.doubles(n * max(n, max_points))
-        self.work = self.pool.doubles(2 * max_points + 2 * n)
+        cdef Py_ssize_t most = padded(max_points)
+        self.z, self.squares = self.pool.doubles(n * most), self.pool.doubles(most)
+        self.square = self.pool.doubles(n * max(n, most))
+        self.work = self.pool.doubles(2 * most + 2 * n)
         self.ranks = <Ranked*> self.pool.take(max_points, sizeof(Ranked))
 
     cdef int start(self, Py_ssize_t outputs) except -1 nogil:
         cdef Py_ssize_t n = self.n, most = self.max_points
-        self.outputs = outputs
+        self.outputs, self.extra = outputs, padded(n + 2 * outputs)
         self.pool.reserve(&self.values, outputs)
         self.pool.reserve(&self.gradients, outputs * n)
         self.pool.reserve(&self.hessians, outputs * n * n)
-        self.pool.reserve(&self.system, most * (most + n + 2 * outputs))
-        return self.pool.reserve(&self.precision, n * (n + 2 * outputs))
+        self.pool.reserve(&self.system, (most + 1) * padded(most + self.extra))
+        return self.pool.reserve(&self.precision, n * self.extra)
 
     cdef void forget(self) noexcept nogil:
         zero(self.outputs * self.n * self.n, self.hessians)
 
     cdef void build_system(self, Py_ssize_t count, const double* y) noexcept nogil:
         """Row i: covariances with the later points, z_i, its outputs, the old curvature terms."""
-        cdef Py_ssize_t i, j, n = self.n, outputs = self.outputs, width = count + n + 2 * outputs
+        cdef Py_ssize_t i, j, n = self.n, outputs = self.outputs
+        cdef Py_ssize_t width = self.width, length = padded(count)
         cdef double* row
         cdef double t, quartic = self.constants.values.quartic_variance
         cdef double noise = self.constants.values.noise_variance
         multiply_upper(
-            count, n, count, 1, columns(self.z, count), self.z, count, 0, self.system, width
+            count, n, length, 1, rows(self.points, n), self.z, length, 0, self.system, width
         )
-        for i in range(count):
-            self.squares[i] = self.system[i * width + i]
+        column_dots(n, length, self.z, self.z, self.squares)
         to_covariances(count, width, self.constants.values.cubic_variance, self.system)
         for i in range(count):
             row, t = self.system + i * width, self.squares[i]
             row[i] = row[i] * (1 + SYSTEM_JITTER) + quartic * t * t * t * t + noise * t
             copy(n, self.points + i * n, row + count)
-            for j in range(outputs):
-                row[count + n + j] = y[i * outputs + j] - self.values[j]
         for j in range(outputs):
-            product(n, n, count, self.hessians + j * n * n, self.z, self.square)
-            column_dots(n, count, self.square, self.z, self.work)
+            product(n, n, length, self.hessians + j * n * n, self.z, self.square)
+            column_dots(n, length, self.square, self.z, self.work)
             for i in range(count):
-                self.system[i * width + count + n + outputs + j] = self.work[i] / 2
+                row = self.system + i * width + count + n + j
+                row[0], row[outputs] = y[i * outputs + j] - self.values[j], self.work[i] / 2
 
     cdef void distrust_outliers(self, Py_ssize_t count, const double* y) noexcept nogil:
         """A value far beyond the others', for its distance, gets as much noise."""
-        cdef Py_ssize_t i, j, width = count + self.n + 2 * self.outputs
+        cdef Py_ssize_t i, j, width = self.width
         cdef double* rises = self.work
         cdef double* excess = self.work + count
         cdef double usual, margin
@@ -109,55 +111,51 @@ cdef class Quadratics:
         for i in range(count):
             self.system[i * width + i] *= 1 + excess[i] * excess[i] * (1 + excess[i] * excess[i])
 
-    cdef void remove_slopes(self, Py_ssize_t count) noexcept nogil:
-        """Split each whitened column of outputs into a linear function of z and the rest."""
-        cdef Py_ssize_t i, j, n = self.n, sides = 2 * self.outputs, extra = n + sides
-        cdef const double* whitened = self.system + count
-        for j in range(sides):
-            for i in range(n):
-                self.work[i] = self.precision[i * extra + n + j]
-            solve_upper(n, extra, self.precision, self.work)
-            for i in range(n):
-                self.precision[i * extra + n + j] = self.work[i]
-        multiply(
-            count, n, sides, -1, rows(whitened, count + extra), self.precision + n, extra, 1,
-            self.system + count + n, count + extra,
-        )
+    cdef void remove_slope(
+        self, Py_ssize_t count, Py_ssize_t column, double* slope, double* rest
+    ) noexcept nogil:
+        """Split a whitened column of outputs into a linear function of z and the rest."""
+        cdef Py_ssize_t i, n = self.n
+        cdef const double* whitened
+        for i in range(n):
+            slope[i] = self.precision[i * self.extra + column]
+        solve_upper(n, self.extra, self.precision, slope)
+        for i in range(count):
+            whitened = self.system + i * self.width + count
+            rest[i] = whitened[column] - dot(n, whitened, slope)
 
     cdef bint fit_output(self, Py_ssize_t count, Py_ssize_t j) noexcept nogil:
-        cdef Py_ssize_t i, n = self.n, extra = n + 2 * self.outputs, width = count + extra
-        cdef Py_ssize_t new = n + j, old = n + self.outputs + j  # columns
+        cdef Py_ssize_t n = self.n, length = padded(count)
         cdef double* rest = self.work
-        cdef double* old_rest = self.work + count
+        cdef double* old_rest = self.work + length
+        cdef double* old_slope = self.work + 2 * length
         cdef double* gradient = self.gradients + j * n
         cdef double* hessian = self.hessians + j * n * n
         cdef double kept = 1, size, trust = self.constants.values.hessian_trust
-        for i in range(count):
-            rest[i] = self.system[i * width + count + new]
-            old_rest[i] = self.system[i * width + count + old]
+        self.remove_slope(count, n + j, gradient, rest)
+        self.remove_slope(count, n + self.outputs + j, old_slope, old_rest)
         # The old Hessian is kept only as far as the points bear it out.
         size = dot(count, old_rest, old_rest)
         if size and count > n:
             kept = clip(trust * dot(count, rest, old_rest) / size, 0, 1)
-        for i in range(count):
-            rest[i] -= kept * old_rest[i]
-        for i in range(n):
-            gradient[i] = self.precision[i * extra + new] - kept * self.precision[i * extra + old]
-        solve_upper(count, width, self.system, rest)
-        scale_columns(n, count, self.z, rest, self.square)
-        multiply_upper(n, count, n, 2, rows(self.square, count), self.points, n, kept, hessian, n)
+        add_scaled(count, -kept, old_rest, rest)
+        add_scaled(n, -kept, old_slope, gradient)
+        solve_upper(count, self.width, self.system, rest)
+        scale_columns(n, length, self.z, rest, self.square)
+        multiply_upper(n, count, n, 2, rows(self.square, length), self.points, n, kept, hessian, n)
         mirror_upper(n, hessian)
         return isfinite(dot(n * n, hessian, hessian) + dot(n, gradient, gradient))
 
     cdef bint fit(self, Py_ssize_t count, const double* z, const double* y) noexcept nogil:
-        cdef Py_ssize_t i, j, n = self.n, extra = n + 2 * self.outputs, width = count + extra
+        cdef Py_ssize_t i, j, n = self.n, extra = self.extra, length = padded(count)
+        cdef Py_ssize_t width = padded(count + n + 2 * self.outputs)
         cdef const double* whitened = self.system + count
         cdef double* diagonal
         assert 0 <= count <= self.max_points
-        self.points = z
+        self.points, self.width = z, width
         for i in range(count):
             for j in range(n):
-                self.z[j * count + i] = z[i * n + j]
+                self.z[j * length + i] = z[i * n + j]
         self.build_system(count, y)
         if count:
             self.distrust_outliers(count, y)
@@ -171,7 +169,6 @@ cdef class Quadratics:
             diagonal[0] += PRECISION_JITTER * diagonal[0] + LEAST_PRECISION
         if not factor(n, extra, self.precision):
             return False
-        self.remove_slopes(count)
         for j in range(self.outputs):
             if not self.fit_output(count, j):
                 self.forget()
@@ -183,8 +180,21 @@ cdef class Quadratics:
         apply(n, n, self.hessians + output * n * n, z, self.work)
         return dot(n, self.gradients + output * n, z) + dot(n, self.work, z) / 2
 
+    cdef double variance_bound(self) noexcept nogil:
+        """n times the squared row sums of the factor's inverse, were all its signs the worst."""
+        cdef Py_ssize_t i, j, n = self.n
+        cdef const double* row
+        cdef double total, most = 0
+        for i in reversed(range(n)):
+            row, total = self.precision + i * self.extra, 1
+            for j in range(i + 1, n):
+                total += fabs(row[j]) * self.work[j]
+            self.work[i] = total * (1 / row[i])
+            most = max(most, self.work[i])
+        return n * most * most
+
     cdef double weakest_direction(self, double limit, double* out) noexcept nogil:
-        cdef Py_ssize_t i, n = self.n, extra = n + 2 * self.outputs
+        cdef Py_ssize_t i, n = self.n, extra = self.extra
         cdef double variance = 0
         for i in range(n):
             out[i] = 1 / self.precision[i * extra + i] ** 2
@@ -192,8 +202,7 @@ cdef class Quadratics:
             solve_lower(n, extra, self.precision, out)
             solve_upper(n, extra, self.precision, out)
             variance = sqrt(dot(n, out, out))
-            for i in range(n):
-                out[i] /= variance
+            scale_by(n, 1 / variance, out)
             if iteration and variance < SETTLED * limit:
                 break
         return variance
@@ -216,29 +225,34 @@ cdef vectorized to_covariances(
 ) noexcept nogil:
     """From the points' dot products t in the upper triangle: t² + cubic t³."""
     cdef Py_ssize_t i, j
+    cdef Lanes t
     for i in range(count):
-        for j in range(i, count):
-            a[j] = a[j] * a[j] * (1 + cubic * a[j])
+        for j in range((i & -BLOCK) // LANES, padded(count) // LANES):
+            t = (<Lanes*> a)[j]
+            (<Lanes*> a)[j] = t * t * (1 + cubic * t)
         a += width
 
 
 cdef vectorized column_dots(
-    Py_ssize_t r, Py_ssize_t c, const double* a, const double* b, unaliased out
+    Py_ssize_t r, Py_ssize_t c, const double* a, const double* b, double* out
 ) noexcept nogil:
+    """The rows are padded, here and in the next."""
     cdef Py_ssize_t i, j
-    zero(c, out)
-    for i in range(r):
-        for j in range(c):
-            out[j] += a[i * c + j] * b[i * c + j]
+    cdef Lanes total
+    for j in range(c // LANES):
+        total = (<Lanes*> a)[j] * (<Lanes*> b)[j]
+        for i in range(1, r):
+            total += (<Lanes*> (a + i * c))[j] * (<Lanes*> (b + i * c))[j]
+        (<Lanes*> out)[j] = total
 
 
 cdef vectorized scale_columns(
-    Py_ssize_t r, Py_ssize_t c, const double* a, const double* scales, unaliased out
+    Py_ssize_t r, Py_ssize_t c, const double* a, const double* scales, double* out
 ) noexcept nogil:
     cdef Py_ssize_t i, j
-    for i in range(r):
-        for j in range(c):
-            out[i * c + j] = a[i * c + j] * scales[j]
+    for j in range(c // LANES):
+        for i in range(r):
+            (<Lanes*> (out + i * c))[j] = (<Lanes*> (a + i * c))[j] * (<Lanes*> scales)[j]
 
 
 cdef vectorized rises_per_distance(

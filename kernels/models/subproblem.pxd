@@ -36,6 +36,7 @@ cdef class Subproblem:
     cdef void set_targets(self, double* z) noexcept nogil
     cdef void lagrangian(self, const double* z, bint augmented) noexcept nogil
     cdef bint solve_shifted(self, double shift, double* z) noexcept nogil
+    cdef bint take_free_step(self, double* z) noexcept nogil
     cdef void solve_in_ball(self, double* z, double shift) noexcept nogil
 
 

@@ -109,8 +109,6 @@ cdef class Subproblem:
                 self.models.values[j + 1]
                 + dot(n, self.rows + j * n, z) * NORMAL_SHARE / max(length, NORMAL_SHARE),
             )
-        for j in range(self.count):
-            self.polytope.give[j] = STIFF if j < self.m else FIRM
 
     cdef void lagrangian(self, const double* z, bint augmented) noexcept nogil:
         """Set `curvature` and `slope` of the quadratic program at z, for the whole step."""
@@ -148,12 +146,26 @@ cdef class Subproblem:
         if not factor(n, n, self.u):
             return False
         solve_lower(n, n, self.u, self.goal)
+        if self.m == 0 and self.take_free_step(z):
+            return True
         copy(self.count * n, self.rows, self.polytope.rows)
         copy(self.count, self.limits, self.polytope.limits)
         for j in range(self.count):
             solve_lower(n, n, self.u, self.polytope.rows + j * n)
         self.polytope.project(self.goal, z)
         solve_upper(n, n, self.u, z)
+        return True
+
+    cdef bint take_free_step(self, double* z) noexcept nogil:
+        """The step that ignores the bounds, as most can. False if it passes one."""
+        cdef Py_ssize_t j, n = self.n
+        copy(n, self.goal, z)
+        solve_upper(n, n, self.u, z)
+        for j in range(self.count):
+            if dot(n, self.rows + j * n, z) > self.limits[j]:
+                return False
+            self.polytope.multipliers[j] = 0
+        self.polytope.n_active = 0
         return True
 
     cdef void solve_in_ball(self, double* z, double shift) noexcept nogil:
@@ -193,7 +205,11 @@ cdef class Subproblem:
 
     cdef void solve(self, double* z) noexcept nogil:
         cdef Py_ssize_t k, iterations = CONSTRAINED_ITERATIONS if self.m else BOUNDED_ITERATIONS
-        self.set_targets(z)
+        if self.m:
+            self.set_targets(z)
+        self.polytope.count = self.count
+        for k in range(self.count):
+            self.polytope.give[k] = STIFF if k < self.m else FIRM
         zero(self.n, z)
         for k in range(iterations):
             self.linearize(z)

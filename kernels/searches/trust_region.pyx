@@ -12,8 +12,11 @@ from madscore.kernels.rng cimport fill_normal
 from madscore.kernels.run cimport has_known_sample, has_levels_of, read_ordered, record_of, score_of
 from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search
+from madscore.kernels.sizes cimport runs_sized_modules
 from madscore.kernels.subproblem cimport Subproblem
 from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, zero
+
+SIZES = (2, 3, 4) if runs_sized_modules() else ()  # as in setup.py
 
 cdef double MAX_ENTRIES = 4e6  # in the Hessians of all outputs
 cdef double BOUND_RANGE = 1.1  # radii: a step may pass the radius by a tenth
@@ -21,11 +24,13 @@ cdef double LEAST_LENGTH = 1e-4  # of a step that tells the models anything, in 
 cdef double LEAST_MARGIN = 1e-9  # inside a constraint, in radii, against rounding
 # A predicted or an actual decrease is rounding below these shares of f.
 cdef double PREDICTION_ROUNDING = 2e-15, GAIN_ROUNDING = 1e-14
+cdef double LEVEL = 1e-13  # the same, for a change that the other searches would not count as a gain
 # Sizes for a constraint whose model is flat, by its value or if that is 0; a penalty for a flat f.
 cdef double FLAT_SHARE = 1e-3, FLAT_SIZE = 1e-100, FLAT_PENALTY = 1e-30
 
 cdef enum:
     MAX_RESTORATIONS = 5  # steps in a row
+    MAX_LEVEL_STEPS = 2
     GRID_IDLE_ROUNDS = 2  # on a grid, steps soon round back to points that are known
     LENGTHS = 3  # of the step in a batch: its own, a shorter and a longer one
 
@@ -46,6 +51,7 @@ cdef class TrustRegion(Search):
     cdef bint needs_sample
     cdef bint step_was_poor
     cdef int idle  # rounds since a step last gained
+    cdef int level_steps  # in a row, which were to change f by no more than rounding, and did so
     cdef double* step
     cdef double length, predicted
     # The merit of a point is f + penalty * |weights * max(c, 0)|.
@@ -101,7 +107,7 @@ cdef class TrustRegion(Search):
             zero(self.m, self.subproblem.multipliers)
             self.needs_sample = self.region.has_fitted or not has_known_sample(self.run)
         self.stalled, self.step_was_poor, self.idle = False, False, 0
-        self.restorations_left, self.restored = 0, -1
+        self.level_steps, self.restorations_left, self.restored = 0, 0, -1
         return 0
 
     cdef double merit(self, Py_ssize_t index) noexcept nogil:
@@ -231,6 +237,8 @@ cdef class TrustRegion(Search):
     cdef bint is_spent(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double patience = self.tuned.idle_rounds_per_variable * n + self.tuned.idle_rounds
+        if self.level_steps >= MAX_LEVEL_STEPS:
+            return True
         if self.idle > (GRID_IDLE_ROUNDS if self.domain.n_granular == n else patience):
             return True
         for i in range(n):
@@ -284,13 +292,17 @@ cdef class TrustRegion(Search):
             self.restored = self.center_index
             self.next_restoration = self.run.nfev + self.n + 1
 
-    cdef bint should_improve_geometry(self, double variance) noexcept nogil:
+    cdef bint aim_at_variance(self, double limit) noexcept nogil:
+        """Point `step` along a direction in which the gradient's exceeds this. False if none."""
+        if self.models.variance_bound() <= limit:
+            return False
+        return self.models.weakest_direction(self.tuned.sound_variance, self.step) > limit
+
+    cdef double tolerable_variance(self) noexcept nogil:
         """Where bounds or failures keep the geometry poor, a step is risked now and then."""
-        cdef bint risks_step = (self.idle + 1) % (2 * self.n + 2) == 0
-        cdef double limit = self.tuned.hopeless_variance
-        if self.step_was_poor:
-            limit = self.tuned.sound_variance
-        return variance > limit and not risks_step
+        if (self.idle + 1) % (2 * self.n + 2) == 0:
+            return INFINITY
+        return self.tuned.sound_variance if self.step_was_poor else self.tuned.hopeless_variance
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         if self.needs_sample:
@@ -311,8 +323,7 @@ cdef class TrustRegion(Search):
             self.restored, self.restoring_gain = self.center_index, 1
             self.restorations_left = MAX_RESTORATIONS
             return self.restore()
-        cdef double variance = self.models.weakest_direction(self.tuned.sound_variance, self.step)
-        if self.should_improve_geometry(variance):
+        if self.aim_at_variance(self.tolerable_variance()):
             self.round, self.step_was_poor, self.idle = GEOMETRY, False, self.idle + 1
             self.sample_along(self.step, self.tuned.sample_length)
             return self.sample_cloud(width)
@@ -320,12 +331,16 @@ cdef class TrustRegion(Search):
         if self.is_step_promising():
             self.round = STEP
             return self.sample_cloud(width)
-        cdef bint is_region_to_blame = self.step_was_poor or variance < self.tuned.sound_variance
-        if is_region_to_blame:
+        if self.step_was_poor or not self.aim_at_variance(self.tuned.sound_variance):
+            # The models are not to blame, so the region is.
             self.region.rescale(self.tuned.futile_shrink)
             self.idle += futile
         self.count, self.step_was_poor = 0, True
         return 0
+
+    cdef inline bint is_level(self, double ratio) noexcept nogil:
+        cdef double change = self.predicted * max(fabs(ratio), 1.0)
+        return self.m == 0 and change < LEVEL * fabs(self.models.values[0])
 
     cdef double judge_step(self, double gain, bint longest_won) noexcept nogil:
         """The factor by which the region should change."""
@@ -334,6 +349,7 @@ cdef class TrustRegion(Search):
         cdef double ratio = (self.merit(self.center_index) - self.merit(index)) / self.predicted
         assert self.round == STEP and self.predicted > 0
         self.idle = 0 if gain > GAIN_ROUNDING * fabs(self.models.values[0]) else self.idle + 1
+        self.level_steps = self.level_steps + 1 if self.is_level(ratio) else 0
         if self.region.has_failed(index):  # a cut will change the next step
             self.step_was_poor = True
             return max(self.length, tuned.poor_length) * tuned.failed_shrink

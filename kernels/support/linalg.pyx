@@ -1,12 +1,18 @@
 """Small dense matrices. They are worked in blocks of four rows, for fewer passes over memory."""
 
 cimport numpy as cnp
-from libc.float cimport DBL_MAX
-from libc.math cimport sqrt
 
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.machine cimport unaliased, vectorized
-from madscore.kernels.vectors cimport dot, zero
+from madscore.kernels.triangular cimport (
+    BLOCK,
+    eliminate_block,
+    eliminate_rows,
+    factor_corner,
+    substitute_back,
+    substitute_forward,
+)
+from madscore.kernels.vectors cimport dot
 
 cnp.import_array()
 
@@ -24,13 +30,10 @@ cdef extern from "products.h" nogil:
     int widest_lanes()
     void multiply_with(int lanes, const Product* product)
 
-cdef enum:
-    BLOCK = 4
-
 cdef int lanes = widest_lanes()
 
 
-cdef void multiply(
+cdef void any_multiply(
     Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, double scale, View a, const double* b,
     Py_ssize_t b_width, double keep, double* out, Py_ssize_t out_width,
 ) noexcept nogil:
@@ -40,7 +43,7 @@ cdef void multiply(
     multiply_with(lanes, &p)
 
 
-cdef void multiply_upper(
+cdef void any_multiply_upper(
     Py_ssize_t r, Py_ssize_t k, Py_ssize_t c, double scale, View a, const double* b,
     Py_ssize_t b_width, double keep, double* out, Py_ssize_t out_width,
 ) noexcept nogil:
@@ -61,74 +64,10 @@ cdef vectorized dots(
         out[i] = dot(c, a + i * c, x)
 
 
-cdef void apply(
+cdef void any_apply(
     Py_ssize_t r, Py_ssize_t c, const double* a, const double* x, double* out
 ) noexcept nogil:
     dots(r, c, a, x, out)
-
-
-cdef void set_diagonal(Py_ssize_t n, double value, double* out) noexcept nogil:
-    cdef Py_ssize_t i
-    zero(n * n, out)
-    for i in range(n):
-        out[i * n + i] = value
-
-
-cdef void mirror_upper(Py_ssize_t n, double* a) noexcept nogil:
-    cdef Py_ssize_t i, j
-    for i in range(n):
-        for j in range(i):
-            a[i * n + j] = a[j * n + i]
-
-
-cdef inline bint factor_corner(
-    Py_ssize_t size, Py_ssize_t width, double* a, double* scales
-) noexcept nogil:
-    """A block on the diagonal. `scales` gets the reciprocals of the new diagonal."""
-    cdef Py_ssize_t i, j, k
-    cdef double pivot, inverse
-    for i in range(size):
-        pivot = a[i * width + i]
-        if not 0 < pivot <= DBL_MAX:
-            return False
-        inverse = 1 / pivot  # the next pivot need not wait for the root
-        for k in range(i + 1, size):
-            for j in range(k, size):
-                a[k * width + j] -= a[i * width + k] * a[i * width + j] * inverse
-            a[k * width + i] = 0
-        scales[i] = sqrt(inverse)
-        for j in range(i, size):
-            a[i * width + j] *= scales[i]
-    return True
-
-
-cdef inline void eliminate_block(
-    Py_ssize_t length, Py_ssize_t width, const double* u, const double* scales, unaliased a,
-    unaliased b, unaliased c, unaliased d,
-) noexcept nogil:
-    """Forward substitution on four rows at once, with the corner u."""
-    cdef double ab = u[1], ac = u[2], ad = u[3], bc = u[width + 2], bd = u[width + 3]
-    cdef double cd = u[2 * width + 3]
-    cdef double sa = scales[0], sb = scales[1], sc = scales[2], sd = scales[3]
-    cdef Py_ssize_t j
-    for j in range(length):
-        a[j] = a[j] * sa
-        b[j] = (b[j] - ab * a[j]) * sb
-        c[j] = (c[j] - ac * a[j] - bc * b[j]) * sc
-        d[j] = (d[j] - ad * a[j] - bd * b[j] - cd * c[j]) * sd
-
-
-cdef inline void eliminate_rows(
-    Py_ssize_t size, Py_ssize_t length, Py_ssize_t width, double* u, const double* scales
-) noexcept nogil:
-    """The same on fewer rows."""
-    cdef Py_ssize_t i, j, k
-    for i in range(size):
-        for k in range(i):
-            for j in range(size, size + length):
-                u[i * width + j] -= u[k * width + i] * u[k * width + j]
-        for j in range(size, size + length):
-            u[i * width + j] *= scales[i]
 
 
 cdef vectorized eliminate(Py_ssize_t n, Py_ssize_t width, double* a, bint* definite) noexcept nogil:
@@ -157,62 +96,30 @@ cdef vectorized eliminate(Py_ssize_t n, Py_ssize_t width, double* a, bint* defin
             return
 
 
-cdef bint factor(Py_ssize_t n, Py_ssize_t width, double* a) noexcept nogil:
+cdef bint any_factor(Py_ssize_t n, Py_ssize_t width, double* a) noexcept nogil:
     cdef bint definite = True
     eliminate(n, width, a, &definite)
     return definite
 
 
-# The solvers multiply by reciprocals, since those need not wait for the previous unknown.
-
-cdef vectorized substitute_back(
-    Py_ssize_t n, Py_ssize_t width, const double* u, unaliased x
-) noexcept nogil:
-    cdef Py_ssize_t i, k, end = n
-    cdef const double* row
-    cdef double[BLOCK] y
-    while end >= BLOCK:
-        for i in range(BLOCK):
-            row = u + (end - BLOCK + i) * width
-            y[i] = x[end - BLOCK + i] - dot(n - end, row + end, x + end)
-        end -= BLOCK
-        for i in range(BLOCK - 1, -1, -1):
-            row = u + (end + i) * width + end
-            for k in range(BLOCK - 1, i, -1):
-                y[i] -= row[k] * y[k]
-            x[end + i] = y[i] = y[i] * (1 / row[i])
-    for i in range(end - 1, -1, -1):
-        x[i] = (x[i] - dot(n - 1 - i, u + i * width + i + 1, x + i + 1)) / u[i * width + i]
-
-
-cdef vectorized substitute_forward(
-    Py_ssize_t n, Py_ssize_t width, const double* u, unaliased x
-) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef double[BLOCK] y
-    while n >= BLOCK:
-        for i in range(BLOCK):
-            y[i] = x[i]
-            for k in range(i):
-                y[i] -= u[k * width + i] * y[k]
-            x[i] = y[i] = y[i] * (1 / u[i * width + i])
-        for i in range(BLOCK, n):
-            x[i] -= (y[0] * u[i] + y[1] * u[width + i]) + (
-                y[2] * u[2 * width + i] + y[3] * u[3 * width + i]
-            )
-        n, u, x = n - BLOCK, u + BLOCK * (width + 1), x + BLOCK
-    for i in range(n):
-        for k in range(i):
-            x[i] -= u[k * width + i] * x[k]
-        x[i] /= u[i * width + i]
-
-
-cdef void solve_upper(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil:
+cdef vectorized back(Py_ssize_t n, Py_ssize_t width, const double* u, unaliased x) noexcept nogil:
     substitute_back(n, width, u, x)
 
 
-cdef void solve_lower(Py_ssize_t n, Py_ssize_t width, const double* u, double* x) noexcept nogil:
+cdef vectorized forth(Py_ssize_t n, Py_ssize_t width, const double* u, unaliased x) noexcept nogil:
     substitute_forward(n, width, u, x)
+
+
+cdef void any_solve_upper(
+    Py_ssize_t n, Py_ssize_t width, const double* u, double* x
+) noexcept nogil:
+    back(n, width, u, x)
+
+
+cdef void any_solve_lower(
+    Py_ssize_t n, Py_ssize_t width, const double* u, double* x
+) noexcept nogil:
+    forth(n, width, u, x)
 
 
 def vector_widths():

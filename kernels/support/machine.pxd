@@ -7,7 +7,7 @@ cdef extern from * nogil:
     #include <stdlib.h>
     #include <time.h>
 
-    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12
+    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 12 && !defined(__AVX2__)
     #define MADSCORE_CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
     #define MADSCORE_WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
     #else
@@ -21,6 +21,13 @@ cdef extern from * nogil:
     #else
     #define madscore_has_avx2() 0
     #endif
+
+    #ifdef __GNUC__
+    typedef double madscore_lanes __attribute__((vector_size(32), aligned(8), may_alias));
+    #else
+    typedef double madscore_lanes;
+    #endif
+    #define MADSCORE_LANES ((Py_ssize_t) (sizeof(madscore_lanes) / sizeof(double)))
 
     #ifdef MADSCORE_X86
     #define madscore_is_time_to_look(last) \\
@@ -102,6 +109,9 @@ cdef extern from * nogil:
     ctypedef void wide "MADSCORE_WIDE void"
     # An output array that overlaps no input, which spares vector loops their overlap tests.
     ctypedef double* unaliased "double *__restrict"
+    # Four doubles on which arithmetic works at once, or one where the compiler has no such type.
+    ctypedef double Lanes "madscore_lanes"
+    const Py_ssize_t LANES "MADSCORE_LANES"
 
     bint has_avx2 "madscore_has_avx2" ()
     void prefetch "madscore_prefetch" (const void* address)

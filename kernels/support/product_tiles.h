@@ -4,10 +4,11 @@
 #define TILE_ROWS 4
 #define INLINED TARGET __attribute__((always_inline)) static inline
 #define EACH(i, count) _Pragma("GCC unroll 4") for (int i = 0; i < (count); i++)
-#define READ(x, v) (v == vectors - 1 ? LOAD_SOME(x + v * LANES, tail) : LOAD(x + v * LANES))
+#define READ(x, v) (is_ragged && v == vectors - 1 ? LOAD_SOME(x + v * LANES, tail) : LOAD(x + v * LANES))
 
 INLINED void NAME(tile)(
-    const Product *p, const int rows, const int vectors, Mask tail, ptrdiff_t top, ptrdiff_t left
+    const Product *p, const int rows, const int vectors, const int is_ragged, Mask tail,
+    ptrdiff_t top, ptrdiff_t left
 ) {
     const ptrdiff_t a_down = p->a_down, a_across = p->a_across, b_down = p->b_down;
     const ptrdiff_t out_down = p->out_down;
@@ -27,26 +28,36 @@ INLINED void NAME(tile)(
         sums[i][v] = FUSED(scale, sums[i][v], kept);
     }
     EACH(i, rows) {
-        EACH(v, vectors - 1) STORE(out + i * out_down + v * LANES, sums[i][v]);
-        STORE_SOME(out + i * out_down + (vectors - 1) * LANES, tail, sums[i][vectors - 1]);
+        double *last = out + i * out_down + (vectors - 1) * LANES;
+        EACH(v, vectors - is_ragged) STORE(out + i * out_down + v * LANES, sums[i][v]);
+        if (is_ragged) STORE_SOME(last, tail, sums[i][vectors - 1]);
     }
 }
 
-INLINED void NAME(strip)(const Product *p, const int vectors, Mask tail, ptrdiff_t left) {
+INLINED void NAME(strip)(
+    const Product *p, const int vectors, const int is_ragged, Mask tail, ptrdiff_t left
+) {
     ptrdiff_t top = 0;
     for (; top + TILE_ROWS <= p->r; top += TILE_ROWS)
-        NAME(tile)(p, TILE_ROWS, vectors, tail, top, left);
-    for (; top < p->r; top++) NAME(tile)(p, 1, vectors, tail, top, left);
+        NAME(tile)(p, TILE_ROWS, vectors, is_ragged, tail, top, left);
+    if (top + 2 <= p->r) NAME(tile)(p, 2, vectors, is_ragged, tail, top, left), top += 2;
+    if (top < p->r) NAME(tile)(p, 1, vectors, is_ragged, tail, top, left);
 }
 
+INLINED void NAME(strip_of)(const Product *p, ptrdiff_t width, const int is_ragged, ptrdiff_t left) {
+    Mask tail = FIRST_LANES((width - 1) % LANES + 1);
+    if (width > (MOST_VECTORS - 1) * LANES) NAME(strip)(p, MOST_VECTORS, is_ragged, tail, left);
+    else if (width > 2 * LANES) NAME(strip)(p, 3, is_ragged, tail, left);
+    else if (width > LANES) NAME(strip)(p, 2, is_ragged, tail, left);
+    else NAME(strip)(p, 1, is_ragged, tail, left);
+}
+
+/* A masked store is slow, and no later load can take its values early. So whole vectors have none. */
 TARGET static void NAME(multiply)(const Product *p) {
     for (ptrdiff_t left = 0; left < p->c; left += MOST_VECTORS * LANES) {
         ptrdiff_t width = p->c - left < MOST_VECTORS * LANES ? p->c - left : MOST_VECTORS * LANES;
-        Mask tail = FIRST_LANES((width - 1) % LANES + 1);
-        if (width > (MOST_VECTORS - 1) * LANES) NAME(strip)(p, MOST_VECTORS, tail, left);
-        else if (width > 2 * LANES) NAME(strip)(p, 3, tail, left);
-        else if (width > LANES) NAME(strip)(p, 2, tail, left);
-        else NAME(strip)(p, 1, tail, left);
+        if (width % LANES) NAME(strip_of)(p, width, 1, left);
+        else NAME(strip_of)(p, width, 0, left);
     }
 }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from importlib import import_module
 from typing import Any, ClassVar, Literal
 
 from madscore._methods import surrogate
@@ -231,7 +232,10 @@ class AdaptiveSearch:
     def _search(self, state: IterationState, setting: Setting) -> Search:
         n = setting.space.domain.n
         require_memory(self._bytes_per_pair * n * n, f"{type(self).__name__}() on {n} variables")
-        return self._kernel(state)
+        return self._kernel_for(setting.space.domain.n_ordered)(state)
+
+    def _kernel_for(self, n: int) -> type[Search]:
+        return self._kernel
 
     def _obstacle(self, space: Space, is_in_full_set: bool) -> str:
         """Why it is left out there, if it is."""
@@ -260,6 +264,12 @@ class Model(AdaptiveSearch):
 
     _kernel = trust_region.TrustRegion
     _max_variables = 50
+
+    def _kernel_for(self, n: int) -> type[Search]:
+        if n not in trust_region.SIZES:
+            return self._kernel
+        sized: type[Search] = import_module(f"{trust_region.__name__}_{n}").TrustRegion
+        return sized
 
 
 @dataclass(frozen=True)
