@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.ref cimport PyObject
+from libc.math cimport INFINITY, NAN, sqrt
 
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.iteration cimport Instance, IterationState, Step
@@ -9,13 +10,15 @@ from madscore.kernels.directions cimport coordinate_basis, opposite_pair
 from madscore.kernels.mesh cimport place
 from madscore.kernels.method cimport Method
 from madscore.kernels.scheduler cimport Scheduler
-from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN
+from madscore.kernels.run cimport CONVERGED, DIVERGED, EXHAUSTED, POLL_ORIGIN, record_of, score_of
+from madscore.kernels.score cimport Score
 from madscore.kernels.turns cimport POLISHING
 from madscore.kernels.vectors cimport zero
 
 # Searches that gain nothing could go on within one iteration for good, out of reach of `max_iters`
 # and of the callback. So this many groups of n + 1 evaluations count as one.
 cdef Py_ssize_t ITERATION_GROUPS = 10
+cdef int SMOOTH_POLLS = 2  # which show a minimum to be smooth
 
 cdef enum Phase:  # what comes next in an iteration, once the queued trials are claimed
     SIMPLE_SEARCHES
@@ -37,6 +40,8 @@ cdef class Mads(Method):
     cdef bint fills  # a batch goes on into the next step, and past the poll, until it is full
     cdef bint checking_axes  # the last poll of a descent on a grid
     cdef Py_ssize_t iteration_began  # the run's evaluations by then
+    cdef double last_rise, last_frame  # of the last poll
+    cdef int smooth_polls  # in a row
 
     def __cinit__(
         self, IterationState state, bint may_restart, list steps, list searches, begin_order,
@@ -54,6 +59,7 @@ cdef class Mads(Method):
         cdef Py_ssize_t k
         Method.start(self, instance)
         self.phase, self.checking_axes, self.iteration_began = UPDATE, False, 0
+        self.last_rise, self.last_frame, self.smooth_polls = NAN, 1, 0
         for k in range(self.n_steps):
             (<Step> self.steps[k]).start(self.state)
         if self.begin_order is not None:
@@ -203,6 +209,8 @@ cdef class Mads(Method):
         assert self.phase == UPDATE
         self.state.trials.clear()
         self.state.conclude()
+        if self.scheduler is not None:
+            self.follow_rises()
         self.first = self.last = self.awaited = 0
         if not self.starting:
             for k in range(self.n_steps):
@@ -218,6 +226,30 @@ cdef class Mads(Method):
         if not self.starting:
             self.phase = POLL if self.checking_axes else self.phase_of_next_step()
         return self.count_iteration()
+
+    cdef double poll_rise(self) noexcept nogil:
+        """The most by which this poll's f exceeds that of a polished center. NaN if the center is
+        not one, or if a point has no say since it failed or is infeasible."""
+        cdef Py_ssize_t index, center = self.state.barrier.best()
+        cdef double highest = -INFINITY
+        cdef Score score
+        if self.state.domain.n_granular or not self.scheduler.turns.has_polished(center):
+            return NAN
+        for index in range(self.first, self.last):
+            if record_of(self.run, index).origin == POLL_ORIGIN:
+                score = score_of(self.run, index)
+                if score.h:
+                    return NAN
+                highest = max(highest, score.f)
+        return highest - record_of(self.run, center).f if highest > -INFINITY else NAN
+
+    cdef void follow_rises(self) noexcept nogil:
+        """At a smooth minimum f rises as the square of the frame, and at a kink as the frame."""
+        cdef double rise = self.poll_rise(), frame = self.state.mesh.frame_size[0]
+        cdef double shrink = frame / self.last_frame
+        cdef bint is_smooth = shrink < 1 and 0 < rise < self.last_rise * shrink * sqrt(shrink)
+        self.smooth_polls = self.smooth_polls + 1 if is_smooth else 0
+        self.last_rise, self.last_frame = rise, frame
 
     cdef int count_iteration(self) except -1 nogil:
         self.iteration_began = self.run.nfev
@@ -251,6 +283,9 @@ cdef class Mads(Method):
             if self.scheduler is not None and not self.scheduler.turns.hits_failures:
                 for _ in range(<int> self.state.tuned.failed_poll_notches - 1):
                     self.state.mesh.refine(self.state.center)
+            if self.smooth_polls >= SMOOTH_POLLS:  # the frames between have nothing to show
+                while self.state.mesh.refine(self.state.center):
+                    pass
             return
         # On a grid the directions never grow dense, and one poll may miss a neighbor.
         self.checking_axes = self.state.domain.n_granular and not self.checking_axes

@@ -23,6 +23,7 @@ cdef double SOFT = 0.01  # the give of tangents that have no point in common
 # Shares of a variable for differences of a rounded f. A value of few digits may just be round.
 cdef double FIRST_DIFFERENCE = 3e-3, MOST_DIFFERENCE = 0.1, WIDENING = 5
 cdef double LEAST_TRIAL = 1e-13  # in first frames
+cdef double SAME_BEND = 0.1  # the relative difference
 cdef double PAST_BOUND = 1e-9  # in first frames: less is rounding
 # A slope or a gain is rounding below these shares of the merit.
 cdef double SLOPE_ROUNDING = 1e-15, GAIN_ROUNDING = 1e-13
@@ -37,6 +38,7 @@ cdef struct Line:  # the search along center + t * step
     double slope  # of the merit, at t = 0
     double t  # of the next trial
     double ceiling  # the least t that has failed
+    double bend  # of the parabola through that trial; or 0
     Py_ssize_t tries
     Py_ssize_t best  # the point so far, which has these two:
     double best_t, best_merit
@@ -293,8 +295,8 @@ cdef class QuasiNewton(Search):
         cdef double longest = max(self.tuned.step_growth * self.last_length, self.reach)
         self.on_line, self.line = True, Line(
             slope=cost - relief, t=min(1.0, longest / self.step_length()), ceiling=INFINITY,
-            tries=0, best=self.center_index, best_t=0, best_merit=self.merit(self.center_index),
-            is_corrected=False,
+            bend=0, tries=0, best=self.center_index, best_t=0,
+            best_merit=self.merit(self.center_index), is_corrected=False,
         )
         self.stalled = not self.line.slope < -SLOPE_ROUNDING * fabs(self.line.best_merit)
 
@@ -336,12 +338,18 @@ cdef class QuasiNewton(Search):
             self.solve_at_home()
             line.t = self.tuned.batch_shrink
         else:
-            self.backtrack(t, next_t)
+            self.backtrack(t, next_t, bend)
 
-    cdef void backtrack(self, double failed, double t) noexcept nogil:
-        t = clip(t, self.tuned.least_backtrack * failed, self.tuned.most_backtrack * failed)
-        self.line.t, self.line.ceiling = t, failed
-        self.stalled = self.line.tries > MAX_TRIALS or t * self.step_length() < LEAST_TRIAL
+    cdef void backtrack(self, double failed, double t, double bend) noexcept nogil:
+        """To the parabola's minimum, however near, if the last two trials lie on the same one."""
+        cdef bint is_parabola = fabs(bend - self.line.bend) < SAME_BEND * bend
+        cdef double least = 0 if is_parabola else self.tuned.least_backtrack * failed
+        t = clip(t, least, self.tuned.most_backtrack * failed)
+        self.line.t, self.line.ceiling, self.line.bend = t, failed, bend
+        cdef bint is_futile = -self.line.slope * t < GAIN_ROUNDING * fabs(self.line.best_merit)
+        self.stalled = (
+            is_futile or self.line.tries > MAX_TRIALS or t * self.step_length() < LEAST_TRIAL
+        )
 
     cdef bint is_worth_trying(self, double t, double bend, double gain) noexcept nogil:
         """One more point must promise more than its share of what a new gradient would bring. In a
