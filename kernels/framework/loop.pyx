@@ -190,7 +190,7 @@ cdef class Solver:
         """Run for about this long or until a signal, and at least one step. True if it is over."""
         cdef double deadline = coarse_clock() + seconds
         cdef SignalWatch watch
-        cdef bint done
+        cdef bint done = False
         if evaluator.native:
             with SignalWatch() as watch, nogil:
                 done = self.loop_until_signal(evaluator, deadline, watch)

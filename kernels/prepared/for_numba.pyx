@@ -4,7 +4,6 @@ Numba loses what is raised in a parallel loop. So an exception is raised only to
 holds the GIL; for any other it is logged, and the solve has the status INTERRUPTED.
 """
 
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from libc.math cimport NAN
 from libc.stdint cimport uintptr_t
@@ -20,7 +19,9 @@ import threading
 cdef object on_thread = threading.local()
 
 ctypedef PyObject* (*TakeUnchecked)(Prepared prepared, Py_ssize_t n) noexcept nogil
-ctypedef int (*CheckUnchecked)() noexcept nogil
+
+cdef extern from "Python.h" nogil:
+    int check_signals "PyErr_CheckSignals" ()  # for a caller that holds the GIL unknown to Cython
 
 
 class LastError(Exception):
@@ -63,7 +64,7 @@ cdef bint end_solve(Prepared prepared, PyObject* slot, double* x, double* c) noe
     """True if the caller is to raise LastError."""
     cdef bint may_raise = holds_gil(), has_failed = slot == NULL or (<Slot> slot).has_error
     if may_raise and not has_failed:
-        has_failed = (<CheckUnchecked> PyErr_CheckSignals)() < 0
+        has_failed = check_signals() < 0
     if has_failed:
         report(prepared, slot, may_raise)
     if slot != NULL:

@@ -43,9 +43,8 @@ cdef inline double dot(Py_ssize_t n, const double* a, const double* b) noexcept 
         s2 += a[i + 2] * b[i + 2]
         s3 += a[i + 3] * b[i + 3]
         i += 4
-    while i < n:
+    for i in range(n & -4, n):
         s0 += a[i] * b[i]
-        i += 1
     return (s0 + s2) + (s1 + s3)
 
 
