@@ -21,6 +21,7 @@ cdef struct Traits:
     double turn  # local: groups of n + 1 evaluations between two looks at its gains
     bint ranks_only  # local: it compares points and models nothing, so failures do not mislead it
     bint polishes_only  # local: it works on the best point, and never on a fresh start
+    bint is_costly  # local: in own time, so a long run gives its fresh starts to the others
     # Local: it alone moves some variables. It is always at work, and offers leads to the others.
     bint is_complement
     double others_turn  # of a complement: the longest `turn` that it allows the others

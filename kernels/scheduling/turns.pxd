@@ -23,6 +23,11 @@ cdef enum Phase:
     CHASING  # it is a fresh start, or another search has overtaken it
     SETTLED  # the local searches have done with it
 
+cdef enum Fitness:  # of a search for a fresh start
+    UNSUITED
+    TOO_COSTLY
+    SUITED
+
 cdef struct Member:  # a search, and how it has fared
     PyObject* search
     Traits traits
@@ -80,6 +85,7 @@ cdef class Turns:
     cdef double gain(self, Score before, Score after) noexcept nogil
 
     cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil
+    cdef Fitness fitness(self, Member* member) noexcept nogil
     cdef Member* member_for_fresh_start(self) noexcept nogil
     cdef double claim_to_turn(self, Member* member) noexcept nogil
     cdef void wake_others(self, Member* finished, double gain) noexcept nogil

@@ -21,11 +21,6 @@ cdef inline bint is_worth_waking(Member* member, double gain) noexcept nogil:
     return gain > 0 or member.start < 0
 
 
-cdef inline bint suits_fresh_start(Member* member, bint hits_failures) noexcept nogil:
-    """A search by ranks among failures, and else one by models."""
-    return member.traits.ranks_only == hits_failures and not member.traits.polishes_only
-
-
 @cython.final
 cdef class Turns:
     def __cinit__(self, IterationState state, list searches):
@@ -142,14 +137,24 @@ cdef class Turns:
         if member != NULL:
             member.activity = WAITING
 
+    cdef inline Fitness fitness(self, Member* member) noexcept nogil:
+        """A search by ranks suits among failures, and else one by models."""
+        cdef bint is_long_run = self.run.nfev > self.tuned.long_run * (self.state.n + 1)
+        if member.traits.ranks_only != self.hits_failures or member.traits.polishes_only:
+            return UNSUITED
+        return TOO_COSTLY if is_long_run and member.traits.is_costly else SUITED
+
     cdef Member* member_for_fresh_start(self) noexcept nogil:
-        """In rotation among those that suit; failing those, among all."""
-        cdef Py_ssize_t k, position, suited = 0
+        """In rotation among the fittest."""
+        cdef Py_ssize_t k, position, rivals = 0
+        cdef Fitness best = UNSUITED
         for k in range(self.count):
-            suited += suits_fresh_start(self.members + k, self.hits_failures)
-        position = self.fresh_starts % (suited or self.count or 1)
+            best = max(best, self.fitness(self.members + k))
         for k in range(self.count):
-            if not suited or suits_fresh_start(self.members + k, self.hits_failures):
+            rivals += self.fitness(self.members + k) == best
+        position = self.fresh_starts % (rivals or 1)
+        for k in range(self.count):
+            if self.fitness(self.members + k) == best:
                 if position == 0:
                     return self.members + k
                 position -= 1

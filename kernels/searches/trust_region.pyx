@@ -64,7 +64,7 @@ cdef class TrustRegion(Search):
     cdef double restoring_gain
 
     def __cinit__(self, IterationState state):
-        self.traits.turn = self.tuned.model_turn
+        self.traits.turn, self.traits.is_costly = self.tuned.model_turn, True
         self.step, self.work = self.pool.doubles(self.n), self.pool.doubles(3 * self.n)
         self.region = Region(self.run, state.constants)
         self.models = self.region.models

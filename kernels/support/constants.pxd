@@ -13,7 +13,7 @@ cdef struct Tuned:
 
     double turn, model_turn, failure_turn, rounds_per_turn, rate_doubling, untried_rate
     double failure_share, failure_favor, catch_up_turns, first_reach, fresh_reach, polish_reach
-    double reach_per_move
+    double reach_per_move, long_run
 
     double poor_ratio, good_ratio, good_growth, fair_growth, least_growth, poor_length
     double poor_shrink, poor_batch_shrink, failed_shrink, futile_shrink

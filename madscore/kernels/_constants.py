@@ -33,6 +33,7 @@ TUNED: dict[str, float] = {
     "failure_share": 0.25,  # of a turn's points that must fail for a search by ranks to join
     "failure_favor": 10,  # for a search by ranks, among failures
     "catch_up_turns": 4,  # within which a fresh start must promise to reach the best point
+    "long_run": 100,  # from which a fresh start goes to a search that takes less time than `Model`
     "first_reach": 4.7,  # of the first steps from the start
     "fresh_reach": 1.5,  # from a fresh start
     "hop_chance": 0.5,  # that a fresh start changes only a few variables of the best point
