@@ -54,7 +54,7 @@ cdef class Search:
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone
 
-    cdef double* points  # of this round; after `release`, as they were evaluated
+    cdef double* points  # of this round; after `release`, as they are evaluated
     cdef Py_ssize_t* indices
     cdef Py_ssize_t count, released, capacity
 
@@ -99,3 +99,5 @@ cdef class Search:
     cdef double gain_of_pair(self, Py_ssize_t first, Py_ssize_t second) noexcept nogil
     cdef double resolution(self, Py_ssize_t i) noexcept nogil  # the least step worth taking
     cdef double gap(self, Py_ssize_t i) noexcept nogil  # from the center to the next value, or 0
+
+    cdef void snap_round(self) noexcept nogil

@@ -1,9 +1,11 @@
 """What the adaptive searches share."""
 
 from libc.math cimport INFINITY, copysign, fabs
+from libc.stdint cimport uint64_t
 
-from madscore.kernels.cache cimport read_point
+from madscore.kernels.cache cimport prefetch_slot, read_point
 from madscore.kernels.domain cimport spacing
+from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.mesh cimport round_to_submesh
 from madscore.kernels.run cimport EVALUATED, PENDING, excess_of, record_of, score_of
@@ -110,8 +112,9 @@ cdef class Search:
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t first = self.run.cache.count
         self.run.origin = self.origin
+        if self.released == 0 and limit > 0:
+            self.snap_round()
         while self.released < self.count and self.run.cache.count - first < limit:
-            self.snap(self.point(self.released))
             self.indices[self.released] = self.claim(self.point(self.released))
             self.released += 1
         return self.run.cache.count - first
@@ -130,6 +133,16 @@ cdef class Search:
             self.ask(width)
             self.stalled |= self.count == 0
         return self.count > 0
+
+    cdef inline void snap_round(self) noexcept nogil:
+        """The later points' slots in the cache arrive from memory while the first is evaluated."""
+        cdef Py_ssize_t k
+        cdef uint64_t hash
+        for k in range(self.count):
+            self.snap(self.point(k))
+            if k:
+                hash_points(1, self.state.n, self.point(k), &hash)
+                prefetch_slot(&self.run.cache.table, hash)
 
     cdef int finish_round(self) except -1 nogil:
         assert self.count > 0 and self.is_back()

@@ -276,7 +276,7 @@ cdef class Scheduler:
     cdef int collect(self) except -1 nogil:
         cdef Py_ssize_t k
         for k in range(self.n_members):
-            if has_round(self.members[k]) and (<Search> self.members[k].search).is_back():
+            if is_round_back(self.members[k]):
                 self.take_round(self.members[k])
         return 0
 
@@ -356,7 +356,7 @@ cdef class Scheduler:
             if group != NULL:
                 member = self.next_member(group)
                 self.serve(group, member, last - self.run.cache.count)
-                member.is_busy = has_round(member) and not (<Search> member.search).is_back()
+                member.is_busy = has_round(member) and not is_round_back(member)
             elif is_holding:
                 is_holding = self.hold_back_fillers(False)
             else:
@@ -369,3 +369,8 @@ cdef class Scheduler:
 
 cdef inline bint has_round(Member* member) noexcept nogil:
     return (<Search> member.search).count > 0
+
+
+cdef inline bint is_round_back(Member* member) noexcept nogil:
+    cdef bint is_all_out = 0 < (<Search> member.search).count == (<Search> member.search).released
+    return is_all_out and (<Search> member.search).is_back()
