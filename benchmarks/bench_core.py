@@ -142,6 +142,31 @@ def test_two_threads_on_wide_polls(benchmark, report):
     report_speed_up(report, measure, 1.6, *times)
 
 
+SHARED_CORE = """
+import os, sys
+os.sched_setaffinity(0, {{min(os.sched_getaffinity(0))}})
+import madscore as mc
+from timing import seconds
+
+problem = mc.problems.bbob(15, 16, 1)
+
+def run(workers):
+    options = {{"bounds": problem.bounds, "max_evals": 50_000, "batch_size": {batch_size}}}
+    return seconds(lambda: mc.minimize(problem.fun, problem.x0, workers=workers, **options))
+
+run(2)
+print(*(run(2) / run(1) for _ in range(7)))
+"""
+
+
+@pytest.mark.parametrize("batch_size", [8, 64])
+def test_two_threads_on_one_core(report, batch_size):
+    command = [sys.executable, "-c", SHARED_CORE.format(batch_size=batch_size)]
+    ratios = subprocess.check_output(command, cwd=Path(__file__).parent).split()
+    measure = f"Time of two threads on one core ÷ of one thread, batches of {batch_size}"
+    report(measure, median(map(float, ratios)), "<=", 1.5)
+
+
 def test_time_does_not_grow_with_the_cache(benchmark, report):
     def run(evals, repeats):
         options = {"method": ENRICHED, "max_evals": evals, **start(8)}

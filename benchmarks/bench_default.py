@@ -64,6 +64,13 @@ def fcmaes(evals, x0, bounds):
     return lambda fun: cmaescpp.minimize(fun, box, x0, max_evaluations=evals, rg=rng)
 
 
+def biteopt(evals, x0, bounds):
+    from fcmaes_rust import optimize_bite
+
+    lower, upper = np.array(bounds, float).T.copy()
+    return lambda fun: optimize_bite(fun, x0, lower, upper, seed=1, max_evaluations=evals)
+
+
 def nomad(evals, n):
     parameters = ["BB_OUTPUT_TYPE OBJ", f"MAX_BB_EVAL {evals}"]
     return lambda: nomad_own_time(rosenbrock, **start(n), parameters=parameters)
@@ -95,12 +102,12 @@ def test_tiny_solve_beside_bobyqa(benchmark, report):
         return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
 
     def whole(solver):
-        solve = solver(50, **start(2))
+        solve = solver(100, **start(2))
         return lambda: seconds(lambda: solve(fun), 30)
 
     theirs, mine = take_turns(benchmark, 31, whole(bobyqa), whole(ours))
-    measure = "A whole solve, NLopt's BOBYQA ÷ ours, 50 evaluations, n = 2"
-    report(measure, ratio(theirs, mine), ">=", 1, microseconds(theirs, mine))
+    measure = "A whole solve, NLopt's BOBYQA ÷ ours, 100 evaluations, n = 2"
+    report(measure, ratio(theirs, mine), ">=", 1.5, microseconds(theirs, mine))
 
 
 def test_plot_of_own_times(report):
@@ -133,19 +140,20 @@ def test_plot_of_own_times(report):
 
 
 def test_long_runs_beside_cma(benchmark, report):
-    """A round for one function of each BBOB group."""
+    """Three rounds for one function of each BBOB group."""
     setting = 20_000, np.full(10, 1.0), [(-5, 5)] * 10
     solvers = {
         "pycma": pycma(*setting[:2]),
         "pycma with bounds": pycma(*setting),
         "NLopt's BOBYQA": bobyqa(*setting),
         "fcmaes": fcmaes(*setting),
+        "BiteOpt": biteopt(*setting),
         "ours": ours(*setting),
         "Evolution": ours(*setting, method=mc.Evolution()),
     }
 
     def measure(solve):
-        functions = (mc.problems.bbob(number, 10, 1).fun for number in (3, 8, 12, 17, 22))
+        functions = (mc.problems.bbob(number, 10, 1).fun for number in (3, 8, 12, 17, 22) * 3)
 
         def next_round():
             fun = next(functions)
@@ -155,13 +163,14 @@ def test_long_runs_beside_cma(benchmark, report):
         return next_round
 
     times = dict(
-        zip(solvers, take_turns(benchmark, 5, *map(measure, solvers.values())), strict=True)
+        zip(solvers, take_turns(benchmark, 15, *map(measure, solvers.values())), strict=True)
     )
     for peer, mine, target in [
         ("pycma", "ours", (">=", 10)),
         ("pycma with bounds", "ours", (">=", 10)),
         ("NLopt's BOBYQA", "ours", ()),
         ("fcmaes", "ours", (">=", 1)),
+        ("BiteOpt", "ours", (">=", 1)),
         ("pycma", "Evolution", (">=", 50)),
     ]:
         pair = times[peer], times[mine]

@@ -1,9 +1,11 @@
-"""The own time with several objectives, beside NOMAD and pymoo."""
+"""The own time with several objectives, beside NOMAD and pymoo; and with cliffs."""
 
+import numba
 import numpy as np
+import pytest
 
 import madscore as mc
-from timing import microseconds, nomad_own_time, own_time, ratio, take_turns
+from timing import microseconds, nomad_own_time, own_time, ratio, seconds, take_turns
 
 N, EVALS = 10, 2000
 BOX = {"x0": np.full(N, 0.4), "bounds": [(0, 1)] * N}
@@ -63,3 +65,29 @@ def test_objectives_beside_nomad(benchmark, report):
         100,
         microseconds(theirs, mine),
     )
+
+
+def walled(x):
+    return np.nan if x.sum() < 1 else x @ x - 3 * np.cos(6 * x).sum()
+
+
+def stepped(x):
+    return x @ x - 3 * np.cos(6 * x).sum() + 50 * (x.sum() < 1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fun", "cliffs"),
+    [("failures", walled, mc.Cliffs(0.2)), ("jumps", stepped, mc.Cliffs(0.2, limit_rate=100))],
+)
+def test_cliffs_in_a_long_run(benchmark, report, kind, fun, cliffs):
+    """Compiled, so that the function's time hides nothing."""
+    options = {"bounds": [(-5, 4)] * 5, "method": mc.Mads(cliffs=cliffs)}
+    compiled = numba.njit(fun)
+
+    def run(evals):
+        return seconds(lambda: mc.minimize(compiled, [2] * 5, max_evals=evals, **options))
+
+    run(10)
+    short, long = take_turns(benchmark, 7, lambda: run(5000), lambda: run(50_000))
+    measure = f"`Cliffs` of {kind}: the time of 50,000 evaluations ÷ of 5,000"
+    report(measure, ratio(long, short), "<=", 15, microseconds(long / 50_000, short / 5000))
