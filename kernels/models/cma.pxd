@@ -33,13 +33,15 @@ cdef class Cma:
     cdef double* points  # the owner moves them to where they were evaluated
     cdef Ranked* order  # the owner sorts them, best first
     cdef double* y
+    cdef double* squares  # the squared length of each y as it was drawn, in deviations
+    cdef double* by_rank  # the weights, best first
     cdef double* weights
     cdef double* weighted
     cdef Rates rates
 
     cdef void reset(self, const double* mean, double sigma, const double* scale) noexcept nogil
     cdef int draw(self, Py_ssize_t count, Rng* rng) except -1 nogil
-    # Set `rates`, and `weights` from `order`; the positive ones sum to 1.
+    # Set `weights` from `order`; the positive ones sum to 1.
     cdef void weigh(self) noexcept nogil
     # After `weigh`. No deviation falls below `grid_sigma` steps of a grid, which are measured at
     # `center`. False if the distribution has collapsed.
@@ -48,6 +50,7 @@ cdef class Cma:
     cdef double deviation(self, Py_ssize_t i) noexcept nogil  # per sigma * scale
     cdef double mean_deviation(self) noexcept nogil  # the geometric mean over its own axes
 
+    cdef void set_rates(self) noexcept nogil
     cdef void repair(self, Py_ssize_t k, const double* center) noexcept nogil
     cdef double recombine(self, double* shift, const double* center) noexcept nogil
     cdef void follow_paths(self, const double* shift) noexcept nogil

@@ -36,15 +36,20 @@ cdef class Cma:
             self.weights = <double*> self.pool.resize(self.weights, count, sizeof(double))
             self.weighted = <double*> self.pool.resize(self.weighted, count * n, sizeof(double))
             self.order = <Ranked*> self.pool.resize(self.order, count, sizeof(Ranked))
+            self.squares = <double*> self.pool.resize(self.squares, count, sizeof(double))
+            self.by_rank = <double*> self.pool.resize(self.by_rank, count, sizeof(double))
             self.size = count
+            self.set_rates()
         for k in range(count):
             y = self.y + k * n
             if k % 2:  # in mirrored pairs (Brockhoff et al. 2010)
                 for i in range(n):
                     y[i] = -y[i - n]
+                self.squares[k] = self.squares[k - 1]
             else:
                 fill_normal(rng, n, self.work)
                 product(1, n, n, self.work, self.u, y)
+                self.squares[k] = dot(n, self.work, self.work)
             for i in range(n):
                 self.points[k * n + i] = self.mean[i] + self.sigma * self.scale[i] * y[i]
         return 0
@@ -60,13 +65,18 @@ cdef class Cma:
         return exp(log_volume / self.n)
 
     cdef void weigh(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            self.weights[self.order[k].index] = self.by_rank[k]
+
+    cdef void set_rates(self) noexcept nogil:
         """The numbers here and in the paths are those of Hansen (2016), table 1."""
         cdef Py_ssize_t k
         cdef double n = max(self.n, 1), w
         cdef double positive = 0, negative = 0, squares = 0, negative_squares = 0
         cdef Rates c
         for k in range(self.size):
-            w = self.weights[self.order[k].index] = log((self.size + 1) / 2.0 / (k + 1))
+            w = self.by_rank[k] = log((self.size + 1) / 2.0 / (k + 1))
             if w > 0:
                 positive, squares = positive + w, squares + w * w
             else:
@@ -82,7 +92,7 @@ cdef class Cma:
             (1 - c.rank_one - c.rank_mu) / (n * c.rank_mu),
         )
         for k in range(self.size):
-            self.weights[k] *= 1 / positive if self.weights[k] > 0 else w / negative
+            self.by_rank[k] *= 1 / positive if self.by_rank[k] > 0 else w / negative
         self.rates = c
 
     cdef void repair(self, Py_ssize_t k, const double* center) noexcept nogil:
@@ -104,21 +114,20 @@ cdef class Cma:
         """The mean's shift. The weights are adjusted for the covariance; returns their old sum."""
         cdef Py_ssize_t k, n = self.n
         cdef double* white = self.work + n
-        cdef double square, cut, total = 0
+        cdef double cut, total = 0
+        cdef double longest = sqrt(n) + 2 + 2.0 * n / (n + 2)  # of a repaired step (Hansen 2011)
         zero(n, shift)
         for k in range(self.size):
             total += self.weights[k]
-            if self.weights[k] > 0:
-                self.repair(k, center)
+            if self.weights[k] <= 0:
+                self.weights[k] *= n / self.squares[k]
+                continue
+            self.repair(k, center)
             copy(n, self.y + k * n, white)
             solve_lower(n, n, self.u, white)
-            square = dot(n, white, white)
-            if self.weights[k] > 0:  # a repair may have made it far too long (Hansen 2011)
-                cut = min(1.0, (sqrt(n) + 2 + 2.0 * n / (n + 2)) / sqrt(square))
-                add_scaled(n, self.weights[k] * cut, self.y + k * n, shift)
-                self.weights[k] *= cut * cut
-            else:
-                self.weights[k] *= n / square
+            cut = min(1.0, longest / norm(n, white))
+            add_scaled(n, self.weights[k] * cut, self.y + k * n, shift)
+            self.weights[k] *= cut * cut
         return total
 
     cdef void follow_paths(self, const double* shift) noexcept nogil:
