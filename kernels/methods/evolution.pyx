@@ -160,7 +160,8 @@ cdef class Evolution(Method):
 
     cdef int breed(self) except -1 nogil:
         cdef Py_ssize_t i, count = self.run.cache.count
-        cdef double least, sigma = self.sigma
+        cdef double gap, deviation, sigma = self.sigma
+        cdef const double* center = self.state.center
         self.out = <Individual*> self.pool.extend(
             self.out, self.n_out, &self.max_out, sizeof(Individual)
         )
@@ -168,10 +169,12 @@ cdef class Evolution(Method):
             fill_normal(&self.state.rng, 1, self.x)
             sigma *= exp(self.x[0] / sqrt(self.n))
         fill_normal(&self.state.rng, self.n, self.x)
-        for i in range(self.n):  # a variable on a grid keeps some chance of moving
-            least = spacing(self.state.domain, i, self.state.center[i]) / (2 + sqrt(self.n))
-            self.x[i] *= max(sigma * self.scale[i], least)
-            self.x[i] += self.state.center[i]
+        for i in range(self.n):
+            deviation = sigma * self.scale[i]
+            if self.state.domain.n_granular:  # such a variable keeps some chance of moving
+                gap = spacing(self.state.domain, i, center[i])
+                deviation = max(deviation, gap / (2 + sqrt(self.n)))
+            self.x[i] = self.x[i] * deviation + center[i]
         self.state.domain.project(1, self.x)
         self.run.origin = self.origin
         self.out[self.n_out] = Individual(self.run.claim_point(self.x), sigma, self.parent.score)
