@@ -20,6 +20,16 @@ def test_demo(capsys):
     runpy.run_path(str(ROOT / "examples" / "demo.py"), run_name="__main__")
     output = capsys.readouterr().out
     assert output.count("feasible: True") == output.count("evaluations per second") == 3
+    assert "100% converged" in output
+    assert "solves per second" in output
+
+
+def test_pixels(tmp_path, capsys):
+    example("pixels.py")["main"](24, tmp_path / "pixels.png")
+    converged, error = re.findall(r"([\d.]+)%", capsys.readouterr().out)
+    assert converged == "100"
+    assert float(error) < 2
+    assert (tmp_path / "pixels.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_thesis(tmp_path, capsys):
