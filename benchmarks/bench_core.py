@@ -68,12 +68,11 @@ def test_textbook_run_beside_nomad(benchmark, report, tmp_path, n):
         lambda: seconds(lambda: textbook_run(rosenbrock, n), 20) / EVALS,
         lambda: seconds(bare, 20) / EVALS,
     )
-    slowdown = ratio(repeated, limit)
-    target = () if slowdown <= 1.3 else (">=", 1000)
-    for kind, ours, goal in [("a single solve", single, target), ("20 in a row", repeated, ())]:
+    for kind, ours in [("a single solve", single), ("20 in a row", repeated)]:
         measure = f"NOMAD's own time ÷ our whole time, n = {n}, {kind}"
-        report(measure, ratio(nomad, ours), *goal, detail=microseconds(nomad, ours))
-    report(f"Ours ÷ the bare C loop, n = {n}", slowdown, detail=microseconds(repeated, limit))
+        report(measure, ratio(nomad, ours), ">=", 1000, microseconds(nomad, ours))
+    measure = f"Ours ÷ the bare C loop, n = {n}"
+    report(measure, ratio(repeated, limit), "<=", 1.3, microseconds(repeated, limit))
 
 
 @pytest.mark.parametrize("n", [8, 32])
@@ -111,21 +110,19 @@ def test_two_threads(benchmark, report, cost, evals, target, opportunistic):
     )
     method = mc.Mads(poll=mc.poll.Enriched(8), searches=(), opportunistic=opportunistic)
 
-    def run(workers):
+    def run(workers=1):
         options = {"method": method, "max_evals": evals, "workers": workers, "batch_size": 16}
         return seconds(lambda: mc.minimize(laborious, args=(turns,), **options, **start(8)))
 
     run(2)
-    one, two = take_turns(benchmark, 31, lambda: run(1), lambda: run(2))
+    one, two, apart = take_turns(benchmark, 21, run, lambda: run(2), lambda: two_copies(run))
     kind = "batches of 16" if opportunistic else "whole polls"
+    measure = f"Two threads against one, {cost * 1e6:g} µs objective, {kind}"
     detail = f"{median(one) / evals * 1e6:.2f} µs per evaluation on one"
-    report(
-        f"Two threads against one, {cost * 1e6:g} µs objective, {kind}",
-        ratio(one, two),
-        ">=",
-        target,
-        detail,
-    )
+    if cost:
+        report_speed_up(report, measure, target, one, two, apart, detail)
+    else:
+        report(measure, ratio(one, two), ">=", target, detail)
 
 
 def test_two_threads_on_wide_polls(benchmark, report):

@@ -25,7 +25,7 @@ def test_two_processes(benchmark, report):
     def run(workers=1):
         return seconds(lambda: mc.minimize(fun, workers=workers, **options))
 
-    times = take_turns(benchmark, 3, run, lambda: run(2), lambda: two_copies(run))
+    times = take_turns(benchmark, 5, run, lambda: run(2), lambda: two_copies(run))
     detail = "1,000 evaluations, start-up included"
     report_speed_up(report, "Two processes against one, 10 ms objective", 1.85, *times, detail)
 

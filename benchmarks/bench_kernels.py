@@ -174,9 +174,8 @@ def test_kernel(benchmark, report, name, n):
         5 if n <= 32 else 1,
         f"{median(ours) * 1e6:.2f} µs",
     )
-    goal = () if ratio(ours, copy) <= 1.3 else (">=", 1)  # at the limit of the memory
     detail = f"{ratio(ours, copy):.2f} times a copy of the result"
-    report(f"{name}, n = {n}: Numba ÷ ours", ratio(jit, ours), *goal, detail=detail)
+    report(f"{name}, n = {n}: Numba ÷ ours", ratio(jit, ours), ">=", 1, detail)
 
 
 @every_size

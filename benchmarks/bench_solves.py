@@ -80,7 +80,7 @@ def test_fits_beside_quantecon(benchmark, report, fits, name, goal):
     measure = f"A fit, QuantEcon's simplex ÷ `map`, {name}"
     report(measure, ratio(theirs, ours), ">=", goal, microseconds(theirs, ours))
     detail = f"in {result.nfev.mean():.0f} evaluations; the simplex, {percent_solved(peers):g}%"
-    report("  % solved", percent_solved(result.fun), ">=", SOLVED, detail)
+    report(f"% of those fits solved, {name}", percent_solved(result.fun), ">=", SOLVED, detail)
 
 
 def test_map_on_two_threads(benchmark, report):

@@ -48,11 +48,10 @@ def two_copies(run):
     return seconds(lambda: (copy.start(), run(), copy.join())) / 2
 
 
-def report_speed_up(report, measure, target, one, two, apart, detail=""):
-    """No target holds for a speed-up that is within 5% of what the machine gives."""
-    goal = () if ratio(apart, two) >= 0.95 else (">=", target)
-    report(measure, ratio(one, two), *goal, detail=detail)
-    report("  Two separate copies against one", ratio(one, apart))
+def report_speed_up(report, measure, goal, one, two, apart, detail=""):
+    cores = ratio(one, apart)
+    detail = "; ".join(filter(None, [f"two separate copies gave {cores:.2f}", detail]))
+    report(measure, ratio(one, two), ">=", goal, detail, cores)
 
 
 def ratio(above, below):
