@@ -30,7 +30,7 @@ cdef enum:
     ABORTED = RAISED + 1  # the point is stored, and the run is to end
 
 cdef double FORK_TIME = 4e-6  # seconds of work below which a batch is faster on one thread
-cdef double MOVE_TIME = 3e-7  # what it costs a point to be read and recorded on another core
+cdef double MOVE_TIME = 1e-7  # what it costs a point to be read and recorded on another core
 # A thread takes this much work at a time, since neighbors in a batch share lines of the cache.
 cdef double CHUNK_TIME = 4e-5, MAX_CHUNK = 256
 
