@@ -24,7 +24,7 @@ cdef double LEAST_LENGTH = 1e-4  # of a step that tells the models anything, in 
 cdef double LEAST_MARGIN = 1e-9  # inside a constraint, in radii, against rounding
 # A predicted or an actual decrease is rounding below these shares of f.
 cdef double PREDICTION_ROUNDING = 2e-15, GAIN_ROUNDING = 1e-14
-cdef double LEVEL = 1e-13  # the same, for a change that the other searches would not count as a gain
+cdef double LEVEL = 1e-13  # the same, for a change that the other searches do not count as a gain
 # Sizes for a constraint whose model is flat, by its value or if that is 0; a penalty for a flat f.
 cdef double FLAT_SHARE = 1e-3, FLAT_SIZE = 1e-100, FLAT_PENALTY = 1e-30
 

@@ -19,7 +19,9 @@ cdef class BoxTree:
         self.items = <Py_ssize_t*> self.pool.extend(
             self.items, self.count, &self.capacity, sizeof(Py_ssize_t)
         )
-        self.rows = <double*> self.pool.resize(self.rows, self.capacity, self.width * sizeof(double))
+        self.rows = <double*> self.pool.resize(
+            self.rows, self.capacity, self.width * sizeof(double)
+        )
         copy(self.width, row, self.rows + self.count * self.width)
         self.items[self.count] = item
         if self.n_nodes == 0:
