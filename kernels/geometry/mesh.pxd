@@ -79,6 +79,7 @@ cdef class Mesh:
     cdef void cover(self, const double* step) noexcept nogil  # enlarge until the frame holds it
     # One notch down. False, with nothing changed, if every variable is as fine as it can be.
     cdef bint refine(self, const double* center) noexcept nogil
+    cdef void refine_fully(self, const double* center) noexcept nogil
     cdef bint has_diverged(self, const double* center) noexcept nogil
     cdef double least_frame(self, Py_ssize_t i, double x) noexcept nogil
 

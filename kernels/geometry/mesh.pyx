@@ -315,6 +315,20 @@ cdef class Mesh:
                 self.set_level(i, self.level[i] - 1)
         return True
 
+    cdef void refine_fully(self, const double* center) noexcept nogil:
+        """As `refine` would, again and again. Where it can, it skips whole decades first."""
+        cdef Py_ssize_t i
+        cdef int level
+        cdef double frame, least
+        for i in range(self.n if self.anisotropic and not self.tau else 0):
+            level, frame = self.level[i], self.frame_size[i]
+            least = max(self.least_frame(i, center[i]), self.domain.granularity[i])
+            while frame / 10 > 2 * least > 0:
+                level, frame = level - 3, frame / 10
+            self.set_level(i, level)
+        while self.refine(center):
+            pass
+
     cdef bint has_diverged(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.domain.n_ordered):  # a population's mean has no levels
