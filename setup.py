@@ -30,18 +30,23 @@ FLAGS += ["-Wno-unused"]  # Cython emits helpers and variables that it may not n
 LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
     subproblem separable sensitivity kmeans filters trust_region region quasi_newton cma
-    generations kriging front search
+    generations kriging front search residual_models damped_step residual_step scaling
+    slope_doubts gauss_newton
 """
 LEVEL_2 = """
     cache run barrier evaluator native native_evaluator loop iteration steps mads evolution
     psd subspace variable_models failure_cuts encoding levels observer subrun archive variation
     pareto cliffs method confirmation slot scheduler turns cliff_map box_tree exchange
+    residual_store
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"
 # These are built again for each of the sizes: see kernels/support/sizes.pxd. On x86 such a copy
 # needs AVX2, and is imported only if the processor has that.
-SIZED, SIZES = ("quadratic", "subproblem", "region", "trust_region"), (2, 3, 4)
+SIZED = ["quadratic", "subproblem", "region", "trust_region"]
+SIZED += ["residual_models", "damped_step", "residual_step", "scaling", "slope_doubts"]
+SIZED += ["gauss_newton"]
+SIZES = (2, 3, 4)
 SIZED_FLAGS = ["-mavx2", "-mfma"] if sysconfig.get_platform().endswith("x86_64") else []
 SIZED_FLAGS += ["--param=max-inline-insns-single=1000"]
 # Cython's mark on the code that runs once, at import; and its short cuts for text and big integers.

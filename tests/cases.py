@@ -170,6 +170,8 @@ def assert_same_run(a, b):
         np.testing.assert_array_equal(getattr(a.history, field), getattr(b.history, field))
     for field in ("x", "fun", "c", "status", "nfev", "nit", "nfailed", "nbatches", "success"):
         np.testing.assert_array_equal(a[field], b[field], err_msg=field)
+    for field in ("residuals", "jac"):
+        np.testing.assert_array_equal(a.get(field), b.get(field), err_msg=field)
 
 
 def run_python(program, *arguments, **environment):

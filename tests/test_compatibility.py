@@ -132,6 +132,15 @@ def test_an_optimizer_of_format_2_keeps_its_added_point():
     assert (result.nfev, result.fun) == (40, 0) and 0 not in result.history.f
 
 
+def test_an_optimizer_of_format_3_keeps_its_residuals():
+    optimizer = pickle.loads((DATA / "optimizer-v3.pickle").read_bytes())
+    assert optimizer.result.nfev == 4 and optimizer.result.residuals.tolist() == [0.25, 0.5, 0]
+    while not optimizer.done:
+        (x,) = optimizer.ask()
+        optimizer.tell(x, [x[0] - 1, x[1] - 2, 0])
+    assert optimizer.result.nfev == 30 and optimizer.result.fun < 1e-20
+
+
 def test_a_checkout_without_a_build_uses_the_installed_copy_or_says_what_to_do(tmp_path):
     (tmp_path / "madscore").mkdir()
     shutil.copy(mc.__file__, tmp_path / "madscore")

@@ -1,4 +1,5 @@
-"""The promises with choices and log scales, under noise, for several objectives and near cliffs."""
+"""The promises with choices and log scales, under noise, for several objectives, near cliffs and
+with residuals."""
 
 import contextlib
 import pickle
@@ -33,6 +34,7 @@ MODES = {
     "median": {"noisy": "median"},
     "front": {"objectives": 2},
     "cliffs": {},
+    "fit": {"residuals": True, "maximize": False},
 }
 
 
@@ -66,6 +68,8 @@ class Simulator:
         f, c = np.abs(z - 0.7).sum(), 0.3 - z[0]
         if (f * 7.3) % 1 < self.posed.hole:
             return np.nan
+        if self.posed.mode == "fit":
+            return np.append(z - 0.7, f), [c]
         if self.posed.is_noisy:
             rng = np.random.default_rng([self.counts[repr(point)], *z.view(np.uint64).tolist()])
             f += 0.1 * rng.standard_normal() + 9 * (rng.random() < 0.2)
@@ -128,6 +132,7 @@ def test_fun_sees_admissible_points_and_the_answer_is_one_of_them(posed):
         assert point in simulator.seen
         if not posed.is_noisy:
             true_f, (c,) = Simulator(posed)(point)
+            f = result.residuals if posed.mode == "fit" else f
             assert np.array_equal(f, true_f) and (c <= 0 or not result.feasible)
 
 

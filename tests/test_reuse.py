@@ -41,6 +41,7 @@ MODES = {
     "mean": {"noisy": True},
     "median": {"noisy": "median"},
     "cliffs": {},
+    "fit": {"residuals": True},
 }
 FUNCTIONS = [pinned.valley, pinned.ripples, pinned.kinks, pinned.holes, pinned.cliff]
 
@@ -62,12 +63,14 @@ def plans(draw):
 @st.composite
 def solves(draw, plan):
     """What makes a function, and the arguments of one solve. The functions differ in their number
-    of constraints too."""
+    of constraints and of residuals too."""
     function, rare_cost = draw(st.sampled_from(FUNCTIONS)), draw(st.sampled_from([0, 30]))
 
     def of_numbers(x):
         value = function(x)
         f, c = value if isinstance(value, tuple) else (value, [])
+        if "residuals" in plan:
+            return [f / 9, *(x[: 1 + len(c)] - 0.3)], c
         return ([f, x[0] ** 2] if "objectives" in plan else f), c
 
     def make():
@@ -203,6 +206,12 @@ def two_objectives(x, shared):
     return np.array([(x * x).sum(), ((x - 1) ** 2).sum()]), np.array([x[0] - 0.9])
 
 
+@numba.njit
+def misfits(x, shared):
+    count_call(shared)
+    return np.sin(3 * x) + x[::-1] ** 2, np.array([0.1 - x[0]])
+
+
 def calls_while_the_gil_is_held(fun, max_evals, patience=20_000, enough=None, **options):
     shared = np.zeros(2, np.int64)
     hold_gil(np.zeros(2, np.int64), 0, 0)  # it is compiled here
@@ -228,6 +237,7 @@ def calls_while_the_gil_is_held(fun, max_evals, patience=20_000, enough=None, **
         (rugged, 1000, pinned.box(3) | {"method": mc.Mads(cliffs=mc.Cliffs(0.1))}),
         (constrained, 3000, {"x0": [3, 4, 5], "barrier": ["extreme"]}),
         (constrained, 3000, pinned.box(3) | {"method": METHODS["islands"]}),
+        (misfits, 3000, pinned.box(3) | {"residuals": True}),
         (two_objectives, 20_000, pinned.box(3) | {"objectives": 2}),
         (two_objectives, 3000, pinned.box(3) | {"objectives": 2, "batch_size": 8}),
     ],

@@ -40,6 +40,10 @@ def cliff(x):
     return math.fsum((x - 1) ** 2) + 5 * (x[0] > 0.8)
 
 
+def misfits(x):
+    return [*(10 * (x[1:] - x[:-1] ** 2)), *(1 - x), x[0] * x[-1]]
+
+
 def by_values(fun):
     return lambda point: fun(np.array(list(point.values()), float))
 
@@ -121,6 +125,9 @@ RUNS = {name: solve(kinks, method=method, **box(3)) for name, method in METHODS.
     "median": solve_noisy(valley, 30, "median", **box(2)),
     "cliffs": solve(cliff, method=CLIFFS, **box(2)),
     "cliffs of failures": solve(holes, method=replace(CLIFFS, cliffs=mc.Cliffs(0.1)), **box(2)),
+    "fit": solve(misfits, residuals=True, **box(5)),
+    "fit under constraints": solve(lambda x: (misfits(x), kinks(x)[1]), residuals=True, **box(3)),
+    "fit with choices": solve(by_values(misfits), residuals=True, variables=MIXED, batch_size=6),
     "asynchronous": out_of_order(kinks, **box(3)),
     "asynchronous front": out_of_order(trade_off, objectives=2, **box(3)),
     "asynchronous psd": out_of_order(valley, method=mc.PsdMads(), **box(12)),

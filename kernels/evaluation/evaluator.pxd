@@ -4,6 +4,7 @@ from madscore.kernels.run cimport Run
 
 cdef enum:
     MAX_OUTPUTS = 100001  # f and the constraints
+    MAX_RESIDUAL_OUTPUTS = 1000001  # the number of residuals, those, and the constraints
 
 
 cdef class Evaluator:
@@ -16,5 +17,6 @@ cdef class Evaluator:
     cdef int work(self, double deadline) except -1 nogil
 
 
+# `objectives` is their number, or RESIDUALS.
 cdef object outputs_of(object value, Py_ssize_t objectives)
 cdef dict note_of(object error)  # for an exception that fails its point only; None if it may not

@@ -8,7 +8,16 @@ from libc.math cimport NAN, isfinite
 
 from madscore.kernels.arrays cimport as_doubles, data, new_matrix, new_vector
 from madscore.kernels.machine cimport coarse_clock, wall_clock
-from madscore.kernels.run cimport PENDING, Timing, read_full, record_of, record_plain, timing_of
+from madscore.kernels.residual_store cimport RESIDUALS
+from madscore.kernels.run cimport (
+    PENDING,
+    Timing,
+    leading_outputs,
+    read_full,
+    record_of,
+    record_plain,
+    timing_of,
+)
 from madscore.kernels.vectors cimport copy
 
 import errno
@@ -20,6 +29,10 @@ cnp.import_array()
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 MAX_DETAIL = 2000  # characters
+TWO_VECTORS = (
+    "fun returned a list of two vectors: join the residuals in one array, or return the tuple "
+    "(r, c) if the second holds constraints"
+)
 # After so many calls of so few seconds, their times are no longer worth what they cost.
 cdef double MAX_QUICK_CALLS = 1000, QUICK_CALL = 2e-5
 
@@ -45,10 +58,23 @@ cdef class Evaluator:
 
 
 cdef bint is_pair(object value, Py_ssize_t objectives) except -1:
-    """Whether this is `(f, c)`, and not two objectives."""
+    """Whether this is `(f, c)`, and not two objectives or two residuals."""
     if not (isinstance(value, (tuple, list)) and len(value) == 2):
         return False
     return objectives == 1 or not isinstance(value[0], float) and np.ndim(value[0]) > 0
+
+
+cdef object with_residuals(object r, cnp.ndarray c):
+    cdef cnp.ndarray values = as_doubles(r, "the residuals that fun returns")
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(values), m = 0 if c is None else cnp.PyArray_SIZE(c)
+    if size == 1 and np.ndim(r) == 0 and isfinite(data(values)[0]):  # most likely their sum
+        raise ValueError(f"with residuals=True, fun must return a vector of them, not {r!r}")
+    cdef cnp.ndarray outputs = new_vector(1 + size + m)
+    data(outputs)[0] = size
+    copy(size, data(values), data(outputs) + 1)
+    if m:
+        copy(m, data(c), data(outputs) + 1 + size)
+    return outputs
 
 
 cdef object outputs_of(object value, Py_ssize_t objectives):
@@ -56,9 +82,13 @@ cdef object outputs_of(object value, Py_ssize_t objectives):
     cdef cnp.ndarray c = None, outputs, values
     f = value
     if is_pair(value, objectives):
+        if objectives == RESIDUALS and isinstance(value, list):
+            raise ValueError(TWO_VECTORS)
         f = value[0]
         if value[1] is not None:
             c = as_doubles(value[1], "the constraints c that fun returns")
+    if objectives == RESIDUALS:
+        return with_residuals(f, c)
     cdef Py_ssize_t m = 0 if c is None else cnp.PyArray_SIZE(c)
     outputs = new_vector(objectives + m)
     if m:
@@ -93,6 +123,21 @@ cdef cnp.ndarray objective_rows(object f, Py_ssize_t count, Py_ssize_t objective
     raise ValueError(f"{name} must have {wanted}, not {np.shape(values)}")
 
 
+cdef cnp.ndarray residual_rows(object r, Py_ssize_t count, str name):
+    """Each begins with its number of residuals."""
+    values = as_doubles(r, name)
+    has_rows = np.ndim(r) > 1 and len(values) == count or count == 1 and np.ndim(r) > 0
+    if count == 0:
+        return np.empty((0, 1))
+    if not (has_rows or values.size == count and not np.isfinite(values).any()):
+        raise ValueError(
+            f"{name} must have a row of residuals for each of {count} points, not shape "
+            f"{np.shape(r)}"
+        )
+    values = values.reshape(count, -1)
+    return np.column_stack([np.full(count, values.shape[1], float), values])
+
+
 cdef cnp.ndarray constraint_rows(object c, Py_ssize_t count, str name):
     cdef cnp.ndarray values = as_doubles(c, name)
     cdef Py_ssize_t size = cnp.PyArray_SIZE(values), ndim = cnp.PyArray_NDIM(values)
@@ -103,7 +148,12 @@ cdef cnp.ndarray constraint_rows(object c, Py_ssize_t count, str name):
 
 def output_rows(f, c, Py_ssize_t count, str f_name, str c_name, Py_ssize_t objectives=1):
     """The outputs of `count` points as new rows of f then c."""
-    cdef cnp.ndarray values = objective_rows(f, count, objectives, f_name)
+    cdef cnp.ndarray values
+    if objectives == RESIDUALS:
+        values = np.ascontiguousarray(residual_rows(f, count, f_name))
+        objectives = values.shape[1]
+    else:
+        values = objective_rows(f, count, objectives, f_name)
     cdef cnp.ndarray others = None if c is None or count == 0 else constraint_rows(c, count, c_name)
     cdef Py_ssize_t k, m = 0 if others is None else cnp.PyArray_SIZE(others) // count
     cdef cnp.ndarray rows = new_matrix(count, objectives + m)
@@ -168,10 +218,10 @@ cdef class SerialEvaluator(Evaluator):
             self.run.add_note(index, note)
         if self.run.timed:
             self.note_time(index, began)
-        if isinstance(value, float):
+        if isinstance(value, float) and self.run.residuals is None:
             f = PyFloat_AS_DOUBLE(value)
             if not record_plain(self.run, record_of(self.run, index), f):
                 self.run.record(index, &f, 1)
             return 0
-        outputs = outputs_of(value, self.run.objectives)
+        outputs = outputs_of(value, leading_outputs(self.run))
         return self.run.record(index, data(outputs), cnp.PyArray_SIZE(outputs))

@@ -3,7 +3,7 @@
 cimport cython
 cimport numpy as cnp
 
-from madscore.kernels.evaluator cimport MAX_OUTPUTS
+from madscore.kernels.evaluator cimport MAX_OUTPUTS, MAX_RESIDUAL_OUTPUTS
 
 # Returns how many values it wrote to `out`, or a negative number if the point failed.
 ctypedef int (*Function)(int n, double* x, double* out, void* data) noexcept nogil
@@ -18,14 +18,19 @@ cdef class NativeFunction:
     cdef public object owner  # keeps the code and the data alive
     cdef public bint thread_safe
     cdef dict errors  # by thread, since several may raise at once; touched with the GIL only
+    cdef int limit  # on its outputs
+    cdef bint needs_count  # it writes only residuals, and the outputs begin with their number
     cdef object __weakref__
 
     @cython.final
     cdef inline int call(self, int n, double* x, double* out, void* data) noexcept nogil:
-        cdef int count = self.function(n, x, out, data)
-        if count == 0 or count > MAX_OUTPUTS:
+        cdef int count = self.function(n, x, out + self.needs_count, data)
+        if count == 0 or count > self.limit - self.needs_count:
             self.reject(count)
             return RAISED
+        if self.needs_count and count > 0:
+            out[0] = count
+            return count + 1
         return count
 
     cdef void reject(self, int count) noexcept with gil

@@ -39,14 +39,17 @@ cdef int raise_if_set() except -1:
 
 PARK_ERROR = <uintptr_t> &park_error
 RAISED_CODE, MISCOUNTED_CODE = RAISED, MISCOUNTED
-OUTPUT_LIMIT = MAX_OUTPUTS
+OUTPUT_LIMIT, RESIDUAL_OUTPUT_LIMIT = MAX_OUTPUTS, MAX_RESIDUAL_OUTPUTS
 
 
 cdef class NativeFunction:
     """A C function and its data. Calling it from Python gives the vector of its values."""
 
     def __cinit__(self, *options):
-        self.thread_safe, self.errors = True, {}
+        self.thread_safe, self.errors, self.limit = True, {}, MAX_OUTPUTS
+
+    def give_residuals(self, bint needs_count):
+        self.limit, self.needs_count = MAX_RESIDUAL_OUTPUTS, needs_count
 
     def bind(self, uintptr_t function, uintptr_t context):
         self.function, self.data = <Function> function, <void*> context
@@ -64,7 +67,8 @@ cdef class NativeFunction:
         else:
             error = RuntimeError(
                 f"the compiled function returned {count}: it must return how many values it wrote, "
-                f"from 1 to {MAX_OUTPUTS}, or a negative number for a failed point"
+                f"from 1 to {self.limit - self.needs_count}, or a negative number for a failed "
+                "point"
             )
         self.leave_error(error)
 
@@ -78,7 +82,7 @@ cdef class NativeFunction:
         return self.errors.pop(PyThread_get_thread_ident(), missing)
 
     def __call__(self, x):
-        cdef cnp.ndarray point = np.array(as_doubles(x, "x")), out = new_vector(MAX_OUTPUTS)
+        cdef cnp.ndarray point = np.array(as_doubles(x, "x")), out = new_vector(self.limit)
         cdef int count, n = cnp.PyArray_SIZE(point)
         cdef double* values = data(out)
         cdef double* coordinates = data(point)

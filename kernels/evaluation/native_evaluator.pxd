@@ -24,6 +24,7 @@ cdef class NativeEvaluator(Evaluator):
     cdef Team team  # None for one thread
     cdef Batch* batch
     cdef double** scratch  # per thread: a point, the outputs and a constraint's raw values
+    cdef Py_ssize_t most_outputs  # of the objective
     cdef bint* was_pending  # of each point of a batch that is on the threads
     cdef double cost  # recent seconds per evaluation, which decides only who evaluates
     cdef unsigned long long last_look  # at the clock

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport isfinite
 
-from madscore.kernels.evaluator cimport MAX_OUTPUTS, note_of
+from madscore.kernels.evaluator cimport MAX_OUTPUTS, MAX_RESIDUAL_OUTPUTS, note_of
 from madscore.kernels.machine cimport (
     CACHE_LINE,
     clock,
@@ -20,6 +20,7 @@ from madscore.kernels.run cimport (
     Run,
     Timing,
     budget_left,
+    has_counted_outputs,
     read_full,
     record_of,
     record_plain,
@@ -42,7 +43,8 @@ cdef void help_evaluate(void* evaluator, int thread) noexcept nogil:
 @cython.final
 cdef class NativeEvaluator(Evaluator):
     def __init__(self, Run run, list parts, int threads, bint skip_errors):
-        cdef Py_ssize_t k, size = run.domain.n_full + 4 * MAX_OUTPUTS
+        self.most_outputs = MAX_OUTPUTS if run.residuals is None else MAX_RESIDUAL_OUTPUTS
+        cdef Py_ssize_t k, size = run.domain.n_full + self.most_outputs + 3 * MAX_OUTPUTS
         self.run, self.native, self.pool, self.skip_errors = run, True, Pool(), skip_errors
         self.parts, self.n_parts = parts, len(parts)
         self.part = <PyObject**> self.pool.take(len(parts), sizeof(PyObject*))
@@ -60,7 +62,7 @@ cdef class NativeEvaluator(Evaluator):
 
     cdef int work(self, double deadline) except -1 nogil:
         cdef Py_ssize_t first = self.run.next_to_evaluate, count = self.run.cache.count - first
-        cdef bint shared = self.team is not None and count > 1 and self.run.m >= 0
+        cdef bint shared = self.team is not None and count > 1 and has_counted_outputs(self.run)
         cdef double began
         if shared and count * (self.cost - MOVE_TIME) >= FORK_TIME:
             self.work_on_threads(deadline)
@@ -74,8 +76,8 @@ cdef class NativeEvaluator(Evaluator):
         return 0
 
     cdef int work_alone(self, double deadline) except -1 nogil:
-        cdef bint sizing = self.run.m < 0  # threads can join once the outputs have been counted
-        cdef bint plain = self.n_parts == 1 and not self.run.timed
+        cdef bint sizing = not has_counted_outputs(self.run)  # only then can threads join
+        cdef bint plain = self.n_parts == 1 and not self.run.timed and self.run.residuals is None
         cdef double* x = self.scratch[0]
         cdef double* outputs = x + self.run.domain.n_full
         cdef Py_ssize_t index, count
@@ -154,13 +156,13 @@ cdef class NativeEvaluator(Evaluator):
         """Append the constraints to the objective's `count` outputs, and store them all."""
         cdef double* x = self.scratch[thread]
         cdef double* outputs = x + self.run.domain.n_full
-        cdef double* values = outputs + 3 * MAX_OUTPUTS
+        cdef double* values = outputs + self.most_outputs + 2 * MAX_OUTPUTS
         cdef Py_ssize_t k = 1, size
         while k < self.n_parts and count > 0:
             size = self.call(k, index, x, values)
             if size < 0:
                 count = size
-            elif count > MAX_OUTPUTS or not (<Sides> self.part[k + 1]).fits(size):
+            elif count > self.most_outputs or not (<Sides> self.part[k + 1]).fits(size):
                 count = self.reject(k + 1, index, size)
             else:
                 count += (<Sides> self.part[k + 1]).apply(size, values, outputs + count)
@@ -169,7 +171,7 @@ cdef class NativeEvaluator(Evaluator):
             return 0
         if self.run.timed:
             timing_of(self.run, index)[0] = Timing(began, wall_clock() - began, thread)
-        if count < 0 or self.run.accepts(count) or not isfinite(outputs[0]):
+        if count < 0 or self.run.accepts(outputs, count) or not isfinite(outputs[0]):
             return self.run.store(index, outputs, max(count, 0))
         self.store_with_gil(index, outputs, count)
         return 0

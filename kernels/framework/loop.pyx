@@ -152,6 +152,8 @@ cdef class Solver:
             self.method.propose(min(width, room), room)
             assert self.run.cache.count - first <= room
             self.ending = self.method.ending
+            if self.run.residuals is not None:
+                self.run.make_room_for_residuals()
             if self.run.cache.count > first:
                 record_of(self.run, first).role = OPENS_BATCH
             if self.run.tracer is not None:

@@ -21,6 +21,9 @@ cdef struct Traits:
     double turn  # local: groups of n + 1 evaluations between two looks at its gains
     bint ranks_only  # local: it compares points and models nothing, so failures do not mislead it
     bint polishes_only  # local: it works on the best point, and never on a fresh start
+    # Local: it is so quick that the tests of scales and ruggedness wait for its first turn, and
+    # that it gets the fresh starts.
+    bint opens
     bint is_costly  # local: in own time, so a long run gives its fresh starts to the others
     # Local: it alone moves some variables. It is always at work, and offers leads to the others.
     bint is_complement
@@ -49,6 +52,7 @@ cdef class Search:
     cdef Py_ssize_t center_index  # the evaluated point that the search works from, or -1
     cdef double* center  # its coordinates. Planned points are rounded to the mesh through it.
     cdef bint stalled  # it has nothing more to try until `work_from` is called
+    cdef bint is_conclusive  # it has stalled at a smooth minimum: only its leads may be better
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
     cdef double deadline  # the run's evaluations by which to end; the scheduler may set it
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
@@ -68,8 +72,8 @@ cdef class Search:
     # clears the fields that `work_from` leaves alone.
     cdef void start(self) noexcept nogil
     cdef Py_ssize_t claim(self, const double* x) except -1 nogil
-    # Of a complement: a neighbor of this point, from which the other searches are to work again;
-    # or -1. It may be a new point, and pending.
+    # Of a complement or an opener: a neighbor of this point, from which the local searches
+    # are to work again; or -1. It may be a new point, and pending.
     cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil
 
     # For its owner. Claim its points, round by round, until some are out. True once it has stalled.

@@ -46,6 +46,7 @@ cdef class Search:
     cdef void start(self) noexcept nogil:
         self.pool.clear()
         self.center_index, self.stalled, self.iterated = -1, True, False
+        self.is_conclusive = False
         self.deadline, self.spread, self.count, self.released = INFINITY, 0, 0, 0
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:

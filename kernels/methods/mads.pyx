@@ -66,7 +66,8 @@ cdef class Mads(Method):
             self.make_order()
         if self.scheduler is not None:
             self.scheduler.start(self.restarts)
-            if self.scheduler.surveys and self.state.trials.count == 1 and self.run.max_iters > 0:
+            looks_around = self.scheduler.surveys and not self.scheduler.turns.is_opening
+            if looks_around and self.state.trials.count == 1 and self.run.max_iters > 0:
                 self.start_from_middle_too()
         return 0
 
@@ -278,14 +279,22 @@ cdef class Mads(Method):
         if self.state.mesh.has_diverged(self.state.center):
             self.end(DIVERGED)
 
+    cdef bint is_at_smooth_minimum(self) noexcept nogil:
+        """By the polls, or by the word of a search."""
+        if self.state.domain.n_granular:
+            return False
+        if self.scheduler is not None and self.scheduler.turns.has_concluded:
+            if self.scheduler.turns.has_polished(self.state.barrier.best()):
+                return True
+        return self.smooth_polls >= SMOOTH_POLLS
+
     cdef void refine(self) noexcept nogil:
         if self.state.mesh.refine(self.state.center):
             if self.scheduler is not None and not self.scheduler.turns.hits_failures:
                 for _ in range(<int> self.state.tuned.failed_poll_notches - 1):
                     self.state.mesh.refine(self.state.center)
-            if self.smooth_polls >= SMOOTH_POLLS:  # the frames between have nothing to show
-                while self.state.mesh.refine(self.state.center):
-                    pass
+            if self.is_at_smooth_minimum():  # the frames between have nothing to show
+                self.state.mesh.refine_fully(self.state.center)
             return
         # On a grid the directions never grow dense, and one poll may miss a neighbor.
         self.checking_axes = self.state.domain.n_granular and not self.checking_axes

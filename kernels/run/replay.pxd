@@ -20,6 +20,7 @@ cdef class Replay:
     cdef uint8_t* origins
     cdef Timing* times  # or NULL
     cdef dict notes  # by entry
+    cdef public object residuals_at  # None, or it gives those of a full point, if it has them
     cdef readonly Py_ssize_t left
     cdef double* x
 
@@ -28,5 +29,6 @@ cdef class Replay:
     cdef int serve_rest(self, Py_ssize_t first) except -1 nogil  # unasked, after those
 
     cdef int restore_note(self, Py_ssize_t entry, Py_ssize_t index) except -1 with gil
+    cdef int restore_residuals(self, Py_ssize_t index) except -1 with gil
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil
     cdef Py_ssize_t claim(self, Py_ssize_t entry) except -1 nogil

@@ -70,6 +70,13 @@ cdef class Replay:
             self.run.add_note(index, self.notes[entry])
         return 0
 
+    cdef int restore_residuals(self, Py_ssize_t index) except -1 with gil:
+        cdef cnp.ndarray residuals
+        if (found := self.residuals_at(self.run.points([index])[0])) is not None:
+            residuals = as_doubles(found, "residuals")
+            self.run.keep_residuals(index, len(residuals), data(residuals))
+        return 0
+
     cdef int use(self, Py_ssize_t entry, Py_ssize_t index) except -1 nogil:
         if self.states[entry] == FINISHED and record_of(self.run, index).state == PENDING:
             record_of(self.run, index).saved = True
@@ -77,7 +84,10 @@ cdef class Replay:
                 timing_of(self.run, index)[0] = self.times[entry]
             if self.notes is not None:
                 self.restore_note(entry, index)
-            self.run.record(index, self.outputs + entry * self.width, self.width)
+            if self.residuals_at is not None:
+                self.restore_residuals(index)
+            self.run.store_values(index, self.outputs + entry * self.width, self.width)
+            self.run.tally(index)
         self.states[entry] = USED
         self.left -= 1
         return 0

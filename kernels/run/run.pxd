@@ -10,6 +10,7 @@ from madscore.kernels.domain cimport Domain, has_choices, has_same_levels, is_wi
 from madscore.kernels.delta_store cimport Change
 from madscore.kernels.machine cimport fence
 from madscore.kernels.memory cimport Pool, Rows, row_at
+from madscore.kernels.residual_store cimport RESIDUALS, ResidualStore
 from madscore.kernels.score cimport Score, Violation, weighted_violation
 from madscore.kernels.trace cimport Tracer
 from madscore.kernels.vectors cimport copy
@@ -113,6 +114,7 @@ cdef class Run:
     cdef Rows records, constraints
     cdef Rows timings  # empty unless `timed`
     cdef Rows repeats  # empty unless `has_repeats`
+    cdef readonly ResidualStore residuals  # None unless f is the sum of their squares
     cdef readonly bint has_repeats  # a point may be evaluated again
     cdef readonly bint timed
     cdef bint needs_times  # of all points, however cheap
@@ -175,10 +177,19 @@ cdef class Run:
     # The same for a stored evaluation, with its number. Later repeats get greater ones.
     cdef Py_ssize_t claim_numbered(self, const double* x, uint32_t number) except -1 nogil
 
-    # Outputs are f then the constraints; a count of 0 means that the evaluation failed.
+    # Outputs are f then the constraints, or as `RESIDUALS` has it. A count of 0 means that the
+    # evaluation failed.
     cdef int record(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
     # The two halves of `record`. Once m is known, threads may `store` different points at once.
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil
+    # `store` for values that a run has stored before, which begin with f in any case.
+    cdef int store_values(
+        self, Py_ssize_t index, const double* values, Py_ssize_t count
+    ) except -1 nogil
+    cdef int keep_residuals(
+        self, Py_ssize_t index, Py_ssize_t count, const double* residuals
+    ) except -1 nogil
+    cdef int make_room_for_residuals(self) except -1 nogil  # of the pending points
     # A failure by an exception that ends the run. It is not saved: a resumed run tries it again.
     cdef int store_error(self, Py_ssize_t index) except -1
     cdef int tally(self, Py_ssize_t index) except -1 nogil
@@ -186,10 +197,17 @@ cdef class Run:
 
     cdef Violation violation(self, Py_ssize_t index) noexcept nogil
     cdef int end_iteration(self, bint goes_on) except -1 nogil  # and begin the next, if it may
-    # Whether `store` can take so many outputs with no error, and without Python.
-    cdef bint accepts(self, Py_ssize_t count) noexcept nogil
+    # Whether `store` can take these outputs with no error, and without Python.
+    cdef bint accepts(self, const double* outputs, Py_ssize_t count) noexcept nogil
     cdef int set_constraint_count(self, Py_ssize_t m) except -1 nogil
 
+    cdef bint accepts_constraints(self, Py_ssize_t m) noexcept nogil
+    cdef int store_residuals(
+        self, Py_ssize_t index, const double* outputs, Py_ssize_t count
+    ) except -1 nogil
+    cdef int write_record(
+        self, Py_ssize_t index, double f, Py_ssize_t m, const double* c, bint valid
+    ) except -1 nogil
     cdef int grow(self) except -1 nogil
     cdef int release_objects(self) except -1 with gil
     cdef int check_constraint_count(self, Py_ssize_t m) except -1 with gil
@@ -226,6 +244,13 @@ cdef inline Score score_of(Run run, Py_ssize_t index) noexcept nogil:
     if index < 0 or record_of(run, index).state != EVALUATED:
         return Score(INFINITY, INFINITY)
     return Score(weighted_violation(run.violation(index)) if run.m else 0, record_of(run, index).f)
+
+cdef inline Py_ssize_t leading_outputs(Run run) noexcept nogil:
+    """How many an evaluation gives before its constraints; or RESIDUALS."""
+    return run.objectives if run.residuals is None else RESIDUALS
+
+cdef inline bint has_counted_outputs(Run run) noexcept nogil:
+    return run.m >= 0 and (run.residuals is None or run.residuals.count >= 0)
 
 cdef inline Py_ssize_t budget_left(Run run) noexcept nogil:
     return run.max_evals - run.nfev - run.npending
@@ -283,7 +308,7 @@ cdef inline bint has_levels_of(Run run, Py_ssize_t index, const double* x) noexc
     return has_same_levels(run.domain, run.scratch, x)
 
 cdef inline bint record_plain(Run run, Record* record, double f) noexcept nogil:
-    """`record` for the commonest case, if this is it: no constraint and no new best."""
+    """`record` of an f for the commonest case, if this is it: no constraint and no new best."""
     f *= run.sign
     if not (run.m == 0 and f > run.best_score.f and isfinite(f) and run.on_store is None):
         return False

@@ -10,8 +10,9 @@ from madscore.kernels.cache cimport append_copy
 from madscore.kernels.hashing cimport hash_points
 from madscore.kernels.machine cimport clock, coarse_clock
 from madscore.kernels.memory cimport empty_rows, reserve_rows
+from madscore.kernels.residual_store cimport occupant
 from madscore.kernels.score cimport are_valid, is_better, squared_excess, total_violation
-from madscore.kernels.vectors cimport copy
+from madscore.kernels.vectors cimport copy, dot
 
 import weakref
 from collections import namedtuple
@@ -57,7 +58,7 @@ cdef int add_repeat(Run run, Py_ssize_t first, const double* x, uint32_t number)
 cdef class Run:
     def __cinit__(
         self, Domain domain, bint by_changes=False, double tolerance=0, tuple maximize=(False,),
-        barriers=((), False, None), bint has_repeats=False,
+        barriers=((), False, None), bint has_repeats=False, bint has_residuals=False,
     ):
         """`barriers` has the listed flags, that of the rest, and `spread_barriers`."""
         listed, self.is_rest_extreme, self.spread_barriers = barriers
@@ -65,6 +66,7 @@ cdef class Run:
         self.cache = cache_by_changes(domain.n) if by_changes else Cache(domain.n)
         self.records, self.timings = empty_rows(sizeof(Record)), empty_rows(sizeof(Timing))
         self.has_repeats, self.repeats = has_repeats, empty_rows(sizeof(Repeat))
+        self.residuals = ResidualStore(domain.n, domain.n_ordered) if has_residuals else None
         self.scratch, self.memory = self.pool.doubles(domain.n_full), MEMORY_SHARE * MEMORY
         self.n_listed, self.listed_extreme = len(listed), <uint8_t*> self.pool.take(len(listed), 1)
         for j, flag in enumerate(listed):
@@ -84,6 +86,8 @@ cdef class Run:
             repeat_of(self, index)[0] = Repeat(0, 0)
         for index in range(min(self.cache.count, self.timings.capacity)):
             timing_of(self, index)[0] = Timing(NAN, NAN, NAN)
+        if self.residuals is not None:
+            self.residuals.start()
         self.cache.clear()
         self.cache.expected = budget.max_evals if budget.is_given else 0
         self.max_evals, self.max_iters = budget.max_evals, budget.max_iters
@@ -154,19 +158,27 @@ cdef class Run:
             if record_of(self, index).state == PENDING:
                 record_of(self, index).role, record_of(self, index).saved = KNOWN, True
                 self.nknown += 1
-                self.record(index, known.outputs + k * known.width, known.width)
+                self.store_values(index, known.outputs + k * known.width, known.width)
+                self.tally(index)
         return 0
 
-    cdef bint accepts(self, Py_ssize_t count) noexcept nogil:
+    cdef bint accepts(self, const double* outputs, Py_ssize_t count) noexcept nogil:
+        if self.residuals is None:
+            return self.accepts_constraints(count - 1)
+        cdef Py_ssize_t size = <Py_ssize_t> outputs[0]
+        cdef bint fits = size == self.residuals.count or size > 0 > self.residuals.count
+        return fits and self.accepts_constraints(count - 1 - size)
+
+    cdef bint accepts_constraints(self, Py_ssize_t m) noexcept nogil:
         if self.m >= 0:
-            return count == 1 + self.m
+            return m == self.m
         if self.spread_barriers is not None:
-            return count == self.objectives + self.n_listed
-        return count >= self.objectives
+            return m == self.objectives - 1 + self.n_listed
+        return m >= self.objectives - 1
 
     cdef int set_constraint_count(self, Py_ssize_t m) except -1 nogil:
         cdef Py_ssize_t index, j, others = self.objectives - 1
-        if self.accepts(1 + m):
+        if self.accepts_constraints(m):
             self.extreme = <uint8_t*> self.pool.resize(self.extreme, m, 1)
             for j in range(m - others):
                 self.extreme[others + j] = (
@@ -202,17 +214,58 @@ cdef class Run:
         return 0
 
     cdef int store(self, Py_ssize_t index, const double* outputs, Py_ssize_t count) except -1 nogil:
+        if self.residuals is not None and count > 0 and isfinite(outputs[0]):
+            return self.store_residuals(index, outputs, count)
+        return self.store_values(index, outputs, count)
+
+    cdef int store_values(
+        self, Py_ssize_t index, const double* values, Py_ssize_t count
+    ) except -1 nogil:
+        cdef bint valid = are_valid(count, values, self.objectives)
+        return self.write_record(index, values[0] if count else NAN, count - 1, values + 1, valid)
+
+    cdef int store_residuals(
+        self, Py_ssize_t index, const double* outputs, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t size = <Py_ssize_t> outputs[0], m = count - 1 - size
+        cdef const double* residuals = outputs + 1
+        assert size >= 0 and m >= 0
+        cdef double f = dot(size, residuals, residuals)
+        cdef bint valid = isfinite(f) and (m == 0 or are_valid(m, residuals + size, 0))
+        if valid:
+            self.keep_residuals(index, size, residuals)
+        return self.write_record(index, f, m, residuals + size, valid)
+
+    cdef int keep_residuals(
+        self, Py_ssize_t index, Py_ssize_t count, const double* residuals
+    ) except -1 nogil:
+        """Those that they displace must reach the checkpoint first."""
+        self.residuals.set_count(count)
+        cdef Py_ssize_t displaced = -1 if self.on_store is None else occupant(self.residuals, index)
+        if displaced >= 0 and not record_of(self, displaced).saved:
+            self.notify()
+        return self.residuals.put(index, residuals)
+
+    cdef int make_room_for_residuals(self) except -1 nogil:
+        cdef bint grows = (
+            self.residuals.count >= 0
+            and self.residuals.capacity_for(self.npending) > self.residuals.capacity
+        )
+        if grows and self.on_store is not None:
+            self.notify()
+        return self.residuals.expect(self.cache.count, self.npending)
+
+    cdef inline int write_record(
+        self, Py_ssize_t index, double f, Py_ssize_t m, const double* c, bint valid
+    ) except -1 nogil:
         cdef Record* record = record_of(self, index)
-        cdef bint valid = are_valid(count, outputs, self.objectives)
         cdef Py_ssize_t j
         assert 0 <= index < self.cache.count and record.state == PENDING
-        if valid and count != self.m + 1:
-            self.set_constraint_count(count - 1)
+        if valid and m != self.m:
+            self.set_constraint_count(m)
         for j in range(self.m):
-            constraints_of(self, index)[j] = outputs[1 + j] if valid else NAN
-        # A failed point never shows a finite f.
-        cdef bint keeps_f = valid or count > 0 and not isfinite(outputs[0])
-        record.f = self.sign * outputs[0] if keeps_f else NAN
+            constraints_of(self, index)[j] = c[j] if valid else NAN
+        record.f = self.sign * f if valid or not isfinite(f) else NAN  # a failure has no finite f
         fence()
         record.state = EVALUATED if valid else FAILED
         if self.on_store is not None and not record.saved and coarse_clock() >= self.next_notice:
@@ -259,6 +312,8 @@ cdef class Run:
             index < self.best and not is_better(self.best_score, score)
         ):
             self.best, self.best_score = index, score
+            if self.residuals is not None:
+                self.residuals.keep_as_best(index)
             if violation == 0 and record.f <= self.target and self.stops_at_target:
                 self.stop_reason = TARGET
             if self.tracer is not None:
@@ -378,7 +433,7 @@ cdef class Run:
         self.record_known(Known(len(x), y.shape[1], data(x), data(y)))
 
     def tell(self, Py_ssize_t index, outputs):
-        """Record a pending point's outputs, f then the constraints; none if it failed."""
+        """Record a pending point's outputs, as an evaluation gives them; none if it failed."""
         cdef cnp.ndarray y = as_doubles(outputs, "outputs")
         self.record(require_pending(self, index), data(y), cnp.PyArray_SIZE(y))
 

@@ -201,6 +201,8 @@ cdef class Scheduler:
         cdef bint is_due = not self.restarts or self.extensions < self.tuned.extensions_per_start
         if self.turns.complement != NULL and is_due:
             neighbor = (<Search> self.turns.complement.search).claim_lead(self.state.barrier.best())
+        if self.turns.opener != NULL and is_due and neighbor < 0:
+            neighbor = (<Search> self.turns.opener.search).claim_lead(self.state.barrier.best())
         self.extensions = self.extensions + 1 if neighbor >= 0 else 0
         if neighbor >= 0:
             self.turns.take_neighbor(neighbor)
@@ -216,6 +218,8 @@ cdef class Scheduler:
     cdef bint advance_calibration(self, Py_ssize_t last) except -1 nogil:
         if self.run.cache.count >= last or self.run.nfev < self.first_calibration:
             return False
+        if self.turns.is_opening:
+            return False
         if self.calibration.center_index < 0:
             self.calibration.work_from(self.turns.lead, self.turns.usual_reach(), True)
         if self.calibration.stalled:
@@ -229,6 +233,8 @@ cdef class Scheduler:
     cdef bint advance_survey(self, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t k
         if self.run.cache.count >= last or not self.surveys or self.regime != USUAL:
+            return False
+        if self.turns.is_opening:
             return False
         if self.survey.stalled and self.run.nfev >= self.next_survey and self.has_time_for_run():
             self.survey.work_from(self.state.barrier.best(), 1, True)

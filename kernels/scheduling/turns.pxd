@@ -27,6 +27,7 @@ cdef enum Fitness:  # of a search for a fresh start
     UNSUITED
     TOO_COSTLY
     SUITED
+    PREFERRED
 
 cdef struct Member:  # a search, and how it has fared
     PyObject* search
@@ -50,6 +51,7 @@ cdef class Turns:
     cdef Member* members
     cdef Py_ssize_t count
     cdef Member* complement  # or NULL
+    cdef Member* opener  # likewise
     cdef bint has_models
 
     cdef Phase phase
@@ -60,6 +62,8 @@ cdef class Turns:
     cdef Py_ssize_t fresh_starts
     cdef double first_f
     cdef bint has_settled  # on `polished`
+    cdef bint is_opening  # the opener has yet to end a turn
+    cdef bint has_concluded  # the last gain on the best point ended in a conclusive stall
     cdef bint hits_failures  # models keep running into points that fail
 
     cdef void start(self) noexcept nogil  # the scheduler starts the members
@@ -69,7 +73,7 @@ cdef class Turns:
     cdef bint take_best_point(self) noexcept nogil
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
-    # A lead from the complement, which itself rests.
+    # A lead from the complement, which itself rests, or from the opener.
     cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil  # at once
     cdef void drop_barred_lead(self) noexcept nogil
@@ -89,6 +93,7 @@ cdef class Turns:
     cdef Member* member_for_fresh_start(self) noexcept nogil
     cdef double claim_to_turn(self, Member* member) noexcept nogil
     cdef void wake_others(self, Member* finished, double gain) noexcept nogil
+    cdef void rest_all(self) noexcept nogil
     cdef void rate_the_untried(self, Member* finished) noexcept nogil
     cdef Phase phase_after(self, double gain, bint leads) noexcept nogil
     cdef bint is_barred(self, Py_ssize_t index) noexcept nogil

@@ -32,11 +32,14 @@ cdef class Turns:
             self.members[k].search, self.members[k].traits = <PyObject*> search, search.traits
             if search.traits.is_complement:
                 self.complement = self.members + <Py_ssize_t> k
+            if search.traits.opens:
+                self.opener = self.members + <Py_ssize_t> k
             self.has_models |= not (search.traits.ranks_only or search.traits.polishes_only)
 
     cdef void start(self) noexcept nogil:
         self.phase, self.lead, self.known_reach, self.fresh_starts = UNSTARTED, -1, 0, 0
         self.first_f, self.has_settled, self.hits_failures = 0, False, False
+        self.is_opening, self.has_concluded = self.opener != NULL, False
 
     cdef double gain(self, Score before, Score after) noexcept nogil:
         cdef double noise = F_ROUNDING * fabs(after.f)
@@ -109,7 +112,8 @@ cdef class Turns:
 
     cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil:
         self.set_lead(index, self.tuned.extended_reach)
-        self.complement.activity = RESTING
+        if self.complement != NULL:
+            self.complement.activity = RESTING
 
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil:
         cdef Py_ssize_t k
@@ -140,6 +144,8 @@ cdef class Turns:
     cdef inline Fitness fitness(self, Member* member) noexcept nogil:
         """A search by ranks suits among failures, and else one by models."""
         cdef bint is_long_run = self.run.nfev > self.tuned.long_run * (self.state.n + 1)
+        if member == self.opener and not self.hits_failures:
+            return PREFERRED
         if member.traits.ranks_only != self.hits_failures or member.traits.polishes_only:
             return UNSUITED
         return TOO_COSTLY if is_long_run and member.traits.is_costly else SUITED
@@ -210,9 +216,10 @@ cdef class Turns:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
             return member.rounds >= self.tuned.rounds_per_turn
         cdef double groups = member.traits.turn
-        if self.is_misled(member):
+        cdef bint may_be_cut = member != self.opener  # which stalls soon anyway
+        if may_be_cut and self.is_misled(member):
             groups = self.tuned.failure_turn
-        if self.complement != NULL and member != self.complement:
+        if may_be_cut and self.complement != NULL and member != self.complement:
             groups = min(groups, self.complement.traits.others_turn)
         return member.spent >= groups * (self.run.domain.n_ordered + 1)
 
@@ -220,6 +227,9 @@ cdef class Turns:
         cdef double reach, gain = self.gain(score_of(self.run, member.start), member.best)
         cdef Score best = score_of(self.run, self.state.barrier.best())
         cdef bint leads = not is_better(best, score_of(self.run, self.lead))
+        cdef bint is_conclusive = stalled and (<Search> member.search).is_conclusive and not (
+            is_better(score_of(self.run, self.lead), member.best)
+        )
         # Under constraints a search may be closing in from outside, with no gain to show yet.
         cdef int patience = 1 if self.run.m else 0
         member.ended, member.rate = self.run.nfev, gain / max(member.spent, 1)
@@ -236,6 +246,12 @@ cdef class Turns:
             self.rate_the_untried(member)
         if leads:
             self.wake_others(member, gain)
+        if is_conclusive:
+            self.rest_all()
+        if member == self.opener:
+            self.is_opening = False
+        if leads:
+            self.has_concluded = is_conclusive or self.has_concluded and not gain
         self.phase = self.phase_after(gain, leads)
         if leads and self.phase == SETTLED:
             self.polished, self.has_settled = self.lead, True
@@ -249,6 +265,12 @@ cdef class Turns:
             if other != finished and other.activity == RESTING:
                 if self.is_useful(other) and is_worth_waking(other, gain):
                     other.activity = WAITING
+
+    cdef void rest_all(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            if self.members + k != self.complement:
+                self.members[k].activity = RESTING
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
         """While one search gains, the others can wait; but not one by ranks among failures,

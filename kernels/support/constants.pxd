@@ -31,6 +31,12 @@ cdef struct Tuned:
     double least_backtrack, most_backtrack, slack_memory, worthwhile_gain, damping
     double price_margin, batch_shrink, batch_stretch
 
+    double residual_turn, residual_poor_ratio, residual_good_ratio, residual_shrink
+    double residual_growth, radius_memory, middling_steps, foreign_misses, foreign_ratio, most_bend
+    double slight_bend, step_margin, slope_tolerance, sample_share, first_doubt, wild_change
+    double extra_points, batch_extra, most_extra, higher_variance, most_stretch, steadiness_memory
+    double telling_error
+
     double first_sigma, grid_sigma, first_population, generations, generations_per_variable
     double idle_generations, idle_evaluations, hopeless_spread, final_spread, candidates_per_point
     double kriging_points, kriging_length, kriging_noise

@@ -1,6 +1,7 @@
-# The model search is built once for any number of variables, and again for each of a few small
-# ones, from the same source: setup.py makes `region_3` of `region`, with 3 wherever `self.n` is
-# read. The compiler then unrolls the loops over the variables. The points are the same.
+# The model search and the Gauss–Newton search are built once for any number of variables, and again
+# for each of a few small ones, from the same source: setup.py makes `region_3` of `region`, with 3
+# wherever `self.n` is read. The compiler then unrolls the loops over the variables. The points are
+# the same.
 
 cdef extern from * nogil:
     """

@@ -8,12 +8,13 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from madscore._checkpoint import residuals
 from madscore._checkpoint.rows import COLUMNS, FEW, Contents, Decoder, key_length
 from madscore._utils.sqlite import Format, Writer
 
 Statement: TypeAlias = tuple[str, tuple[object, ...]]
 
-FEATURES = {"maximize", "objectives", "noisy"}  # of those that a description may require
+FEATURES = {"maximize", "objectives", "noisy", "residuals"}  # that a description may require
 CHUNK = 500  # rows that are read at once
 ADDED_IN_2 = "repeat INTEGER, origin TEXT, began REAL, seconds REAL, worker INTEGER, note TEXT"
 CHECKPOINT = Format(
@@ -28,6 +29,7 @@ CHECKPOINT = Format(
         ),
         tuple(f"ALTER TABLE evaluations ADD {column}" for column in ADDED_IN_2.split(", ")),
         (),  # rows may be blocks
+        (residuals.CREATE,),
     ),
 )
 
@@ -39,11 +41,17 @@ def describing(description: dict[str, Any]) -> list[Statement]:
     return [("DELETE FROM problem", ()), ("INSERT INTO problem VALUES (?, ?)", row)]
 
 
-def append(writer: Writer, rows: Iterable[tuple[Any, ...]], others: list[Statement]) -> None:
+def append(
+    writer: Writer,
+    rows: Iterable[tuple[Any, ...]],
+    residual_rows: Iterable[residuals.ResidualRow],
+    others: list[Statement],
+) -> None:
     with writer.transaction() as database:
         for statement in others:
             database.execute(*statement)
         database.executemany(f"INSERT INTO evaluations VALUES (?{', ?' * (COLUMNS - 1)})", rows)
+        database.executemany(residuals.INSERT, residual_rows)
 
 
 def load_description(path: Path, database: sqlite3.Connection) -> dict[str, Any]:
@@ -69,6 +77,8 @@ def load(path: Path, database: sqlite3.Connection) -> Contents:
         with closing(database.execute("SELECT * FROM evaluations ORDER BY rowid")) as cursor:
             while rows := cursor.fetchmany(CHUNK):
                 decoder.add(rows)
+        if description.get("residuals"):
+            residuals.check_all(database)
         return decoder.contents()
     except (TypeError, ValueError, OverflowError, LookupError) as error:
         raise CHECKPOINT.damaged(path, error) from None

@@ -96,6 +96,7 @@ def _of_labels(problem: Problem) -> Description:
         "maximize": any(labels.maximize),
         "objectives": labels.objectives > 1,
         "noisy": labels.noisy,
+        "residuals": labels.residuals,
     }
     return labels.as_json() | {"requires": [name for name, used in features.items() if used]}
 
@@ -182,8 +183,9 @@ def _other_goals(old: Description, new: Description) -> str:
         return f"it has objectives={len(maximize)}"
     if maximize != new["maximize"]:
         return f"it has maximize={maximize if len(maximize) > 1 else maximize[0]}"
-    if old.get("noisy", False) != new["noisy"]:
-        return f"it has noisy={not new['noisy']}"
+    for flag in ("noisy", "residuals"):
+        if old.get(flag, False) != new[flag]:
+            return f"it has {flag}={not new[flag]}"
     if old["constraints"] != new["constraints"]:
         return "its constraints differ"
     if old["outputs"] != new["outputs"] and old["outputs"] and new["outputs"]:

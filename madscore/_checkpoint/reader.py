@@ -1,6 +1,7 @@
 """Checkpoints."""
 
 import os
+import sqlite3
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from madscore._checkpoint import database
+from madscore._checkpoint import database, residuals
 from madscore._checkpoint.rows import Contents
 from madscore._checkpoint.sitting import Sitting
 from madscore._methods.answers import Found, answers_for
@@ -70,10 +71,17 @@ def read_checkpoint(path: str | os.PathLike[str]) -> History:
 
 
 def read_stored(path: str | os.PathLike[str]) -> "StoredHistory":
-    contents = read(database.CHECKPOINT, checkpoint_path(path), database.load)
-    if contents is None:
+    history = read(database.CHECKPOINT, checkpoint_path(path), _load_history)
+    if history is None:
         raise ValueError(f"the checkpoint {path} is empty")
-    return StoredHistory(contents)
+    return history
+
+
+def _load_history(path: Path, connection: sqlite3.Connection) -> "StoredHistory":
+    history = StoredHistory(database.load(path, connection))
+    if history._labels.residuals and history._best is not None:
+        history._residuals = residuals.find(connection, history._x_at([history._best])[0])
+    return history
 
 
 class StoredHistory(History):

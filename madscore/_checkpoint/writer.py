@@ -4,17 +4,19 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from madscore._checkpoint import database
+from madscore._checkpoint import database, residuals
 from madscore._checkpoint.identity import require_same, updated
 from madscore._checkpoint.rows import Encoder
 from madscore._checkpoint.sitting import Limits, Sitting
 from madscore._methods.answers import Note
 from madscore._problem.constraint import Constraint, learn_widths, widths_of
+from madscore._utils.checks import Floats
 from madscore._utils.sqlite import Writer
 from madscore.kernels.loop import Solver
 from madscore.kernels.replay import Replay
@@ -57,6 +59,8 @@ def checkpointing(
             unfinished = np.zeros(len(stored.points), bool)
             notes = stored.origins, stored.notes, stored.times
             solver.replay = Replay(run, stored.points, stored.outputs, unfinished, *notes)
+            if run.residuals:
+                solver.replay.residuals_at = partial(_stored_residuals, writer)
         widths = widths_of(constraints)
         writer.start(*describing(sitting))
         try:
@@ -68,6 +72,11 @@ def checkpointing(
             with contextlib.suppress(OSError), writer.transaction() as connection:  # a full disk
                 for statement in describing(ended):
                     connection.execute(*statement)
+
+
+def _stored_residuals(writer: Writer, x: Floats) -> Floats | None:
+    with writer.connection() as connection:
+        return residuals.find(connection, x)
 
 
 class Saver:
@@ -88,7 +97,8 @@ class Saver:
             if indices := self._run.unsaved():
                 # If this commit fails, the next must not refer to its rows.
                 encoder, self._encoder = self._encoder, Encoder()
-                database.append(self._writer, self._rows(indices, encoder), self._news())
+                rows = self._rows(indices, encoder), residuals.encode(self._run, indices)
+                database.append(self._writer, *rows, self._news())
                 self._run.mark_saved(indices)
                 self._encoder = encoder
 

@@ -19,6 +19,7 @@ from madscore._problem.space import read_named_space, read_space
 from madscore._problem.variables import Choice, Variables
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
+from madscore.kernels.residual_store import RESIDUALS_CODE
 
 MAX_OBJECTIVES = 32
 COPIED = ("x0", "bounds", "barrier", "integrality", "granularity", "known")  # they may be arrays
@@ -36,7 +37,9 @@ def read_problem(call: Call) -> tuple[Problem, Floats, Known | None]:
     layout = program._layout if program else None
     count = _count_objectives(call.objectives, program)
     named = _read_variables(call.variables, bounds, *grids)
-    earlier = None if call.known is None else read_known(call.known, named, count, layout)
+    residuals = _has_residuals(call.residuals, program)
+    leading = RESIDUALS_CODE if residuals else count
+    earlier = None if call.known is None else read_known(call.known, named, leading, layout)
     known_x = earlier.points if earlier else None
     if earlier and earlier.is_history and isinstance(bounds, Iterable):
         bounds = list(bounds)  # they tell the size, and a history of another is left out
@@ -60,7 +63,10 @@ def read_problem(call: Call) -> tuple[Problem, Floats, Known | None]:
         is_median or check.flag(noisy, "noisy"),
         getattr(call.method, "cliffs", None) is not None,
         is_median,
+        residuals=residuals,
     )
+    if residuals:
+        _refuse_other_goals(labels)
     if program and program._keep == "best" and not labels.is_plain:
         raise ValueError('keep="best" needs one objective, without noisy or cliffs; use "all"')
     return Problem(fun, as_tuple(call.args), space, checked, call.barrier, labels), starts, earlier
@@ -105,6 +111,25 @@ def _count_objectives(objectives: Any, program: Command | None) -> int:
     if program and count != declared:
         raise ValueError(f"objectives is {count}, but the Command's outputs have {declared} OBJ")
     return count
+
+
+def _has_residuals(residuals: Any, program: Command | None) -> bool:
+    is_asked = check.flag(residuals, "residuals")
+    if program and is_asked and not program._layout.residuals:
+        raise ValueError("residuals is True, but the Command's outputs have no RES")
+    return bool(program._layout.residuals) if program else is_asked
+
+
+def _refuse_other_goals(labels: Labels) -> None:
+    goals = {
+        "several objectives": labels.objectives > 1,
+        "noisy": labels.noisy,
+        "cliffs": labels.has_cliffs,
+        "maximize": any(labels.maximize),
+    }
+    for name, is_wanted in goals.items():
+        if is_wanted:
+            raise ValueError(f"residuals cannot be used with {name}; return their sum of squares")
 
 
 def _read_maximize(maximize: Any, objectives: int) -> tuple[bool, ...]:

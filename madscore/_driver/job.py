@@ -6,6 +6,7 @@ import time
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -34,12 +35,12 @@ class Job:
         kept = [constraint for constraint in self.problem.constraints if any(constraint.kept)]
         self.space = space = space.with_own_domain() if kept else space
         by_changes = plan.method._changes_few_variables
-        self.run = run = Run(
-            space.domain, by_changes, labels.tolerance, labels.maximize, plan.barriers, labels.noisy
-        )
+        outputs = labels.tolerance, labels.maximize, plan.barriers, labels.noisy, labels.residuals
+        self.run = run = Run(space.domain, by_changes, *outputs)
         if kept:
             restrict(space, kept, run.abort)
-        self._setting = Setting(run, space, plan.batch_size, plan.asynchronous, fixed_surrogate)
+        surrogate = partial(fixed_surrogate, residuals=labels.residuals)
+        self._setting = Setting(run, space, plan.batch_size, plan.asynchronous, surrogate)
         method = plan.method._outermost(self._setting)
         self.solver = Solver(method, plan.batch_size, plan.asynchronous)
 
@@ -47,6 +48,8 @@ class Job:
         starts, known, seed, budget, self.max_evals, seconds = instance
         self.run.on_iteration = None if callback is None else _calling_back(callback, self)
         self.solver.start(starts, seed, budget, known.points, known.outputs)
+        if known.residuals is not None:
+            known.give_residuals(self.run)
         self.answer = answers_for(self.labels)(self.solver, self.labels)
         self.deadline, self._is_closing = time.monotonic() + seconds, False
         self._closing_time = self.solver.method.closing_share * seconds if seconds < math.inf else 0

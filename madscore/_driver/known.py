@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,16 @@ from madscore._driver.matching import Mismatch, match_outputs, match_points
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.constraint import constraint_values
 from madscore._problem.history import History
-from madscore._problem.outcomes import is_success
+from madscore._problem.outcomes import is_success, split_residuals, summed
 from madscore._problem.problem import Problem
 from madscore._problem.variables import Variables, are_dicts
 from madscore._utils.checks import Floats
 from madscore._utils.text import printable
 from madscore.kernels.arrays import real_array
 from madscore.kernels.evaluator import output_rows
+from madscore.kernels.fit import add_residuals
+from madscore.kernels.residual_store import RESIDUALS_CODE
+from madscore.kernels.run import Run
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,36 @@ class Known:
     are_own: bool  # no columns of earlier `constraints` follow those of the objective
     misfits: Counter[str] = field(default_factory=Counter)  # how many were left out, by reason
     is_history: bool = False
+    residuals: NDArray[np.object_] | None = None  # of each point a vector, or None
+
+    @classmethod
+    def of(cls, points: Floats, rows: Floats, leading: int, are_own: bool) -> Self:
+        """From rows of outputs as an evaluation gives them."""
+        if leading != RESIDUALS_CODE or not len(rows):
+            return cls(points, rows, are_own)
+        residuals = np.fromiter(split_residuals(rows)[0], object)
+        return cls(points, summed(rows), are_own, residuals=residuals)
 
     def where(self, is_kept: NDArray[np.bool_]) -> "Known":
-        return replace(self, points=self.points[is_kept], outputs=self.outputs[is_kept])
+        residuals = None if self.residuals is None else self.residuals[is_kept]
+        points, outputs = self.points[is_kept], self.outputs[is_kept]
+        return replace(self, points=points, outputs=outputs, residuals=residuals)
+
+    def as_evaluated(self, k: int) -> Floats:
+        """The outputs of a point, as an evaluation gives them."""
+        if self.residuals is None:
+            return np.asarray(self.outputs[k])
+        return np.concatenate([[len(self.residuals[k])], self.residuals[k], self.outputs[k, 1:]])
+
+    def give_residuals(self, run: Run) -> None:
+        """To a run that has recorded the points. One that had another value already keeps it."""
+        if self.residuals is None or not len(self.points):
+            return
+        indices = run.find(self.points)
+        is_ours = is_success(self.outputs) & (run.table(indices).f == self.outputs[:, 0])
+        for index, residuals in zip(indices[is_ours], self.residuals[is_ours], strict=True):
+            if residuals is not None:
+                add_residuals(run, index, residuals)
 
     def fitted_to(self, problem: Problem) -> "Known":
         """Those that the problem admits, with its `constraints` computed anew. The log is told of
@@ -68,10 +98,13 @@ class Known:
 
 
 def read_known(
-    known: Any, variables: Variables | None, objectives: int, layout: Layout | None
+    known: Any, variables: Variables | None, leading: int, layout: Layout | None
 ) -> Known:
+    """`leading` is as `Labels.leading_outputs`."""
+    if isinstance(known, History) and leading == RESIDUALS_CODE:
+        return _from_history(known, variables, 1, layout, known._best_residuals())
     if isinstance(known, History):
-        return _from_history(known, variables, objectives, layout)
+        return _from_history(known, variables, leading, layout)
     if not isinstance(known, tuple | list) or len(known) not in (2, 3):
         raise TypeError("known must be (X, f), (X, f, c) or a history, such as result.history")
     given = known[0]
@@ -82,12 +115,16 @@ def read_known(
         raise ValueError(f"known[0] must have shape (k, n), not {points.shape}")
     points = points if points.size else points[:0]
     c = known[2] if len(known) == 3 else None
-    outputs = output_rows(known[1], c, len(points), "known[1]", "known[2]", objectives)
-    return Known(points, outputs, are_own=c is None)
+    outputs = output_rows(known[1], c, len(points), "known[1]", "known[2]", leading)
+    return Known.of(points, outputs, leading, are_own=c is None)
 
 
 def _from_history(
-    history: History, variables: Variables | None, objectives: int, layout: Layout | None
+    history: History,
+    variables: Variables | None,
+    objectives: int,
+    layout: Layout | None,
+    best_residuals: Floats | None = None,
 ) -> Known:
     misfits: Counter[str] = Counter()
     try:
@@ -98,4 +135,8 @@ def _from_history(
         return Known(*nothing, True, Counter({str(mismatch): len(history)}), is_history=True)
     is_kept = np.asarray(~np.isnan(points).any(axis=1))
     is_kept[[k for k, note in history._notes.items() if note.get("retry")]] = False
-    return Known(points, outputs, are_own, misfits, is_history=True).where(is_kept)
+    residuals = None
+    if best_residuals is not None:
+        residuals = np.full(len(points), None)
+        residuals[history._best] = best_residuals
+    return Known(points, outputs, are_own, misfits, True, residuals).where(is_kept)

@@ -10,7 +10,7 @@ import numpy as np
 
 from madscore._evaluation.programs.outputs import Layout
 from madscore._problem.history import History
-from madscore._problem.labels import Labels, has_objects, storable
+from madscore._problem.labels import Labels, OutputNames, has_objects, storable
 from madscore._problem.outcomes import Reading
 from madscore._problem.variables import Choice, Variables, is_number
 from madscore._utils.checks import Floats
@@ -109,7 +109,9 @@ def _unique(keys: list[Any]) -> dict[Any, int]:
 def match_outputs(history: History, objectives: int, layout: Layout | None) -> tuple[Floats, bool]:
     """Rows of f then c; and whether they are the objective's own, with no `constraints` after."""
     old = history._labels.outputs
-    if layout and ((layout.titles and old.titles) or old.count == len(layout.names)):
+    if layout and layout.residuals:
+        _require_same_fit(old, layout.output_names)
+    elif layout and ((layout.titles and old.titles) or old.count == len(layout.names)):
         return _reread(history, layout, _places(history._labels, layout)), True
     if history._labels.objectives != objectives:
         raise Mismatch(f"they have objectives={history._labels.objectives}")
@@ -120,6 +122,13 @@ def match_outputs(history: History, objectives: int, layout: Layout | None) -> t
     if layout and own.shape[1] != objectives + len(layout.extreme) and history._succeeded.any():
         raise Mismatch(f"they have {own.shape[1] - objectives} constraints")
     return own, True
+
+
+def _require_same_fit(old: OutputNames, new: OutputNames) -> None:
+    """A history has no columns, from which the sums for other data could be computed."""
+    meanings = [(one.targets, list(one.sources), list(one.constraints)) for one in (old, new)]
+    if old.count and meanings[0] != meanings[1]:
+        raise Mismatch("they have other targets, or other outputs")
 
 
 def _places(labels: Labels, layout: Layout) -> list[int | None]:

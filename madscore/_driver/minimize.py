@@ -57,6 +57,7 @@ def minimize(
     maximize: bool | Sequence[bool] = False,
     objectives: int | None = None,
     noisy: bool | Literal["median"] = False,
+    residuals: bool = False,
     method: Method = Mads(),
     seed: int | np.random.Generator | None = 0,
     known: History | tuple[Any, ...] | None = None,
@@ -113,6 +114,10 @@ def minimize(
         f and c vary from call to call, so a point may be evaluated again. `fun` in the result is
         then the mean of fresh evaluations at `x`, and `fun_error` its standard error. "median"
         takes their median instead, for values with wild outliers.
+    residuals : bool, default False
+        `fun` returns a vector `r`, or `(r, c)`, and f is the sum of its squares. A fit then takes
+        far fewer evaluations. The result also has the `residuals` at `x`, and as `jac` an estimate
+        of their derivatives there.
     method : Mads, PsdMads, Evolution, Islands or Descent, default Mads()
         The algorithm and its options.
     seed : int, Generator or None, default 0
@@ -245,9 +250,8 @@ def points_per_call(fun: Any) -> int:
 
 def blackbox_for(call: Call, args: tuple[Any, ...], problem: Problem) -> Blackbox:
     calling = call.vectorized, call.on_error, call.timeout
-    return Blackbox.checked(
-        call.fun, args, problem.constraints, *calling, problem.space, problem.labels.objectives
-    )
+    leading = problem.labels.leading_outputs
+    return Blackbox.checked(call.fun, args, problem.constraints, *calling, problem.space, leading)
 
 
 def attach(error: BaseException, result: OptimizeResult) -> None:

@@ -28,10 +28,11 @@ from madscore._utils.signatures import plain_signature
 from madscore.kernels.cache import Cache
 from madscore.kernels.evaluator import output_rows
 from madscore.kernels.exchange import Exchange
+from madscore.kernels.fit import residuals_at
 from madscore.kernels.replay import Replay
 from madscore.kernels.run import PointState, Role, Status
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 
 
 class Addition(NamedTuple):
@@ -41,6 +42,7 @@ class Addition(NamedTuple):
     points: Floats
     outputs: Floats
     renews: bool  # the method began anew from them
+    residuals: Any = None  # as in Known
 
 
 @plain_signature
@@ -58,7 +60,7 @@ class Optimizer:
         The variables, as for `minimize`.
     constraints, barrier, constraint_tol : optional
         The constraints, likewise. The optimizer evaluates those in `constraints` itself.
-    maximize, objectives, noisy : optional
+    maximize, objectives, noisy, residuals : optional
         The kind of objective, likewise.
     method, seed, known : optional
         The algorithm and what it begins with, likewise.
@@ -94,6 +96,7 @@ class Optimizer:
         maximize: bool | Sequence[bool] = False,
         objectives: int | None = None,
         noisy: bool | Literal["median"] = False,
+        residuals: bool = False,
         method: Method = Mads(),
         seed: int | np.random.Generator | None = 0,
         known: History | tuple[Any, ...] | None = None,
@@ -121,7 +124,7 @@ class Optimizer:
         if instance.seconds < math.inf:
             self._exchange.is_time_up = self._job.apply_deadline
         space, labels = self._job.space, self._job.labels
-        self._variables, self._n, self._objectives = space.variables, space.n, labels.objectives
+        self._variables, self._n, self._leading = space.variables, space.n, labels.leading_outputs
 
     def ask(self, count: int | None = None) -> Any:
         """The points to evaluate next.
@@ -162,7 +165,7 @@ class Optimizer:
         X : array_like, dict or list of dict
             The points, exactly as `ask` gave them.
         f : array_like
-            The objective of each, or a row of objectives. NaN marks a failed point.
+            The objective of each, or a row of objectives or of residuals. NaN marks a failed point.
         c : array_like, optional
             A row of constraints for each, feasible where `c <= 0`.
 
@@ -202,10 +205,10 @@ class Optimizer:
         >>> optimizer.result.fun, optimizer.result.nfev
         (0.5, 1)
         """
-        points, outputs = self._read(X, f, c, finite=True)
+        known = Known.of(*self._read(X, f, c, finite=True), self._leading, are_own=True)
         self._exchange.begin_step("add_known")
         try:
-            self._add_known(Known(points, outputs, are_own=True).fitted_to(self._job.problem))
+            self._add_known(known.fitted_to(self._job.problem))
         finally:
             self._exchange.end_step()
 
@@ -215,17 +218,29 @@ class Optimizer:
         known = self._tell_unsent(known)
         claimed, best = len(run.cache), run.best
         if len(known.points):
-            run.add_known(known.points, known.outputs)
+            self._record(known)
         if len(run.cache) > claimed:
             renews = run.best != best or not self._job.labels.is_plain
-            self._additions.append(Addition(claimed, known.points, known.outputs, renews))
+            values = known.points, known.outputs
+            self._additions.append(Addition(claimed, *values, renews, known.residuals))
             if renews:
                 self._go_on_from_known()
+
+    def _record(self, known: Known) -> None:
+        self._job.run.add_known(known.points, known.outputs)
+        known.give_residuals(self._job.run)
 
     def _check_width(self, known: Known) -> None:
         """Before anything is recorded."""
         run, width = self._job.run, known.outputs.shape[1]
-        if run.m >= 0 and width != 1 + run.m and is_success(known.outputs).any():
+        if not is_success(known.outputs).any():
+            return
+        if run.residuals and known.residuals is not None:
+            given, earlier = len(known.residuals[0]), run.residuals.count
+            if given == 0 or 0 <= earlier != given:
+                others = f", but earlier points have {earlier}" * (earlier >= 0)
+                raise ValueError(f"f gives {given} residuals{others}")
+        if run.m >= 0 and width != 1 + run.m:
             counts = width - run.objectives, 1 + run.m - run.objectives
             raise ValueError(
                 "c gives {} constraint values, but earlier points have {}".format(*counts)
@@ -241,7 +256,7 @@ class Optimizer:
             raise ValueError("X has a point that was asked for; give its values to tell")
         is_unsent = np.isin(indices, run.pending())
         for index in np.unique(indices[is_unsent]):
-            run.tell(index, known.outputs[np.argmax(indices == index)])
+            run.tell(index, known.as_evaluated(int(np.argmax(indices == index))))
         return known.where(~is_unsent)
 
     def _go_on_from_known(self) -> None:
@@ -251,7 +266,7 @@ class Optimizer:
     def _read(self, X: Any, f: Any, c: Any, finite: bool = False) -> tuple[Floats, Floats]:
         numbers = self._variables.as_rows(X, "X") if self._variables and are_dicts(X) else X
         points = check.points(numbers, "X", self._n, finite)
-        return points, output_rows(f, c, len(points), "f", "c", self._objectives)
+        return points, output_rows(f, c, len(points), "f", "c", self._leading)
 
     @property
     def done(self) -> bool:
@@ -286,6 +301,7 @@ class Optimizer:
             "out": run.points(sorted(self._exchange.out)),
             "additions": list(map(tuple, self._additions)),
             "widths": widths_of(self._job.problem.constraints),
+            "residuals": [residuals_at(run, k) for k in kept.tolist()] if run.residuals else None,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -298,12 +314,16 @@ class Optimizer:
         points.add(state["points"])
         origins = state.get("origins") or ["unknown"] * len(points)
         replay = Replay(run, points, state["outputs"], state["pending"], origins, {})
+        if residuals := state.get("residuals"):
+            replay.residuals_at = lambda x: residuals[points.find(x)]
         job.solver.replay = replay
         learn_widths(job.problem.constraints, state.get("widths"))
         for addition in starmap(Addition, state.get("additions", ())):
             while replay.left and len(run.cache) < addition.claimed:
                 job.solver.request_batch()
-            run.add_known(addition.points, addition.outputs)
+            self._record(
+                Known(addition.points, addition.outputs, True, residuals=addition.residuals)
+            )
             self._additions.append(addition)
             if addition.renews:
                 self._go_on_from_known()

@@ -52,10 +52,11 @@ def read_call(call: Call) -> tuple[Plan, Instance]:
     known = NONE_KNOWN
     if earlier:
         known, starts = _admit(earlier, starts, problem, call.checkpoint)
+    for_space = method._for_fit if problem.labels.residuals else method._for
     plan = Plan(
         problem,
         _read_barriers(problem, known.points[0] if len(known.points) else starts[0]),
-        layered(method._for(problem.space), problem.labels, has_target=call.target is not None),
+        layered(for_space(problem.space), problem.labels, has_target=call.target is not None),
         check.integer(call.batch_size, "batch_size", 1),
         check.flag(call.asynchronous, "asynchronous"),
     )

@@ -52,6 +52,7 @@ def prepare(
     maximize: bool | Sequence[bool] = False,
     objectives: int | None = None,
     noisy: bool | Literal["median"] = False,
+    residuals: bool = False,
     method: Method = Mads(),
     seed: int | np.random.Generator | None = 0,
     max_evals: int | None = None,
@@ -80,7 +81,7 @@ def prepare(
         The variables, as for `minimize`.
     constraints, barrier, constraint_tol : optional
         The constraints, likewise.
-    maximize, objectives, noisy : optional
+    maximize, objectives, noisy, residuals : optional
         The kind of objective, likewise.
     method, seed : optional
         The algorithm. Every solve has the same seed.
@@ -95,7 +96,8 @@ def prepare(
     -------
     callable
         The solver. Its results have `x`, `fun`, `c`, `nfev`, `status`, `success` and `feasible`,
-        and no history. Threads may share it.
+        and no history. Only a single solve from Python has `residuals` and `jac`. Threads may
+        share it.
 
     Examples
     --------
@@ -133,7 +135,7 @@ class PreparedSolver(RepeatedCall):
         problem = self._stock_for(self._size or size_of_start(x0)).plan.problem
         starts, result = read_starts(problem.space, x0), OptimizeResult()
         try:
-            self._solve(starts, data, result.update)
+            self._solve(starts, data, result.update, is_single=True)
         except BaseException as error:
             if result:
                 attach(error, result)

@@ -20,9 +20,11 @@ from madscore._evaluation.compiled import as_native, is_compiled, is_dispatcher,
 from madscore._problem.space import read_bounds
 from madscore._problem.variables import Variables, bounds_of
 from madscore._reporting.listener import Listener
+from madscore._reporting.result import fit_fields
 from madscore._utils.checks import Floats
 from madscore.kernels.native import NativeFunction, Sides
 from madscore.kernels.native_evaluator import NativeEvaluator
+from madscore.kernels.residual_store import RESIDUALS_CODE
 from madscore.kernels.run import Status
 from madscore.kernels.slot import Slot
 from madscore.kernels.solver import Prepared
@@ -68,6 +70,7 @@ class RepeatedCall(Prepared):
         data: tuple[Any, ...],
         keep: Callable[[dict[str, Any]], None],
         listener: Listener | None = None,
+        is_single: bool = False,
     ) -> None:
         """From admissible starts. `keep` gets the answer, even if an exception ends the solve."""
         stock = self._stock_for(starts.shape[1])
@@ -82,7 +85,7 @@ class RepeatedCall(Prepared):
             job.solver.end(Status.INTERRUPTED)
             raise
         finally:
-            keep(_fields_of(job))
+            keep(_fields_of(job) | (fit_fields(job.run) if is_single else {}))
             stock.give_back(job)
 
     # For solves that need no Python.
@@ -98,6 +101,10 @@ class RepeatedCall(Prepared):
             "it has a timeout": call.timeout not in (None, np.inf),
         }
         return next((why for why, holds in obstacles.items() if holds), "")
+
+    @property
+    def _leading_outputs(self) -> int:
+        return RESIDUALS_CODE if self._call.residuals else 1
 
     def _constraint_parts(self, n: int) -> list[NativeFunction | Sides] | None:
         problem = self._stock_for(n).plan.problem
@@ -119,7 +126,8 @@ class RepeatedCall(Prepared):
     def _native_objective(self, has_data: bool) -> NativeFunction:
         if has_data and not is_low_level(self._call.fun):
             raise TypeError("data must be NULL, unless fun is a LowLevelCallable")
-        native = None if self._obstacle() else as_native(self._call.fun, self._call.args, 1)
+        fun, args = self._call.fun, self._call.args
+        native = None if self._obstacle() else as_native(fun, args, self._leading_outputs)
         if native is None:
             why = self._obstacle() or "fun needs Python"
             raise TypeError(f"compiled code cannot use this solver: {why}")
@@ -132,7 +140,8 @@ class RepeatedCall(Prepared):
         fun = self._call.fun
         takes_data = is_dispatcher(fun) and not self._obstacle()
         callee = fun if takes_data else self._native_objective(False)
-        kind, self._block = describe(callee, self._call.args if takes_data else ())
+        args = self._call.args if takes_data else ()
+        kind, self._block = describe(callee, args, self._leading_outputs)
         self._arguments = self._block.address
         return kind
 

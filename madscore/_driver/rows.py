@@ -98,14 +98,14 @@ def compiled_rows(prepared: RepeatedCall, rows: Rows, solutions: Solutions) -> C
     if prepared._obstacle() or _first_blackbox(prepared, rows).constraint_parts() is None:
         return None
     if not rows.tables:
-        native = as_native(fun, args, objectives=1)
+        native = as_native(fun, args, prepared._leading_outputs)
         return CompiledRows(prepared, native, None, rows.starts, solutions) if native else None
     are_plain = all(_is_plain_array(table) for table in rows.tables)
     if not (are_plain and is_dispatcher(fun)):
         return None
     from madscore._numba.calls import over_tables
 
-    bound = over_tables(fun, rows.tables, args, objectives=1)
+    bound = over_tables(fun, rows.tables, args, prepared._leading_outputs)
     return bound and CompiledRows(prepared, *bound, rows.starts, solutions)
 
 

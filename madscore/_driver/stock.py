@@ -4,6 +4,8 @@ import pickle
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from madscore._driver.arguments import Call
 from madscore._driver.job import Job
 from madscore._driver.plan import Instance, Plan, read_call, read_seed
@@ -46,7 +48,8 @@ class SmallStock(Stock):
 
     def give_back(self, job: Job) -> None:
         run = job.run
-        is_small = len(run.cache) * (job.space.n + run.m + 2) <= MAX_NUMBERS
+        width = job.space.n + run.m + 2 + (run.residuals.count if run.residuals else 0)
+        is_small = len(run.cache) * width <= MAX_NUMBERS
         if is_small and job.is_as_built and len(self._idle) < MAX_IDLE:
             super().give_back(job)
 
@@ -87,12 +90,18 @@ def _has_objects(call: Call) -> bool:
 def _values_of(call: Call) -> bytes:
     """As a pickle, which copies them, and which unlike a tuple tells 1 from True."""
     values = (
-        *(size_of_start(call.x0), call.bounds, call.integrality, call.granularity),
+        *(size_of_start(call.x0), _plain(call.bounds), call.integrality, call.granularity),
         *(call.barrier, call.constraint_tol, call.maximize, call.objectives, call.noisy),
-        *(call.batch_size, call.asynchronous),
+        *(call.residuals, call.batch_size, call.asynchronous),
         *(call.max_evals, call.max_iters, call.max_time, call.target),
     )
     return pickle.dumps(values)
+
+
+def _plain(bounds: Any) -> Any:
+    """An array takes as long to pickle as ten evaluations."""
+    is_plain = type(bounds) is np.ndarray and bounds.dtype == float
+    return {bounds.shape: bounds.tobytes()} if is_plain else bounds
 
 
 def _is_worth_keeping(plan: Plan) -> bool:

@@ -48,7 +48,7 @@ class Blackbox:
     vectorized: bool
     skip_errors: bool
     timeout: float | None
-    objectives: int = 1
+    objectives: int = 1  # as `Labels.leading_outputs`
     cleanup: ProcessCleanup | None = None
     neighbors: int = 1  # as in Launch
 
@@ -71,7 +71,7 @@ class Blackbox:
         if (is_foreign(fun) or is_command(fun)) and (args or vectorized):
             raise ValueError(f"args and vectorized do not apply to a {type(fun).__name__}")
         if is_foreign(fun):
-            fun = as_native(fun, (), objectives=1)
+            fun = as_native(fun, (), objectives)
         check.function(fun, "fun")
         if space and is_command(fun):
             fun = fun._on(space, NoticeLog())
@@ -141,10 +141,10 @@ class Blackbox:
         is_pair = (
             isinstance(value, tuple | list)
             and len(value) == 2
-            and np.ndim(value[0]) > (self.objectives > 1)
+            and np.ndim(value[0]) > (self.objectives != 1)
         )
         f, c = value if is_pair else (value, None)
-        names = "the f of a vectorized fun", "its C"
+        names = f"the {'f' if self.objectives > 0 else 'r'} of a vectorized fun", "its C"
         return list(output_rows(f, c, len(argument), *names, self.objectives))
 
     def _add_constraints(self, x: Floats, outcome: Outcome) -> Outcome:

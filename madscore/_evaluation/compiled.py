@@ -9,6 +9,7 @@ from typing import Any
 from madscore._problem.variables import ByName, Variables
 from madscore.kernels.arrays import real_array
 from madscore.kernels.native import NativeFunction
+from madscore.kernels.residual_store import RESIDUALS_CODE
 
 SIGNATURE = "int (int, double *, double *, void *)"
 
@@ -99,22 +100,29 @@ def as_native(fun: Any, args: tuple[Any, ...], objectives: int) -> NativeFunctio
     if isinstance(fun, FunctionType):
         return None
     if isinstance(fun, Jitted) and not args:
-        return fun._native
+        return None if objectives == RESIDUALS_CODE else fun._native
     if isinstance(fun, NativeFunction):
         return fun
-    if is_low_level(fun):
-        if fun.signature.replace("const ", "").replace(" const", "") != SIGNATURE:
-            raise TypeError(f"fun must have the C signature {SIGNATURE}, not {fun.signature}")
-        native = NativeFunction()
-        native.bind_capsule(tuple.__getitem__(fun, 0))
-        native.owner = fun
-        return native
     if is_foreign(fun):
-        from madscore._numba.calls import from_cfunc
-
-        return from_cfunc(fun)
+        native = _from_foreign(fun)
+        if objectives == RESIDUALS_CODE:
+            native.give_residuals(needs_count=True)
+        return native
     if is_dispatcher(fun):
         from madscore._numba.calls import from_dispatcher
 
         return from_dispatcher(fun, args, objectives)
     return None
+
+
+def _from_foreign(fun: Any) -> NativeFunction:
+    if not is_low_level(fun):
+        from madscore._numba.calls import from_cfunc
+
+        return from_cfunc(fun)
+    if fun.signature.replace("const ", "").replace(" const", "") != SIGNATURE:
+        raise TypeError(f"fun must have the C signature {SIGNATURE}, not {fun.signature}")
+    native = NativeFunction()
+    native.bind_capsule(tuple.__getitem__(fun, 0))
+    native.owner = fun
+    return native

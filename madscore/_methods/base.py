@@ -81,6 +81,10 @@ class Method:
             refuse_choices(f"{type(self).__name__}()", space)
         return self
 
+    def _for_fit(self, space: Space) -> "Method":
+        """The same, with residuals."""
+        return self._for(space)
+
     @property
     def _changes_few_variables(self) -> bool:
         return False

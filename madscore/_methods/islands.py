@@ -66,6 +66,9 @@ class Islands(Method):
     def _for(self, space: Space) -> Method:
         return replace(self, methods=[self._overriding(m)._for(space) for m in self.methods])
 
+    def _for_fit(self, space: Space) -> Method:
+        return replace(self, methods=[self._overriding(m)._for_fit(space) for m in self.methods])
+
     def _overriding(self, method: Method) -> Method:
         return replace(
             method,

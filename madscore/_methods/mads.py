@@ -41,6 +41,7 @@ DEFAULT_SEARCHES = (
     search.Covariance(),
     search.Axes(),
 )
+GAUSS_NEWTON = search.GaussNewton()  # which joins them where there are residuals
 CLASSIC = Classic()
 DECOMPOSE_ABOVE = 200  # free variables
 MAX_ADAPTIVE = 16
@@ -63,7 +64,7 @@ class Mads(Method):
     searches : list, optional
         Searches of `madscore.search`, a `Descent`, or such functions. The simple ones are tried in
         order at each iteration; the adaptive ones share the budget with the poll. By default, those
-        of the six adaptive ones that suit the problem.
+        of the adaptive ones that suit the problem.
     opportunistic : bool, default True
         End an iteration at its first success, and poll first near the last successful direction.
     order : surrogate, optional
@@ -141,14 +142,22 @@ class Mads(Method):
         is_default = all(getattr(self, f.name) == getattr(usual, f.name) for f in fields(Mads))
         return PsdFirst(**sizes, constants=getattr(self, "constants", {})) if is_default else self
 
+    def _for_fit(self, space: Space) -> Method:
+        usual = self._for(space)
+        return usual if GAUSS_NEWTON._obstacle(space, True) else self
+
     def _searches_for(self, setting: Setting) -> Sequence[Any]:
         """Of the full set, only those that suit; a subset runs as it is. With choices, the poll's
         part among the levels is a search too."""
         space = setting.space
+        chosen: list[Any]
         if self.searches is DEFAULT_SEARCHES:
             chosen = [item for item in DEFAULT_SEARCHES if not item._obstacle(space, True)]
         else:
             chosen = self._named_searches_for(setting)
+        is_default_fit = setting.run.residuals and not self._names_searches
+        if is_default_fit and not GAUSS_NEWTON._obstacle(space, True):
+            chosen.insert(0, GAUSS_NEWTON)
         return [search.Levels(), *chosen] if space.has_choices else chosen
 
     def _named_searches_for(self, setting: Setting) -> list[Any]:

@@ -15,6 +15,7 @@ from madscore.kernels import (
     axes,
     covariance,
     cross_entropy,
+    gauss_newton,
     levels,
     neighbors,
     quasi_newton,
@@ -228,6 +229,7 @@ class AdaptiveSearch:
     _bytes_per_pair: ClassVar[float] = 300  # of variables, at most
     _needs_order: ClassVar[bool] = True
     _needs_grid: ClassVar[bool] = False
+    _is_sized: ClassVar[bool] = False  # see kernels/support/sizes.pxd
 
     def _search(self, state: IterationState, setting: Setting) -> Search:
         n = setting.space.domain.n
@@ -235,7 +237,11 @@ class AdaptiveSearch:
         return self._kernel_for(setting.space.domain.n_ordered)(state)
 
     def _kernel_for(self, n: int) -> type[Search]:
-        return self._kernel
+        if not (self._is_sized and n in trust_region.SIZES):
+            return self._kernel
+        module = import_module(f"{self._kernel.__module__}_{n}")
+        sized: type[Search] = getattr(module, self._kernel.__name__)
+        return sized
 
     def _obstacle(self, space: Space, is_in_full_set: bool) -> str:
         """Why it is left out there, if it is."""
@@ -264,12 +270,7 @@ class Model(AdaptiveSearch):
 
     _kernel = trust_region.TrustRegion
     _max_variables = 50
-
-    def _kernel_for(self, n: int) -> type[Search]:
-        if n not in trust_region.SIZES:
-            return self._kernel
-        sized: type[Search] = import_module(f"{trust_region.__name__}_{n}").TrustRegion
-        return sized
+    _is_sized = True
 
 
 @dataclass(frozen=True)
@@ -289,6 +290,30 @@ class QuasiNewton(AdaptiveSearch):
 
     _kernel = quasi_newton.QuasiNewton
     _max_variables = 2000
+
+
+@dataclass(frozen=True)
+class GaussNewton(AdaptiveSearch):
+    """A model of each residual, and Gauss–Newton steps in a trust region.
+
+    It needs `residuals=True`. The default method then begins with it, on up to 500 variables.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> method = mc.Mads(searches=[mc.search.GaussNewton()])
+    >>> mc.minimize(lambda x: x**2 - [4, 9], [1, 1], residuals=True, method=method).x.round(6)
+    array([2., 3.])
+    """
+
+    _kernel = gauss_newton.GaussNewton
+    _max_variables = 500
+    _is_sized = True
+
+    def _search(self, state: IterationState, setting: Setting) -> Search:
+        if not setting.run.residuals:
+            raise ValueError("search.GaussNewton() needs residuals=True")
+        return super()._search(state, setting)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from madscore._numba import public
 from madscore._numba.guard import try_internals
 from madscore._numba.outputs import POINT, POINTS
 from madscore.kernels.native import NativeFunction
+from madscore.kernels.residual_store import RESIDUALS_CODE
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)
 C_TYPES = (ctypes.c_int, ctypes.c_int, DOUBLES, DOUBLES, ctypes.c_void_p)  # the result first
@@ -27,9 +28,12 @@ def from_dispatcher(
     """
     if (filled := with_defaults(dispatcher, args)) is None:
         return None
-    native: NativeFunction | None = _call(
-        "from_dispatcher", dispatcher, filled, objectives, is_ours
-    )
+    return giving(_call("from_dispatcher", dispatcher, filled, objectives, is_ours), objectives)
+
+
+def giving(native: NativeFunction | None, objectives: int) -> NativeFunction | None:
+    if native and objectives == RESIDUALS_CODE:
+        native.give_residuals(needs_count=False)
     return native
 
 
@@ -40,7 +44,8 @@ def over_tables(
     if (filled := with_defaults(dispatcher, (*tables, *args))) is None:
         return None
     native = try_internals("from_dispatcher", dispatcher, filled, objectives, False, len(tables))
-    return native and (native, partial(try_internals, "copy_for_thread", native))
+    native = giving(native, objectives)
+    return (native, partial(try_internals, "copy_for_thread", native)) if native else None
 
 
 def from_cfunc(cfunc: Any) -> NativeFunction:

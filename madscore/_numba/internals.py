@@ -148,9 +148,11 @@ def _entry_of(
     return Entry(compiled, address, adapter, layout_of(kinds, is_ours))
 
 
-def without_arguments(dispatcher: Any, kinds: tuple[Any, ...]) -> NativeFunction | None:
+def without_arguments(
+    dispatcher: Any, kinds: tuple[Any, ...], objectives: int
+) -> NativeFunction | None:
     """For a caller that makes each block itself, from the head of this one's."""
-    entry = _entry_of(dispatcher, kinds, objectives=1, is_ours=False, tables=0)
+    entry = _entry_of(dispatcher, kinds, objectives, is_ours=False, tables=0)
     return entry and _bind(entry.adapter, entry.address, dispatcher, Block((), NO_ARGUMENTS))
 
 

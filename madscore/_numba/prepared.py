@@ -11,7 +11,7 @@ from numba.core import cgutils, errors
 from numba.core.imputils import lower_constant
 from numba.extending import NativeValue, intrinsic, lower_builtin, models, register_model, unbox
 
-from madscore._numba.calls import with_defaults
+from madscore._numba.calls import giving, with_defaults
 from madscore._numba.internals import (
     ARGUMENTS,
     Block,
@@ -45,22 +45,25 @@ class Solution(NamedTuple):
 class PreparedType(types.Callable):  # type: ignore[misc]
     """Solvers of one function, whose `args` have the same types, share their callers' code."""
 
-    def __init__(self, fun: Any, arg_types: tuple[Any, ...]) -> None:
+    def __init__(self, fun: Any, arg_types: tuple[Any, ...], objectives: int) -> None:
         self.fun, self.args = fun, types.BaseTuple.from_types(arg_types)
+        self.objectives = objectives
         self._natives: dict[Any, NativeFunction] = {}
         self._solvers: dict[int, Any] = {}  # by the number of data arguments
-        super().__init__(f"prepared({getattr(fun, '__name__', 'fun')}, {self.args})")
+        super().__init__(f"prepared({getattr(fun, '__name__', 'fun')}, {self.args}, {objectives})")
 
     @property
     def key(self) -> Any:
-        return id(self.fun), self.args
+        return id(self.fun), self.args, self.objectives
 
     def native_for(self, arguments: Any) -> NativeFunction:
         if isinstance(self.fun, NativeFunction):
             return self.fun
         if arguments not in self._natives:
-            if not (native := without_arguments(self.fun, tuple(arguments))):
-                raise errors.TypingError(f"fun must take {arguments}, and return f or (f, c)")
+            bare = without_arguments(self.fun, tuple(arguments), self.objectives)
+            if not (native := giving(bare, self.objectives)):
+                wanted = "f or (f, c)" if self.objectives == 1 else "a vector r or (r, c)"
+                raise errors.TypingError(f"fun must take {arguments}, and return {wanted}")
             self._natives[arguments] = native
         return self._natives[arguments]
 
@@ -116,10 +119,10 @@ def _lower_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return call(builder, (*values[:2], data))
 
 
-def describe(fun: Any, args: tuple[Any, ...]) -> tuple[PreparedType, Block]:
+def describe(fun: Any, args: tuple[Any, ...], objectives: int) -> tuple[PreparedType, Block]:
     """The type of a solver for this dispatcher or NativeFunction, and its `args` in memory."""
     kinds = types_of(args)
-    return PreparedType(fun, kinds), Block(args, layout_of(kinds))
+    return PreparedType(fun, kinds, objectives), Block(args, layout_of(kinds))
 
 
 def _call_kernel(context: Any, builder: Any, name: str, result: Any, *values: Any) -> Any:

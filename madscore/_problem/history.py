@@ -12,6 +12,7 @@ from madscore._problem.labels import Labels
 from madscore._problem.outcomes import NOT_FINITE
 from madscore._utils.checks import Floats
 from madscore.kernels.archive import Archive
+from madscore.kernels.fit import residuals_at, sums_of_squares
 from madscore.kernels.ranking import BestSoFar
 from madscore.kernels.run import PointState, Role, Run
 
@@ -27,6 +28,7 @@ class History:
     """
 
     _appended: int | None = None  # the last columns of c that came from `constraints`, if known
+    _residuals: Floats | None = None  # of the run's best point
 
     def __init__(self, run: Run, labels: Labels | None = None, appended: int | None = None) -> None:
         self._appended = appended
@@ -35,6 +37,7 @@ class History:
         # The run may go on; the history must not.
         self._claimed = len(run.cache)
         self._pending = run.pending() if run.npending else []
+        self._residuals = residuals_at(run, run.best) if run.residuals else None
         run.lend(self)
 
     def __len__(self) -> int:
@@ -46,6 +49,7 @@ class History:
     def __getstate__(self) -> dict[str, Any]:
         fields = ("x", "f", "c", "iteration", "batch", "origin", "_length", "_labels", "_notes")
         state = {name: getattr(self, name) for name in (*fields, "_appended")}
+        state |= {} if self._residuals is None else {"_residuals": self._residuals}
         return state | ({} if np.isnan(self._times).all() else {"_times": self._times})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -149,6 +153,13 @@ class History:
         """None if no evaluation has succeeded."""
         outputs = np.column_stack([self._labels.sign * self._first_f, self.c])
         return max(BestSoFar(self._labels.tolerance).offer(outputs), default=None)
+
+    def _best_residuals(self) -> Floats | None:
+        """Of `_best`, if it has them. The run's best point may be a known one instead."""
+        if self._residuals is None or self._best is None:
+            return None
+        is_same = sums_of_squares(self._residuals[None])[0] == self.f[self._best]
+        return self._residuals if is_same else None
 
     @cached_property
     def _times(self) -> Floats:

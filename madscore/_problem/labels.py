@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from madscore._problem.variables import (
 )
 from madscore._utils.checks import Floats
 from madscore._utils.fingerprint import fingerprint
+from madscore.kernels.residual_store import RESIDUALS_CODE
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class OutputNames:
     count: int = 0  # of those values
     sources: Sequence[str] = ()  # where each is sought, if it is; none if that is not known
     limits: Sequence[Sequence[float]] = ()  # of each named constraint: c = sign * value - slack
+    residuals: Sequence[Sequence[Any]] = ()  # of each RES: its name, and how many, or 0 if unknown
+    targets: str = ""  # a digest of theirs
 
     @property
     def titles(self) -> list[str]:
@@ -51,6 +55,7 @@ class Labels:
     is_median: bool = False  # under noise the goal is the median, not the mean
     # Only as read from a checkpoint, where a choice has names in place of objects: those of each.
     fingerprints: Mapping[str, list[str]] = field(default_factory=dict)
+    residuals: bool = False  # f is the sum of their squares
 
     def __setstate__(self, state: dict[str, Any] | tuple[None, dict[str, Any]]) -> None:
         """An earlier release had fewer fields, in slots."""
@@ -74,6 +79,11 @@ class Labels:
         return len(self.maximize)
 
     @property
+    def leading_outputs(self) -> int:
+        """How many an evaluation gives before its constraints; or the code for residuals."""
+        return RESIDUALS_CODE if self.residuals else self.objectives
+
+    @property
     def objective_names(self) -> list[str]:
         plain = [f"f{i}" for i in range(self.objectives)] if self.objectives > 1 else ["f"]
         return list(self.outputs.objectives) or plain
@@ -91,10 +101,18 @@ class Labels:
         named = self.outputs.constraints[:m]
         return [*named, *(f"c{j}" for j in range(len(named), m))]
 
+    def residual_groups(self, count: int) -> dict[str, slice]:
+        """The residuals of each of a program's outputs; or all, with no name."""
+        names, sizes = zip(*self.outputs.residuals or [("", 0)], strict=True)
+        if sizes.count(0) > 1:
+            return {"": slice(0, count)}
+        ends = list(accumulate(size or count - sum(sizes) for size in sizes))
+        return dict(zip(names, map(slice, [0, *ends], ends), strict=False))
+
     def as_json(self) -> dict[str, Any]:
         declared = self.variables.declared if self.variables else {}
         names = asdict(self.outputs)
-        details = {key: names.pop(key) for key in ("sources", "limits")}
+        details = {key: names.pop(key) for key in ("sources", "limits", "residuals", "targets")}
         return {
             "variables": {name: _describe(variable) for name, variable in declared.items()},
             "fingerprints": {
@@ -108,6 +126,7 @@ class Labels:
             "maximize": list(self.maximize),
             "noisy": self.noisy,
             "cliffs": self.has_cliffs,
+            "residuals": self.residuals,
             "tolerance": self.tolerance,
         }
 
@@ -124,6 +143,7 @@ class Labels:
             stored.get("cliffs", False),
             stored.get("median", False),
             stored.get("fingerprints", {}),
+            stored.get("residuals", False),
         )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from madscore._utils.checks import Floats
 from madscore._utils.text import one_line
 from madscore.kernels.evaluator import skipping_note
+from madscore.kernels.fit import sums_of_squares
 
 NOT_FINITE = "a value is NaN or infinite"
 
@@ -121,6 +122,18 @@ Outcome: TypeAlias = Floats | Reading | Failure | Raised  # an array has f, then
 
 class Outcomes(list[Outcome]):
     """What a vectorized function of our own returns, to say more than numbers can."""
+
+
+def split_residuals(outputs: Floats) -> tuple[Floats, Floats]:
+    """r and c, from outputs that begin with the number of residuals; or from rows of them."""
+    end = 1 + int(outputs.flat[0])
+    return outputs[..., 1:end], outputs[..., end:]
+
+
+def summed(rows: Floats) -> Floats:
+    """Such rows as f and then c."""
+    r, c = split_residuals(rows)
+    return np.column_stack([sums_of_squares(r), c])
 
 
 def is_success(outputs: Floats) -> NDArray[np.bool_]:

@@ -11,7 +11,15 @@ from madscore._methods.answers import Answer, answers_for
 from madscore._problem.history import History
 from madscore._problem.outcomes import NOT_FINITE
 from madscore._reporting.messages import message_of
-from madscore._reporting.summary import Section, answer_sections, as_html, as_text, failure_section
+from madscore._reporting.summary import (
+    Section,
+    answer_sections,
+    as_html,
+    as_text,
+    failure_section,
+    residual_section,
+)
+from madscore.kernels.fit import jacobian_at_best, residuals_at
 from madscore.kernels.loop import Solver
 from madscore.kernels.run import Run
 
@@ -30,6 +38,7 @@ class Result(OptimizeResult):
         return [
             Section(self["message"].partition("\n")[0], counts),
             *answer_sections(self["history"]._labels, answer_of(self)),
+            residual_section(self["history"]._labels, self.get("residuals")),
             failure_section(self["failures"]),
         ]
 
@@ -87,7 +96,16 @@ def result_of(solver: Solver, answer: Answer, history: History) -> OptimizeResul
     )
     if errors is not None:
         result.update(fun_error=float(errors[0]), c_error=errors[1:])
+    if labels.residuals:
+        result.update(fit_fields(run))
     return result
+
+
+def fit_fields(run: Run) -> dict[str, Any]:
+    """Either is None if the run does not know it."""
+    if not run.residuals:
+        return {}
+    return {"residuals": residuals_at(run, run.best), "jac": jacobian_at_best(run)}
 
 
 def _failures(run: Run) -> dict[str, int]:

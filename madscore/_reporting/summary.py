@@ -10,6 +10,7 @@ import numpy as np
 from madscore._methods.answers import Answer
 from madscore._problem.labels import Labels
 from madscore._problem.variables import lasting_name
+from madscore._utils.checks import Floats
 from madscore._utils.text import one_line
 
 MAX_ROWS = 40
@@ -84,6 +85,19 @@ def _front_section(labels: Labels, answer: Answer) -> Section:
         rows.append(tuple(f"{v:.6g}" if isinstance(v, float) else shown(v) for v in values))
     some = f", {len(chosen)} of its {count:,} points" * (len(chosen) < count)
     return Section(f"Front{some}" if answer.feasible else "Least infeasible point", rows)
+
+
+def residual_section(labels: Labels, residuals: Floats | None) -> Section:
+    if residuals is None:
+        return Section("", [])
+    rows: list[tuple[str, ...]] = [("", "count", "root mean square", "largest", "at")]
+    for name, part in labels.residual_groups(len(residuals)).items():
+        r = residuals[part]
+        largest = int(np.abs(r).argmax())
+        sizes = f"{np.sqrt(np.mean(r**2)):.4g}", f"{r[largest]:.4g}"
+        rows.append((name, f"{len(r):,}", *sizes, str(largest)))
+    has_names = any(row[0] for row in rows)
+    return Section("Residuals", rows if has_names else [row[1:] for row in rows])
 
 
 def failure_section(failures: Mapping[str, int]) -> Section:

@@ -98,6 +98,31 @@ TUNED: dict[str, float] = {
     "price_margin": 1.2,  # over the multipliers
     "batch_shrink": 0.4,  # from one step length of a batch to the next; for the models too
     "batch_stretch": 2.5,
+    # The Gauss–Newton search. Lengths are in sizes of the variables.
+    "residual_turn": 30,
+    "residual_poor_ratio": 0.03,  # of the actual decrease to the predicted
+    "residual_good_ratio": 0.8,
+    "residual_shrink": 0.65,  # of the radius, per length of a poor step
+    "residual_growth": 1.5,  # and of a good one
+    "radius_memory": 0.7,  # the share of the radius that a short step leaves
+    "middling_steps": 6,  # in a row, none of them good, after which the slopes are in doubt
+    "foreign_misses": 3,  # groups of steps spoilt by failures or large residuals, before it stalls
+    "foreign_ratio": 10,  # of the miss in f to the residuals' squared error, if they are large
+    "most_bend": 0.8,  # per length of the straight step
+    "slight_bend": 0.03,  # which is not refined
+    "step_margin": 0.003,  # inside a constraint, per squared length of the step
+    "slope_tolerance": 0.6,  # the error of a slope that a step allows, per its length
+    "sample_share": 0.003,  # the length of a sample, per that of the step
+    "first_doubt": 4,  # radii: the step for which the first samples are taken
+    "wild_change": 10,  # per the most that the slopes allow; such a point would spoil the models
+    # Its models, and the sizes.
+    "extra_points": 1,  # per variable, beyond the n + 1 that give the slopes; or in batches:
+    "batch_extra": 2,
+    "most_extra": 14,  # in all
+    "higher_variance": 5e-4,  # of the terms beyond the quadratic ones, which have 1
+    "most_stretch": 10,  # of a size, if the variable's slopes are steady
+    "steadiness_memory": 0.5,
+    "telling_error": 0.3,  # of the slopes, per distance moved, within which their change counts
     # The covariance search.
     "first_sigma": 1.7,  # first frames, each a tenth of the bounds
     "grid_sigma": 0.2,  # steps of a grid, so that a variable keeps some chance of moving

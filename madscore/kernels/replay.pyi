@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any, Self, final
 
 import numpy as np
@@ -10,6 +11,7 @@ from madscore.kernels.run import Run
 @final
 class Replay:
     left: int
+    residuals_at: Callable[[Floats], Floats | None] | None
     def __new__(
         cls,
         run: Run,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from madscore.kernels.arrays import Floats
 from madscore.kernels.cache import Cache
 from madscore.kernels.domain import Domain
+from madscore.kernels.residual_store import ResidualStore
 from madscore.kernels.trace import Tracer
 
 class Status(IntEnum):
@@ -52,6 +53,7 @@ class Run:
     sign: float
     objectives: int
     has_repeats: bool
+    residuals: ResidualStore | None
     max_evals: int
     max_iters: int
     has_budget: bool
@@ -82,6 +84,7 @@ class Run:
         maximize: tuple[bool, ...] = ...,
         barriers: tuple[Sequence[bool], bool, Callable[[int], list[bool]] | None] = ...,
         has_repeats: bool = False,
+        has_residuals: bool = False,
     ) -> Self: ...
     def inner_run(self) -> Run: ...
     def lend(self, borrower: object) -> None: ...

@@ -69,9 +69,11 @@ def _read_named_outputs(lines: list[Line]) -> dict[str, Any]:
         for key, word in zip(map(str.lower, rest[::2]), rest[1::2], strict=True):
             outputs[name][key] = line.number(word) if key in ("min", "max") else word
     try:
-        Layout(outputs)
+        layout = Layout(outputs)
     except (TypeError, ValueError) as error:
         raise lines[0].error(f"is wrong: {error}") from None
+    if layout.residuals:
+        raise lines[0].error("cannot have the type RES, which needs madscore.Command in Python")
     return outputs
 
 

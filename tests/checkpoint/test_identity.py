@@ -42,11 +42,11 @@ def resume(fun, variables=WIDTH, path="run.db", **options):
 def test_every_field_of_a_problem_is_described():
     assert [field.name for field in dataclasses.fields(Problem)] == list(identity.DESCRIBERS)
     outputs = program()._layout.output_names
-    labels = Labels(None, outputs, (True,), 0.5, True, True, True)
+    labels = Labels(None, outputs, (True,), 0.5, True, True, True, residuals=True)
     usual, restored = Labels(), Labels.from_json(labels.as_json())
-    for field in dataclasses.fields(Labels)[1:-1]:  # the ends have tests of their own
-        assert getattr(restored, field.name) == getattr(labels, field.name)
-        assert getattr(labels, field.name) != getattr(usual, field.name)
+    tested_apart = {"variables", "fingerprints"}
+    for name in {field.name for field in dataclasses.fields(Labels)} - tested_apart:
+        assert getattr(restored, name) == getattr(labels, name) != getattr(usual, name)
 
 
 def test_every_argument_of_minimize_is_of_the_problem_or_of_the_run():

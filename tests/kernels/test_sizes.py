@@ -1,4 +1,4 @@
-"""The model search that is built for one small size, beside the one for any."""
+"""The searches that are built for one small size, beside those for any."""
 
 import numpy as np
 import pytest
@@ -7,13 +7,13 @@ import madscore as mc
 from cases import assert_same_run
 from madscore._driver import stock
 from madscore.kernels import trust_region
-from trajectories import box, holes, kinks, valley
+from trajectories import box, holes, kinks, misfits, valley
 
 pytestmark = pytest.mark.sanitized
 
 
 @pytest.mark.parametrize("n", trust_region.SIZES)
-@pytest.mark.parametrize("fun", [valley, kinks, holes])
+@pytest.mark.parametrize("fun", [valley, kinks, holes, misfits])
 @pytest.mark.parametrize("kind", ["plain", "batches", "integer"])
 def test_the_points_are_the_same(monkeypatch, n, fun, kind):
     options = {
@@ -21,13 +21,14 @@ def test_the_points_are_the_same(monkeypatch, n, fun, kind):
         "batches": {"batch_size": 5},
         "integer": {"integrality": np.arange(n) == 1},
     }[kind]
+    search = mc.search.GaussNewton() if fun is misfits else mc.search.Model()
 
     def run():
         monkeypatch.setattr(stock, "_kept", {})
-        return mc.minimize(fun, max_evals=500, **box(n), **options)
+        return mc.minimize(fun, max_evals=500, residuals=fun is misfits, **box(n), **options)
 
     sized = run()
-    assert mc.search.Model()._kernel_for(n) is not trust_region.TrustRegion
+    assert search._kernel_for(n) is not search._kernel
     monkeypatch.setattr(trust_region, "SIZES", ())
     assert_same_run(sized, run())
-    assert "Model" in sized.history.origin
+    assert type(search).__name__ in sized.history.origin

@@ -41,7 +41,7 @@ from madscore._evaluation.programs.sources import compile_regex, inner_path
 from madscore._evaluation.programs.template import Template
 from madscore._problem.encoding import Precision
 from madscore._problem.labels import plain_names
-from madscore._problem.outcomes import Failure, Notice, NoticeLog, Reading
+from madscore._problem.outcomes import Failure, Notice, NoticeLog, Reading, split_residuals
 from madscore._problem.variables import (
     Choice,
     Integer,
@@ -85,6 +85,8 @@ class Command:
         value to ignore. A list, or one string. A count k stands for f and k - 1 times "PB". Or a
         dict from names to kinds; in place of a kind, a dict may hold the output's "kind", its
         limits "min" and "max", the "file" that it is in, and the "label" or "regex" that finds it.
+        For a fit, "RES" takes the place of "OBJ". Such an output gives the residual
+        (value - "target") / "sigma", or one for each row of a "column" of a table.
     template : path, optional
         A folder, of which each evaluation gets a copy to run in. In its text files and in `argv`,
         `{{width}}` or `{{width:12.4e}}` becomes that variable's value; `x0`, `x1`, ... without
@@ -206,8 +208,8 @@ class Command:
         return f"Command({self._argv}, outputs={' '.join(self._layout.names)!r}{template})"
 
     def __call__(self, x: Any) -> tuple[Any, Floats]:
-        """Run the program on one point, an array or a dict, and return `(f, c)`. If it fails,
-        raise a RuntimeError."""
+        """Run the program on one point, an array or a dict, and return `(f, c)`, or with
+        residuals `(r, c)`. If it fails, raise a RuntimeError."""
         if isinstance(x, Mapping):
             variables = Variables({name: _variable_for(value) for name, value in x.items()})
             point = variables.as_rows(x, "x")
@@ -223,6 +225,8 @@ class Command:
         if isinstance(outcome, Failure):
             kept = f"\n  folder: {outcome.folder}" if outcome.folder else ""
             raise RuntimeError(outcome.detail + kept)
+        if self._layout.residuals:
+            return split_residuals(outcome.outputs)
         f, c = np.split(outcome.outputs, [self._layout.objectives])
         return (f if len(f) > 1 else float(f[0])), c
 

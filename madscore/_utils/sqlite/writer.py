@@ -86,6 +86,12 @@ class Writer:
             self._flusher = self._start_flusher(self._stack, log)
 
     @contextlib.contextmanager
+    def connection(self) -> Iterator[sqlite3.Connection]:
+        """To look up what `read` has checked."""
+        with self._turn, self.kind.explaining(self.path):
+            yield self._database
+
+    @contextlib.contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._turn, self.kind.explaining(self.path):
             with self._database as database:

@@ -1,0 +1,7 @@
+from typing import final
+
+RESIDUALS_CODE: int
+
+@final
+class ResidualStore:
+    count: int
