@@ -84,6 +84,22 @@ class Figures:
             draw_convergence(figure.subplots(), self.history, "evaluation", MAX_MARKS)
         return figure
 
+    def residuals(self, values: Floats) -> Any:
+        """Where there are too many, the largest are kept beside an even sample."""
+        figure = new_figure((WIDTH, 3), on_screen=False)
+        ax, groups = figure.subplots(), self.labels.residual_groups(len(values))
+        sample = thinned(np.arange(len(values)), MAX_MARKS)
+        marks = np.union1d(sample, np.argsort(-np.abs(values))[:MAX_PANEL_MARKS])
+        has_legend = 1 < len(groups) <= MAX_PANELS
+        for name, part in groups.items() if has_legend else [("", slice(0, len(values)))]:
+            own = marks[(part.start <= marks) & (marks < part.stop)]
+            ax.scatter(own, drawable(values[own]), 14, lw=0, label=plain(name))
+        ax.axhline(0, color="gray", lw=0.8)
+        ax.set(xlabel="position", ylabel="residual")
+        if has_legend:
+            figure.legend(loc="outside right upper")
+        return figure
+
     def _panels(self, ylabel: str, **options: Any) -> tuple[Any, list[tuple[int, Any]]]:
         """Laid out by hand, since Matplotlib's layout takes a second for a dozen."""
         chosen = self.chosen(MAX_PANELS)

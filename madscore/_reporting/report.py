@@ -13,7 +13,14 @@ from madscore._checkpoint.reader import StoredHistory
 from madscore._methods.answers import Answer
 from madscore._reporting.figures import MAX_PANELS, Figures
 from madscore._reporting.status import count_failures, progress_section
-from madscore._reporting.summary import MAX_ROWS, Section, answer_sections, as_html, failure_section
+from madscore._reporting.summary import (
+    MAX_ROWS,
+    Section,
+    answer_sections,
+    as_html,
+    failure_section,
+    residual_section,
+)
 from madscore._utils.text import one_line, printable
 
 # A constraint is active if its slack at the best point is within this share of its usual size.
@@ -46,6 +53,7 @@ def report_page(history: StoredHistory, name: str) -> str:
     parts = [
         f"{HEAD}<title>{title}</title></head><body><h1>{title}</h1>",
         _tables(progress_section(history), *_answer(history, marked, answer)),
+        *_residuals(history, figures),
         _part(
             "Front" if is_front else "Convergence",
             "Values far from the best are out of view.",
@@ -85,6 +93,14 @@ def _part(title: str, text: str, figure: Any, *sections: Section) -> str:
     if not (figure or sections):
         text = "The file holds too little to show this."
     return f"<h2>{title}</h2>\n<p>{text}</p>\n{image}{_tables(*sections)}"
+
+
+def _residuals(history: StoredHistory, figures: Figures) -> list[str]:
+    if history._residuals is None:
+        return []
+    text = "At the best point. If the model suits the data, they scatter about 0 with no pattern."
+    table = residual_section(history._labels, history._residuals)._replace(title="")
+    return [_part("Residuals", text, figures.residuals(history._residuals), table)]
 
 
 def _last_words(history: StoredHistory) -> str:

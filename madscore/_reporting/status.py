@@ -10,7 +10,7 @@ from madscore._checkpoint.reader import StoredHistory
 from madscore._checkpoint.sitting import Sitting
 from madscore._problem.labels import Labels
 from madscore._reporting.messages import message_of
-from madscore._reporting.summary import Section, answer_sections, failure_section
+from madscore._reporting.summary import Section, answer_sections, failure_section, residual_section
 from madscore._utils.checks import Floats
 from madscore.kernels.run import Status
 
@@ -22,6 +22,7 @@ def status_sections(history: StoredHistory) -> list[Section]:
     sections = [progress_section(history)]
     if found := history._found():
         sections += answer_sections(history._labels, found[1])
+        sections.append(residual_section(history._labels, history._residuals))
     return [*sections, failure_section(count_failures(history))]
 
 
