@@ -21,12 +21,9 @@ NOISE = 0.02
 
 
 @numba.njit
-def misfit(x: Floats, signal: Floats, times: Floats) -> float:
+def misfit(x: Floats, signal: Floats, times: Floats) -> Floats:
     height, rate, background = x
-    total = 0.0
-    for k in range(times.size):
-        total += (height * np.exp(-rate * times[k]) + background - signal[k]) ** 2
-    return total
+    return np.asarray(height * np.exp(-rate * times) + background - signal)
 
 
 def true_rates(size: int) -> Floats:
@@ -45,7 +42,7 @@ def take_images(rates: Floats) -> Floats:
 
 
 def fit_pixels(images: Floats) -> OptimizeResult:
-    solve = mc.prepare(misfit, bounds=BOUNDS, args=(TIMES,))
+    solve = mc.prepare(misfit, bounds=BOUNDS, args=(TIMES,), residuals=True)
     return solve.map(START, images.reshape(-1, TIMES.size), workers=-1)
 
 
