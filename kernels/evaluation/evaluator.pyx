@@ -103,7 +103,10 @@ cdef object outputs_of(object value, Py_ssize_t objectives):
         outputs.fill(NAN)
     else:
         wanted = "a number f" if objectives == 1 else f"{objectives} values f"
-        raise ValueError(f"fun must return {wanted} or a pair (f, c), not {reprlib.repr(value)}")
+        hint = "; for a vector of residuals, pass residuals=True" if objectives == 1 else ""
+        raise ValueError(
+            f"fun must return {wanted} or a pair (f, c), not {reprlib.repr(value)}{hint}"
+        )
     return outputs
 
 

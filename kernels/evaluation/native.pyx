@@ -64,6 +64,10 @@ cdef class NativeFunction:
     cdef void reject(self, int count) noexcept with gil:
         if count == MISCOUNTED:
             error = ValueError("fun must return as many values f as there are objectives")
+        elif count > 0 and self.limit == MAX_RESIDUAL_OUTPUTS:
+            error = ValueError(
+                f"a compiled function may give {self.limit - 1:,} residuals and constraints at most"
+            )
         else:
             error = RuntimeError(
                 f"the compiled function returned {count}: it must return how many values it wrote, "

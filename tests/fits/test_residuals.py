@@ -134,6 +134,16 @@ def test_other_goals_are_refused_by_name(options, name):
         mc.minimize(fun, **OPTIONS, **options)
 
 
+def test_a_vector_without_the_option_gets_a_hint():
+    with pytest.raises(ValueError, match="pass residuals=True"):
+        mc.minimize(fun, OPTIONS["x0"])
+
+
+def test_too_many_from_compiled_code():
+    with pytest.raises(ValueError, match="1,000,000 residuals"):
+        mc.minimize(numba.njit(lambda x: np.ones(1_000_001)), [1], residuals=True)
+
+
 def test_the_search_needs_residuals():
     with pytest.raises(ValueError, match="needs residuals=True"):
         mc.minimize(sum, [1], method=mc.Mads(searches=[mc.search.GaussNewton()]))
