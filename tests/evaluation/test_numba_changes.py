@@ -21,7 +21,7 @@ def changed(request, monkeypatch, caplog):
         monkeypatch.setitem(sys.modules, internals.__name__, None)
     elif request.param == "a function has gone":
         monkeypatch.setattr(internals, "cpu_target", object())
-        internals._words_in.cache_clear()
+        internals.layout_of.cache_clear()
     else:
         monkeypatch.setattr(internals, "_address_of", misspelt(internals._address_of))
     guard._warn_once.cache_clear()
@@ -66,7 +66,9 @@ def test_a_function_may_write_to_its_arguments(changed):
     assert mc.minimize(counting, args=(calls,), **OPTIONS).nfev == calls[0] == 200
 
 
+@pytest.mark.parametrize("changed", ["a module has gone", "names are mangled anew"], indirect=True)
 def test_a_cfunc(changed):
+    """It has no arguments to lay out, so it does not need the function that the others miss."""
     result = mc.minimize(c_bowl, bounds=[(0, 9)] * 2, **OPTIONS)
     assert result.fun == pytest.approx(0.25, abs=1e-6)
 
