@@ -39,6 +39,8 @@ METHODS = {
     "enriched": mc.Mads(
         poll=mc.poll.Enriched(4, (0, 2), intensify="exponential", memory=True), searches=()
     ),
+    "shaped": replace(TEXTBOOK, poll=mc.poll.Shaped(3), anisotropic=True, restarts=True),
+    "shaped after searches": mc.Mads(poll=mc.poll.Shaped(4, intensify="linear", memory=True)),
     "simplex": mc.Mads(searches=[mc.search.NelderMead(), mc.search.Axes()], order="quadratic"),
     "covariance": mc.Mads(searches=[mc.search.Covariance()]),
     "neighbors": mc.Mads(searches=[mc.search.Neighbors()]),

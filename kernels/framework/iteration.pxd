@@ -42,6 +42,7 @@ cdef class IterationState:
     cdef double* step  # of the last dominating iteration, if `has_step`
     cdef double* landing  # where that step ended
     cdef bint has_step
+    cdef Py_ssize_t descents  # it grows with each `restart`
     cdef Outcome outcome  # of the last iteration
     cdef double* work  # 3n
 
@@ -69,3 +70,5 @@ cdef class Step:
     cdef int generate(self, IterationState state) except -1 nogil
     # Learn from the iteration that just ended, whether or not this step ran in it.
     cdef void conclude(self, IterationState state) noexcept nogil
+    # Of the poll: correct the usual change of the frame, which has just been made.
+    cdef void resize_frame(self, IterationState state) noexcept nogil

@@ -51,7 +51,7 @@ cdef class IterationState:
         self.trials.clear()
         self.barrier.reset()
         self.mesh.set_levels(0)
-        self.has_step, self.outcome = False, UNSUCCESSFUL
+        self.has_step, self.outcome, self.descents = False, UNSUCCESSFUL, self.descents + 1
 
     cdef double distance(self, const double* a, const double* b) noexcept nogil:
         cdef double total = 0
@@ -141,4 +141,7 @@ cdef class Step:
         return 0
 
     cdef void conclude(self, IterationState state) noexcept nogil:
+        pass
+
+    cdef void resize_frame(self, IterationState state) noexcept nogil:
         pass

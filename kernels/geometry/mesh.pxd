@@ -48,6 +48,7 @@ cdef class Mesh:
     cdef Py_ssize_t n
     cdef double tau  # 0 for the 1-2-5 ladder
     cdef bint anisotropic
+    cdef double fineness  # the mesh of the real variables is so many times finer than the usual one
     cdef GivenSizes* given
     cdef double* first_frame
     # For global searches: the first guess at `first_frame`, unless that has proved far too large.
@@ -93,6 +94,7 @@ cdef class Mesh:
     cdef void choose_first_frame(self, Py_ssize_t i, double x) noexcept nogil
     cdef void take_first_frame(self, Py_ssize_t i) noexcept nogil
     cdef void fit_first_frame(self, Py_ssize_t i, double size) noexcept nogil
+    cdef bint is_refinable(self, Py_ssize_t i, double mesh) noexcept nogil
     cdef void set_level(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch sizes(self, Py_ssize_t i, int level) noexcept nogil
     cdef Notch off_ladder(self, Py_ssize_t i, int level, double frame, double mesh) noexcept nogil

@@ -131,13 +131,15 @@ cdef (double, int) nearest_notch(double size) noexcept nogil:
 
 @cython.final
 cdef class Mesh:
-    def __cinit__(self, Domain domain, given_first, given_least, double tau, bint anisotropic):
+    def __cinit__(
+        self, Domain domain, given_first, given_least, double tau, bint anisotropic, double fineness
+    ):
         """The sizes are of all variables, in the user's units at the start; 0 for the default."""
         cdef Py_ssize_t i, n = domain.n
         cdef cnp.ndarray first = as_doubles(given_first, "initial_frame_size")
         cdef cnp.ndarray least = as_doubles(given_least, "min_frame_size")
         self.pool, self.domain, self.n = Pool(), domain, n
-        self.tau, self.anisotropic = tau, anisotropic
+        self.tau, self.anisotropic, self.fineness = tau, anisotropic, fineness
         self.given = <GivenSizes*> self.pool.take_bulk(n, sizeof(GivenSizes))
         for i in range(n):
             self.given[i] = GivenSizes(data(first)[domain.free[i]], data(least)[domain.free[i]])
@@ -237,8 +239,14 @@ cdef class Mesh:
         ratio = max(frame_ratio(frame, mesh), 1.0)
         return Notch(ratio * mesh if step else frame, mesh, ratio)
 
+    cdef inline bint is_refinable(self, Py_ssize_t i, double mesh) noexcept nogil:
+        cdef bint is_real = i < self.domain.n_ordered and not self.domain.granularity[i]
+        return is_real and mesh > self.fineness * DBL_MIN
+
     cdef inline void set_level(self, Py_ssize_t i, int level) noexcept nogil:
         cdef Notch notch = self.sizes(i, level)
+        if self.fineness != 1 and self.is_refinable(i, notch.mesh):
+            notch.mesh, notch.ratio = notch.mesh / self.fineness, notch.ratio * self.fineness
         assert 0 < notch.mesh <= notch.frame and notch.ratio >= 1
         self.level[i], self.ratio[i] = level, notch.ratio
         self.frame_size[i], self.mesh_size[i] = notch.frame, notch.mesh

@@ -220,6 +220,8 @@ cdef class Mads(Method):
                 self.refine()
             elif self.state.outcome == DOMINATING:
                 self.enlarge()
+            if self.is_running() and not self.starting and not self.is_creeping():
+                (<Step> self.steps[self.n_steps - 1]).resize_frame(self.state)
         self.checking_axes &= self.state.outcome == UNSUCCESSFUL
         self.state.mesh.center_on(self.state.center)
         self.starting = self.state.barrier.primary < 0

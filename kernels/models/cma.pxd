@@ -46,10 +46,13 @@ cdef class Cma:
     # After `weigh`. No deviation falls below `grid_sigma` steps of a grid, which are measured at
     # `center`. False if the distribution has collapsed.
     cdef bint update(self, const double* center, double grid_sigma) noexcept nogil
+    # Add this share of the greatest variance to each. False if the distribution has collapsed.
+    cdef bint widen(self, double share) noexcept nogil
 
     cdef double deviation(self, Py_ssize_t i) noexcept nogil  # per sigma * scale
     cdef double mean_deviation(self) noexcept nogil  # the geometric mean over its own axes
 
+    cdef bint factor_covariance(self) noexcept nogil
     cdef void set_rates(self) noexcept nogil
     cdef void repair(self, Py_ssize_t k, const double* center) noexcept nogil
     cdef double recombine(self, double* shift, const double* center) noexcept nogil

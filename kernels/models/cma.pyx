@@ -167,12 +167,26 @@ cdef class Cma:
             self.covariance, n,
         )
         multiply(n, 1, n, c.rank_one, columns(self.path, n), self.path, n, 1, self.covariance, n)
-        zero(n * n, self.u)
         for i in range(n):
             row = self.covariance + i * n
             if self.domain.granularity[i]:
                 least = grid_sigma * spacing(self.domain, i, center[i])
                 least /= self.sigma * self.scale[i]
                 row[i] = max(row[i], least * least)
-            copy(n - i, row + i, self.u + i * n + i)
+        return self.factor_covariance()
+
+    cdef bint widen(self, double share) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef double greatest = 0
+        for i in range(n):
+            greatest = max(greatest, self.covariance[i * n + i])
+        for i in range(n):
+            self.covariance[i * n + i] += share * greatest
+        return self.factor_covariance()
+
+    cdef bint factor_covariance(self) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        zero(n * n, self.u)
+        for i in range(n):
+            copy(n - i, self.covariance + i * n + i, self.u + i * n + i)
         return factor(n, n, self.u)

@@ -4,7 +4,7 @@
 from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite
 
-from madscore.kernels.vectors cimport HUGE, clip
+from madscore.kernels.vectors cimport HUGE, Ranked, clip, merge_ranked, sort_ranked
 
 
 cdef struct Score:  # both are infinite for a failed point
@@ -50,3 +50,27 @@ cdef inline bint marks_failure(double value, double usual) noexcept nogil:
     """Whether a simulator tells of trouble by this value. On a problem whose values are all huge,
     it must also stand out a millionfold."""
     return value >= HUGE and value > 1e6 * fabs(usual)
+
+
+cdef struct Ranking:  # of some points: the feasible ones by f, then the others by h
+    Ranked* order
+    Py_ssize_t count, feasible, rest
+
+cdef inline Ranking begin_ranking(Py_ssize_t count, Ranked* order) noexcept nogil:
+    return Ranking(order, count, 0, count)
+
+cdef inline void enter(Ranking* ranking, Py_ssize_t k, Score score) noexcept nogil:
+    if score.h:
+        ranking.rest -= 1
+        ranking.order[ranking.rest] = Ranked(score.h, k)
+    else:
+        ranking.order[ranking.feasible] = Ranked(score.f, k)
+        ranking.feasible += 1
+
+cdef inline void end_ranking(Ranking* ranking) noexcept nogil:
+    sort_ranked(ranking.feasible, ranking.order)
+    sort_ranked(ranking.count - ranking.feasible, ranking.order + ranking.feasible)
+
+cdef inline void end_long_ranking(Ranking* ranking, Ranked* spare) noexcept nogil:
+    merge_ranked(ranking.feasible, ranking.order, spare)
+    merge_ranked(ranking.count - ranking.feasible, ranking.order + ranking.feasible, spare)

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, log
 
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.rng cimport uniform
-from madscore.kernels.score cimport is_better
+from madscore.kernels.score cimport Ranking, begin_ranking, end_ranking, enter, is_better
 from madscore.kernels.search cimport LEAST_STEP
 from madscore.kernels.vectors cimport Ranked, copy, sort_ranked
 
@@ -78,20 +78,11 @@ cdef class Generations(Search):
         return self.score(k)
 
     cdef void rank(self) noexcept nogil:
-        """Feasible points by f, then the others by h."""
-        cdef Py_ssize_t k, feasible = 0, rest = self.count
-        cdef Ranked* order = self.cma.order
-        cdef Score score
+        cdef Py_ssize_t k
+        cdef Ranking ranking = begin_ranking(self.count, self.cma.order)
         for k in range(self.count):
-            score = self.score_for_rank(k)
-            if score.h:
-                rest -= 1
-                order[rest] = Ranked(score.h, k)
-            else:
-                order[feasible] = Ranked(score.f, k)
-                feasible += 1
-        sort_ranked(feasible, order)
-        sort_ranked(self.count - feasible, order + feasible)
+            enter(&ranking, k, self.score_for_rank(k))
+        end_ranking(&ranking)
 
     cdef void follow_best(self) noexcept nogil:
         cdef Py_ssize_t first = self.cma.order[0].index

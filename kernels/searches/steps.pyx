@@ -7,9 +7,8 @@ from libc.math cimport fabs
 from madscore.kernels.arrays cimport as_doubles, data
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
 from madscore.kernels.iteration cimport IterationState, Step
-from madscore.kernels.domain cimport is_boxed, spacing
-from madscore.kernels.memory cimport Pool
-from madscore.kernels.poll cimport PollShape, poll_capacity, poll_directions, poll_workspace
+from madscore.kernels.domain cimport Domain, is_boxed, spacing
+from madscore.kernels.poll cimport poll_capacity, poll_directions, poll_workspace
 from madscore.kernels.rng cimport fill_strata
 
 from madscore.kernels.arrays import require_memory
@@ -17,17 +16,11 @@ from madscore.kernels.arrays import require_memory
 cnp.import_array()
 
 
-@cython.final
 cdef class Poll(Step):
     """A poll whose size may follow the failures (Lameynardie 2020, section 4.3.4)."""
 
-    cdef Pool pool
-    cdef PollShape shape
-    cdef Py_ssize_t max_size
-    cdef bint linear, exponential, memory
-    cdef double* work
-
-    def __cinit__(self, Py_ssize_t n, tuple shape, str intensify, bint memory):
+    def __cinit__(self, Domain domain, tuple shape, str intensify, bint memory):
+        cdef Py_ssize_t n = domain.n
         self.shape.kind, self.shape.size, self.shape.low, self.shape.high = shape
         require_memory(poll_capacity(&self.shape, n) * (20 * n + 64), f"a poll of {n} variables")
         self.pool = Pool()

@@ -86,6 +86,28 @@ cdef inline void sort_ranked(Py_ssize_t n, Ranked* items) noexcept nogil:
         gap //= 3
 
 
+cdef inline void merge_ranked(Py_ssize_t n, Ranked* items, Ranked* spare) noexcept nogil:
+    """The same by merging, which has no branch to mispredict, and is faster for hundreds."""
+    cdef Py_ssize_t k, left, middle, right, end, length = 1
+    cdef Ranked* source = items
+    cdef bint takes_right
+    while length < n:
+        end = 0
+        while end < n:
+            k = left = end
+            right = middle = min(left + length, n)
+            end = min(middle + length, n)
+            while left < middle and right < end:
+                takes_right = source[right].key < source[left].key
+                spare[k] = source[left + takes_right * (right - left)]
+                k, left, right = k + 1, left + 1 - takes_right, right + takes_right
+            memcpy(spare + k, source + left, (middle - left) * sizeof(Ranked))
+            memcpy(spare + right, source + right, (end - right) * sizeof(Ranked))
+        source, spare, length = spare, source, 2 * length
+    if source != items:
+        memcpy(items, source, n * sizeof(Ranked))
+
+
 cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:
     return sqrt(dot(n, x, x))
 

@@ -115,12 +115,16 @@ class Method:
         return self._confirmed(setting)
 
     def _state(
-        self, setting: Setting, tau: float | None = None, anisotropic: bool = False
+        self,
+        setting: Setting,
+        tau: float | None = None,
+        anisotropic: bool = False,
+        fineness: float = 1,
     ) -> IterationState:
         space = setting.space
         first = check.per_variable(self.initial_frame_size or 0.0, "initial_frame_size", space.n)
         least = check.per_variable(self.min_frame_size or 0.0, "min_frame_size", space.n)
-        mesh = Mesh(space.domain, first, least, tau or 0.0, anisotropic)
+        mesh = Mesh(space.domain, first, least, tau or 0.0, anisotropic, fineness)
         return IterationState(
             setting.run, mesh, setting.batch_size, setting.asynchronous, self._constants
         )

@@ -193,7 +193,8 @@ class Mads(Method):
         return next(filter(None, parts), None)
 
     def _build(self, setting: Setting) -> Machine:
-        state = self._state(setting, self.tau, self.anisotropic)
+        fineness = self.poll._fineness if isinstance(self.poll, Poll) else 1
+        state = self._state(setting, self.tau, self.anisotropic, fineness)
         searches: list[Search] = []
         steps: list[Step] = []
         is_named = self._names_searches
@@ -279,7 +280,9 @@ def _begin_order(
 def _build_step(
     step: Poll | SimpleSearch | Surrogate | UserStep, position: int, setting: Setting
 ) -> Step:
-    if isinstance(step, (Poll, SimpleSearch)):
+    if isinstance(step, Poll):
+        return step._step(setting.space.domain)
+    if isinstance(step, SimpleSearch):
         return step._step(setting.space.domain.n)
     return PythonStep(partial(_begin_step, step, position, setting))
 

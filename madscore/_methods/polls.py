@@ -4,7 +4,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, Literal
 
 from madscore._utils import checks as check
-from madscore.kernels import steps
+from madscore.kernels import shaped_poll, steps
+from madscore.kernels.domain import Domain
 from madscore.kernels.poll import PollKind
 
 MAX_SIZE = 2**31 - 1
@@ -13,14 +14,15 @@ MAX_SIZE = 2**31 - 1
 @dataclass(frozen=True)
 class Poll:
     _kind: ClassVar[PollKind]
+    _fineness: ClassVar[float] = 1  # of its mesh, over the usual one
 
     @property
     def _shape(self) -> tuple[int, int, float, float]:
         """The fields of PollShape in poll.pxd."""
         return self._kind, 1, 1.0, 1.0
 
-    def _step(self, n: int) -> steps.Poll:
-        return steps.Poll(n, self._shape, None, False)
+    def _step(self, domain: Domain) -> steps.Poll:
+        return steps.Poll(domain, self._shape, None, False)
 
 
 @dataclass(frozen=True)
@@ -102,8 +104,8 @@ class _Intensive(Poll):
         if check.flag(self.memory, "memory") and self.intensify is None:
             raise ValueError("memory needs intensify='linear' or 'exponential'")
 
-    def _step(self, n: int) -> steps.Poll:
-        return steps.Poll(n, self._shape, self.intensify, self.memory)
+    def _step(self, domain: Domain) -> steps.Poll:
+        return steps.Poll(domain, self._shape, self.intensify, self.memory)
 
 
 @dataclass(frozen=True)
@@ -181,3 +183,44 @@ class Enriched(_Intensive):
     @property
     def _shape(self) -> tuple[int, int, float, float]:
         return self._kind, int(self.bases), *self.scale
+
+
+@dataclass(frozen=True)
+class Shaped(_Intensive):
+    """A classic poll, and a cloud of points within the frame that follows the function.
+
+    The ranks of its points move, stretch and turn the cloud, so it lies along a narrow valley. It
+    learns only from polls of which most points were evaluated: give `Mads` a `batch_size` as large
+    as the poll, or `opportunistic=False`.
+
+    Parameters
+    ----------
+    bases : int, default 4
+        The poll has 2n times so many points, of which the first 2n are the classic ones.
+    intensify, memory : optional
+        Vary the number of bases, as in `Onion`.
+
+    Examples
+    --------
+    >>> import madscore as mc
+    >>> def valley(x):
+    ...     return (x[0] + x[1]) ** 2 + 1e6 * (x[0] - x[1]) ** 2
+    >>> method = mc.Mads(poll=mc.poll.Shaped(8), searches=(), opportunistic=False)
+    >>> mc.minimize(valley, [3, 2], method=method, max_iters=50).fun < 1e-9
+    True
+    """
+
+    bases: int = 4
+    _fineness = 1e6  # the usual mesh is too coarse for a thin cloud
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.integer(self.bases, "bases", 1, MAX_SIZE)
+
+    @property
+    def _shape(self) -> tuple[int, int, float, float]:
+        raise ValueError("Shaped has no points outside a run, since it learns its shape from one")
+
+    def _step(self, domain: Domain) -> steps.Poll:
+        shape = PollKind.CLASSIC, int(self.bases), 1.0, 1.0
+        return shaped_poll.ShapedPoll(domain, shape, self.intensify, self.memory)

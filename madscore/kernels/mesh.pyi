@@ -12,4 +12,5 @@ class Mesh:
         given_least: Floats,
         tau: float,
         anisotropic: bool,
+        fineness: float,
     ) -> Self: ...

@@ -2,12 +2,16 @@ from collections.abc import Callable
 from typing import Self, final
 
 from madscore.kernels.arrays import Floats
+from madscore.kernels.domain import Domain
 from madscore.kernels.iteration import IterationState, Step
 
-@final
 class Poll(Step):
     def __new__(
-        cls, n: int, shape: tuple[int, int, float, float], intensify: str | None, memory: bool
+        cls,
+        domain: Domain,
+        shape: tuple[int, int, float, float],
+        intensify: str | None,
+        memory: bool,
     ) -> Self: ...
 
 @final

@@ -1,0 +1,6 @@
+from typing import final
+
+from madscore.kernels.steps import Poll
+
+@final
+class ShapedPoll(Poll): ...
