@@ -42,6 +42,7 @@ METHODS: dict[str, Any] = {
     "multi": _textbook(mc.poll.Multi()),
     "onion": _textbook(mc.poll.Onion()),
     "enriched": _textbook(mc.poll.Enriched()),
+    "shaped": _textbook(mc.poll.Shaped()),
     "psd": mc.PsdMads(),
     "evolution": mc.Evolution(),
     "descent": mc.Descent(),

@@ -81,8 +81,8 @@ def _add_bench_options(bench: argparse.ArgumentParser) -> None:
     several(
         "--methods",
         "default classic evolution",
-        "default, classic, multi, onion, enriched, psd, evolution, descent; SciPy's nelder-mead, "
-        "powell, cobyla, cobyqa; or file.py:name",
+        "default, classic, multi, onion, enriched, shaped, psd, evolution, descent; SciPy's "
+        "nelder-mead, powell, cobyla, cobyqa; or file.py:name",
         metavar="NAME",
     )
     several("--dimensions", "2 5 10", "numbers of variables", metavar="N")

@@ -117,7 +117,7 @@ def _poll(parameters: Parameters) -> Any:
     kind, *rest = words = parameters.words("DIRECTION_TYPE") or [""]
     if len(parameters.all("DIRECTION_TYPE")) > 1:
         parameters.ignored.append("all but the last DIRECTION_TYPE")
-    if kind in ("ONION", "ENRICHED"):
+    if kind in ("ONION", "ENRICHED", "SHAPED"):
         size = line.count(" ".join(rest) or "4", 1, 10**6) or 4
         return _intensive(parameters, kind, size)
     if kind == "MULTI":
@@ -133,7 +133,7 @@ def _poll(parameters: Parameters) -> Any:
     ):
         parameters.ignored.append(f"DIRECTION_TYPE {' '.join(words)}")
         return None
-    raise line.error("takes ORTHO 2N, ORTHO N+1, GPS, MULTI, ONION k or ENRICHED k")
+    raise line.error("takes ORTHO 2N, ORTHO N+1, GPS, MULTI, ONION k, ENRICHED k or SHAPED k")
 
 
 def _intensive(parameters: Parameters, kind: str, size: int) -> Any:
@@ -146,6 +146,8 @@ def _intensive(parameters: Parameters, kind: str, size: int) -> Any:
     )
     if kind == "ONION":
         return polls.Onion(size, **options)
+    if kind == "SHAPED":
+        return polls.Shaped(size, **options)
     if line := parameters.get("ENRICHED_SCALE"):
         options["scale"] = tuple(line.number(token) for token in line.tokens if token not in "()")
     try:

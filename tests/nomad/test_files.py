@@ -178,6 +178,10 @@ def test_tuning_keywords_give_a_single_warning(cli):
             "DIRECTION_TYPE ENRICHED 8\nPOLL_INTENSIFICATION LINEAR MEMORY\nENRICHED_SCALE 1 1",
             {"poll": mc.poll.Enriched(8, (1, 1), intensify="linear", memory=True)},
         ),
+        (
+            "DIRECTION_TYPE SHAPED 8\nPOLL_INTENSIFICATION EXPONENTIAL",
+            {"poll": mc.poll.Shaped(8, intensify="exponential")},
+        ),
         ("MIN_FRAME_SIZE * 0.01", {"restarts": False, "min_frame_size": (0.01,) * 3}),
         ("PSD_MADS_OPTIMIZATION yes\nPSD_MADS_ORIGINAL y", {"selection": "random", "merge": False}),
         ("COOP_MADS_OPTIMIZATION true", {"topology": "all"}),
