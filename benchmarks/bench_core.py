@@ -214,3 +214,25 @@ def test_first_solve_in_a_process(report):
     call, solve = np.array(runs[1:], float).T
     detail = f"{median(solve):.2f} s against {median(call):.2f} s"
     report("The first BBOB solve ÷ the first plain call", ratio(solve, call), "<=", 1.3, detail)
+
+
+def test_shaped_beside_enriched(report):
+    """The objective's own time, from a loop over as many points, is taken off."""
+
+    @numba.njit
+    def total(points):
+        return sum([rosenbrock(x) for x in points])
+
+    def cost(poll):
+        options = {"method": mc.Mads(poll=poll, searches=(), opportunistic=False), **start(16)}
+        whole = seconds(lambda: mc.minimize(rosenbrock, max_evals=EVALS, **options), 5)
+        return (whole - seconds(lambda: total(points), 5)) / EVALS
+
+    points = mc.minimize(rosenbrock, method=ENRICHED, max_evals=EVALS, **start(16)).history.x
+    total(points)
+    for bases in (4, 33):
+        shaped, enriched = np.array(
+            [(cost(mc.poll.Shaped(bases)), cost(mc.poll.Enriched(bases))) for _ in range(21)]
+        ).T
+        measure = f"Own time per point, Shaped ÷ Enriched, {bases} bases, n = 16"
+        report(measure, ratio(shaped, enriched), "<=", 3, microseconds(shaped, enriched))
