@@ -35,13 +35,12 @@ def test_pixels(tmp_path, capsys):
 def test_thesis(tmp_path, capsys):
     thesis = example("thesis.py")
     traces = mc.campaign([1, 8], thesis["methods"], dimensions=[2, 3], max_iters=60)
-    thesis["draw"](traces, tmp_path)
-    thesis["tabulate"](traces)
+    thesis["present"](traces, tmp_path)
     page = (ROOT / "docs" / "thesis.md").read_text("utf-8")
     assert {plot.name for plot in tmp_path.iterdir()} == set(re.findall(r"thesis-\w+\.png", page))
-    rows = [line.split("|")[1] for line in capsys.readouterr().out.splitlines()[2:]]
-    assert len(rows) == 16
-    assert all(f"|{row}|" in page for row in rows)
+    rows = set(re.findall(r"^\| (.+?) \|", capsys.readouterr().out, re.MULTILINE))
+    assert rows == {"Poll", *thesis["methods"](2)}
+    assert all(f"| {row} |" in page for row in rows)
 
 
 def test_kernels_from_python():
@@ -53,6 +52,7 @@ def test_kernels_from_numba():
     assert count(mc.kernels.Cache(2), np.zeros(2), 1000) == 7 * 7 - 1
 
 
-def test_the_picture_of_the_polls(tmp_path):
-    example("polls.py")["draw"](tmp_path / "polls.png")
+@pytest.mark.parametrize("function", ["draw", "draw_shaped"])
+def test_the_pictures_of_the_polls(tmp_path, function):
+    example("polls.py")[function](tmp_path / "polls.png")
     assert (tmp_path / "polls.png").read_bytes().startswith(b"\x89PNG")
