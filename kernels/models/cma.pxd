@@ -31,6 +31,7 @@ cdef class Cma:
 
     cdef Py_ssize_t size  # of this generation
     cdef double* points  # the owner moves them to where they were evaluated
+    cdef bint* is_as_drawn  # or says that they hardly moved, which spares their repair
     cdef Ranked* order  # the owner sorts them, best first
     cdef double* y
     cdef double* squares  # the squared length of each y as it was drawn, in deviations

@@ -38,10 +38,11 @@ cdef class Cma:
             self.order = <Ranked*> self.pool.resize(self.order, count, sizeof(Ranked))
             self.squares = <double*> self.pool.resize(self.squares, count, sizeof(double))
             self.by_rank = <double*> self.pool.resize(self.by_rank, count, sizeof(double))
+            self.is_as_drawn = <bint*> self.pool.resize(self.is_as_drawn, count, sizeof(bint))
             self.size = count
             self.set_rates()
         for k in range(count):
-            y = self.y + k * n
+            y, self.is_as_drawn[k] = self.y + k * n, False
             if k % 2:  # in mirrored pairs (Brockhoff et al. 2010)
                 for i in range(n):
                     y[i] = -y[i - n]
@@ -122,10 +123,12 @@ cdef class Cma:
             if self.weights[k] <= 0:
                 self.weights[k] *= n / self.squares[k]
                 continue
-            self.repair(k, center)
-            copy(n, self.y + k * n, white)
-            solve_lower(n, n, self.u, white)
-            cut = min(1.0, longest / norm(n, white))
+            cut = 1
+            if not self.is_as_drawn[k]:
+                self.repair(k, center)
+                copy(n, self.y + k * n, white)
+                solve_lower(n, n, self.u, white)
+                cut = min(1.0, longest / norm(n, white))
             add_scaled(n, self.weights[k] * cut, self.y + k * n, shift)
             self.weights[k] *= cut * cut
         return total

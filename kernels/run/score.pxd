@@ -4,7 +4,7 @@
 from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite
 
-from madscore.kernels.vectors cimport HUGE, Ranked, clip, merge_ranked, sort_ranked
+from madscore.kernels.vectors cimport HUGE, Ranked, clip, sort_many_ranked, sort_ranked
 
 
 cdef struct Score:  # both are infinite for a failed point
@@ -72,5 +72,5 @@ cdef inline void end_ranking(Ranking* ranking) noexcept nogil:
     sort_ranked(ranking.count - ranking.feasible, ranking.order + ranking.feasible)
 
 cdef inline void end_long_ranking(Ranking* ranking, Ranked* spare) noexcept nogil:
-    merge_ranked(ranking.feasible, ranking.order, spare)
-    merge_ranked(ranking.count - ranking.feasible, ranking.order + ranking.feasible, spare)
+    sort_many_ranked(ranking.feasible, ranking.order, spare)
+    sort_many_ranked(ranking.count - ranking.feasible, ranking.order + ranking.feasible, spare)

@@ -18,7 +18,7 @@ from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.run cimport PENDING, record_of, score_of
 from madscore.kernels.score cimport Ranking, begin_ranking, end_long_ranking, enter
 from madscore.kernels.steps cimport Poll
-from madscore.kernels.vectors cimport Ranked, clip, copy, equal, rint
+from madscore.kernels.vectors cimport Ranked, clip, copy, equal
 
 from madscore.kernels.arrays import require_memory
 
@@ -29,6 +29,8 @@ cdef double MOST_WIDTH = 0.5, MOST_OFFSET = 0.5  # its deviation and its mean's,
 # The frame is kept so many times as large as the cloud needs, or one failure would cramp that.
 cdef double ROOM = 4
 cdef double MOST_NOTCHES = 3  # by which a success enlarges the frame
+cdef double NEGLIGIBLE = 1e-3  # a move onto the mesh, in the cloud's deviations
+cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding it rounds, and vectorizes where `rint` does not
 
 
 @cython.final
@@ -84,19 +86,39 @@ cdef class ShapedPoll(Poll):
         cdef Py_ssize_t i, k, n = self.cloud.n, first = state.trials.count
         cdef double* rows = state.trials.reserve(self.count)
         cdef const double* ratio = state.mesh.ratio
+        cdef const double* center = state.center
+        cdef const double* drawn = self.cloud.points
         cdef double* inverse = self.work
-        cdef double steps
+        cdef double steps, rounder = ROUNDER
         for i in range(n):
             inverse[i], self.levels[i] = 1 / state.mesh.mesh_size[i], state.mesh.level[i]
         for k in range(self.count):
             for i in range(n):
-                steps = rint((self.cloud.points[k * n + i] - state.center[i]) * inverse[i])
+                steps = (drawn[k * n + i] - center[i]) * inverse[i] + rounder - rounder
                 rows[k * n + i] = clip(steps, -ratio[i], ratio[i])
         state.commit_directions(self.count)
         copy(self.count * state.n, state.trials.points + first * state.n, self.points)
         for k in range(self.count):
             self.hashes[k] = state.trials.hashes[first + k]
         return 0
+
+    cdef void tell_moves(self, IterationState state) noexcept nogil:
+        """Of the good points, which the frame, a bound or a grid may have moved."""
+        cdef Py_ssize_t i, k, place, n = self.cloud.n
+        cdef double* weight = self.work
+        cdef const double* queued
+        cdef double* drawn
+        cdef double move
+        for i in range(n):
+            weight[i] = 1 / self.deviation(i)
+        for place in range(self.count // 2):
+            k, move = self.cloud.order[place].index, 0
+            queued, drawn = self.points + k * state.n, self.cloud.points + k * n
+            for i in range(n):
+                move += fabs(queued[i] - drawn[i]) * weight[i]
+            self.cloud.is_as_drawn[k] = move < NEGLIGIBLE
+            if not self.cloud.is_as_drawn[k]:
+                copy(n, queued, drawn)
 
     cdef int generate(self, IterationState state) except -1 nogil:
         cdef Py_ssize_t n = self.cloud.n
@@ -114,25 +136,25 @@ cdef class ShapedPoll(Poll):
 
     cdef bint rank(self, IterationState state) noexcept nogil:
         """False if most of the points have no values, as after an opportunistic success."""
-        cdef Py_ssize_t k, index, unknown = 0, n = self.cloud.n
+        cdef Py_ssize_t k, index, unknown = 0
         cdef Ranking ranking = begin_ranking(self.count, self.cloud.order)
         for k in range(self.count):
             index = lookup(state.run.cache, self.points + k * state.n, self.hashes[k])
             unknown += index < 0 or record_of(state.run, index).state == PENDING
             enter(&ranking, k, score_of(state.run, index))
-            copy(n, self.points + k * state.n, self.cloud.points + k * n)
         end_long_ranking(&ranking, self.spare)
         return 2 * unknown <= self.count
 
     cdef void conclude(self, IterationState state) noexcept nogil:
         self.has_learnt = self.count > 0 and self.descent == state.descents and self.rank(state)
-        self.count = 0
         if self.has_learnt:
+            self.tell_moves(state)
             self.cloud.weigh()
             self.cloud.update(state.center, state.tuned.grid_sigma)
             if not self.cloud.widen(LEAST_VARIANCE):
                 self.descent, self.has_learnt = -1, False
             copy(state.n, state.center, self.center)
+        self.count = 0
         Poll.conclude(self, state)
 
     cdef int notches_wanted(self, IterationState state, Py_ssize_t i) noexcept nogil:

@@ -1,6 +1,7 @@
 # Small operations on vectors of doubles.
 
 from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
 cdef extern from "<math.h>" nogil:
@@ -86,26 +87,47 @@ cdef inline void sort_ranked(Py_ssize_t n, Ranked* items) noexcept nogil:
         gap //= 3
 
 
-cdef inline void merge_ranked(Py_ssize_t n, Ranked* items, Ranked* spare) noexcept nogil:
-    """The same by merging, which has no branch to mispredict, and is faster for hundreds."""
-    cdef Py_ssize_t k, left, middle, right, end, length = 1
-    cdef Ranked* source = items
-    cdef bint takes_right
-    while length < n:
-        end = 0
-        while end < n:
-            k = left = end
-            right = middle = min(left + length, n)
-            end = min(middle + length, n)
-            while left < middle and right < end:
-                takes_right = source[right].key < source[left].key
-                spare[k] = source[left + takes_right * (right - left)]
-                k, left, right = k + 1, left + 1 - takes_right, right + takes_right
-            memcpy(spare + k, source + left, (middle - left) * sizeof(Ranked))
-            memcpy(spare + right, source + right, (end - right) * sizeof(Ranked))
-        source, spare, length = spare, source, 2 * length
-    if source != items:
-        memcpy(items, source, n * sizeof(Ranked))
+cdef inline uint32_t coarse_code(double excess) noexcept nogil:
+    """Sixteen bits that rise with a number that is not negative: a float's exponent, and 8 more."""
+    cdef float short_form = <float> excess
+    cdef uint32_t bits
+    memcpy(&bits, &short_form, sizeof(bits))
+    return (bits >> 15) & 0xFFFF
+
+
+cdef inline void sort_by_byte(
+    Py_ssize_t n, const Ranked* items, double least, int shift, Ranked* out
+) noexcept nogil:
+    """A stable counting sort, by one byte of the coarse codes."""
+    cdef uint32_t[256] starts
+    cdef uint32_t byte, total = 0
+    cdef Py_ssize_t k
+    memset(starts, 0, sizeof(starts))
+    for k in range(n):
+        starts[(coarse_code(items[k].key - least) >> shift) & 0xFF] += 1
+    for byte in range(256):
+        starts[byte], total = total, total + starts[byte]
+    for k in range(n):
+        byte = (coarse_code(items[k].key - least) >> shift) & 0xFF
+        out[starts[byte]] = items[k]
+        starts[byte] += 1
+
+
+cdef inline void sort_many_ranked(Py_ssize_t n, Ranked* items, Ranked* spare) noexcept nogil:
+    """Faster than `sort_ranked` for hundreds: a radix sort by coarse codes, then within each."""
+    cdef Py_ssize_t k, first = 0
+    cdef double least = HUGE
+    for k in range(n):
+        least = min(least, items[k].key)
+    if n < 2 or least <= -HUGE:
+        sort_ranked(n, items)
+        return
+    sort_by_byte(n, items, least, 0, spare)
+    sort_by_byte(n, spare, least, 8, items)
+    for k in range(1, n + 1):
+        if k == n or coarse_code(items[k].key - least) != coarse_code(items[first].key - least):
+            sort_ranked(k - first, items + first)
+            first = k
 
 
 cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:

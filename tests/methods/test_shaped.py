@@ -84,3 +84,19 @@ def test_poll_points_refuses_it_by_name():
     compiled = numba.njit(lambda x, poll: mc.kernels.poll_points(x, 0.1, 1.0, poll))
     with pytest.raises(Exception, match="Shaped"):
         compiled(np.zeros(2), mc.poll.Shaped())
+
+
+@pytest.mark.parametrize(
+    "rising", [lambda f: f * 2.0**-200, lambda f: f**4, np.log, lambda f: -1 / f, lambda f: f - 50]
+)
+def test_only_the_order_of_the_values_matters(rising):
+    """However they are spread, which decides how much of the sorting is done by radix."""
+
+    def bowl(x):
+        return 1 + (x * x) @ np.arange(1, 5) + x[0] * x[1]
+
+    def points(fun):
+        method = mc.Mads(poll=mc.poll.Shaped(40), searches=(), opportunistic=False)
+        return mc.minimize(fun, [3, -2, 1, 4], method=method, max_iters=6).history.x
+
+    assert np.array_equal(points(lambda x: rising(bowl(x))), points(bowl))
