@@ -328,12 +328,13 @@ cdef class Mesh:
         cdef Py_ssize_t i
         cdef int level
         cdef double frame, least
-        for i in range(self.n if self.anisotropic and not self.tau else 0):
-            level, frame = self.level[i], self.frame_size[i]
-            least = max(self.least_frame(i, center[i]), self.domain.granularity[i])
-            while frame / 10 > 2 * least > 0:
-                level, frame = level - 3, frame / 10
-            self.set_level(i, level)
+        if self.anisotropic and not self.tau:
+            for i in range(self.n):
+                level, frame = self.level[i], self.frame_size[i]
+                least = max(self.least_frame(i, center[i]), self.domain.granularity[i])
+                while frame / 10 > 2 * least > 0:
+                    level, frame = level - 3, frame / 10
+                self.set_level(i, level)
         while self.refine(center):
             pass
 

@@ -17,7 +17,9 @@ ResidualRow = tuple[bytes, bytes, int]
 
 
 def encode(run: Run, indices: list[int]) -> Iterator[ResidualRow]:
-    for index in indices if run.residuals else ():
+    if not run.residuals:
+        return
+    for index in indices:
         if (residuals := residuals_at(run, index)) is not None:
             x, r = _key(run.points([index])[0]), residuals.astype(DOUBLES).tobytes()
             yield x, r, zlib.crc32(r, zlib.crc32(x))

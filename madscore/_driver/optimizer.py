@@ -238,7 +238,7 @@ class Optimizer:
         if run.residuals and known.residuals is not None:
             given, earlier = len(known.residuals[0]), run.residuals.count
             if given == 0 or 0 <= earlier != given:
-                others = f", but earlier points have {earlier}" * (earlier >= 0)
+                others = f", but earlier points have {earlier}" if earlier >= 0 else ""
                 raise ValueError(f"f gives {given} residuals{others}")
         if run.m >= 0 and width != 1 + run.m:
             counts = width - run.objectives, 1 + run.m - run.objectives

@@ -63,9 +63,10 @@ class Layout:
             check.choice(name.upper() if isinstance(name, str) else name, place, KINDS)
         self.written = [name.upper() for name in outputs]
         self.names = [KINDS[name] for name in self.written]
-        if ("OBJ" in self.names) == ("RES" in self.names):
-            both = "OBJ" in self.names
-            raise ValueError(f"outputs must have an OBJ{', or RES, but not both' * both}")
+        if "OBJ" in self.names and "RES" in self.names:
+            raise ValueError("outputs must have an OBJ, or RES, but not both")
+        if "OBJ" not in self.names and "RES" not in self.names:
+            raise ValueError("outputs must have an OBJ")
         self._read_sources(options or [{}] * len(outputs), places)
         # Each of our outputs is sign * value - slack: f, then the constraints.
         self._columns = [(k, 1, 0.0) for k, name in enumerate(self.names) if name == "OBJ"]
