@@ -12,14 +12,13 @@ from madscore._driver.known import Known, read_known
 from madscore._evaluation.compiled import by_name
 from madscore._evaluation.programs.command import Command
 from madscore._problem.history import History
-from madscore._problem.labels import NO_NAMES, Labels
+from madscore._problem.labels import NO_NAMES, Labels, count_leading
 from madscore._problem.problem import Problem
 from madscore._problem.scipy_constraints import read_constraints
 from madscore._problem.space import read_named_space, read_space
 from madscore._problem.variables import Choice, Variables
 from madscore._utils import checks as check
 from madscore._utils.checks import Floats
-from madscore.kernels.residual_store import RESIDUALS_CODE
 
 MAX_OBJECTIVES = 32
 COPIED = ("x0", "bounds", "barrier", "integrality", "granularity", "known")  # they may be arrays
@@ -38,7 +37,7 @@ def read_problem(call: Call) -> tuple[Problem, Floats, Known | None]:
     count = _count_objectives(call.objectives, program)
     named = _read_variables(call.variables, bounds, *grids)
     residuals = _has_residuals(call.residuals, program)
-    leading = RESIDUALS_CODE if residuals else count
+    leading = count_leading(count, residuals)
     earlier = None if call.known is None else read_known(call.known, named, leading, layout)
     known_x = earlier.points if earlier else None
     if earlier and earlier.is_history and isinstance(bounds, Iterable):

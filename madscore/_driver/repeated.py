@@ -17,6 +17,7 @@ from madscore._driver.stock import Stock
 from madscore._evaluation.blackbox import Blackbox
 from madscore._evaluation.choice import Workers, open_evaluator
 from madscore._evaluation.compiled import as_native, is_compiled, is_dispatcher, is_low_level
+from madscore._problem.labels import count_leading
 from madscore._problem.space import read_bounds
 from madscore._problem.variables import Variables, bounds_of
 from madscore._reporting.listener import Listener
@@ -24,7 +25,6 @@ from madscore._reporting.result import fit_fields
 from madscore._utils.checks import Floats
 from madscore.kernels.native import NativeFunction, Sides
 from madscore.kernels.native_evaluator import NativeEvaluator
-from madscore.kernels.residual_store import RESIDUALS_CODE
 from madscore.kernels.run import Status
 from madscore.kernels.slot import Slot
 from madscore.kernels.solver import Prepared
@@ -104,7 +104,7 @@ class RepeatedCall(Prepared):
 
     @property
     def _leading_outputs(self) -> int:
-        return RESIDUALS_CODE if self._call.residuals else 1
+        return count_leading(1, self._call.residuals)
 
     def _constraint_parts(self, n: int) -> list[NativeFunction | Sides] | None:
         problem = self._stock_for(n).plan.problem

@@ -7,11 +7,11 @@ from madscore._evaluation.cleanup import ProcessCleanup
 from madscore._evaluation.compiled import by_name
 from madscore._evaluation.programs.command import Command
 from madscore._evaluation.programs.process import Launch
+from madscore._problem.labels import count_leading
 from madscore._problem.outcomes import Reading, summed
 from madscore._problem.space import Space
 from madscore._utils.checks import Floats
 from madscore.kernels.evaluator import flatten_outputs
-from madscore.kernels.residual_store import RESIDUALS_CODE
 
 
 def fixed_surrogate(
@@ -28,6 +28,6 @@ def fixed_surrogate(
         found = [outcome.outputs if isinstance(outcome, Reading) else None for outcome in outcomes]
     else:
         function: Callable[[Floats], Any] = by_name(model, space.variables)
-        leading = RESIDUALS_CODE if residuals else 1
+        leading = count_leading(1, residuals)
         found = [flatten_outputs(function(x.copy()), leading) for x in points]
     return [summed(row[None])[0] if residuals and row is not None else row for row in found]

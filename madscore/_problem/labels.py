@@ -22,6 +22,11 @@ from madscore._utils.fingerprint import fingerprint
 from madscore.kernels.residual_store import RESIDUALS_CODE
 
 
+def count_leading(objectives: int, residuals: bool) -> int:
+    """How many outputs an evaluation gives before its constraints; or the code for residuals."""
+    return RESIDUALS_CODE if residuals else objectives
+
+
 @dataclass(frozen=True)
 class OutputNames:
     objectives: Sequence[str] = ()
@@ -80,8 +85,7 @@ class Labels:
 
     @property
     def leading_outputs(self) -> int:
-        """How many an evaluation gives before its constraints; or the code for residuals."""
-        return RESIDUALS_CODE if self.residuals else self.objectives
+        return count_leading(self.objectives, self.residuals)
 
     @property
     def objective_names(self) -> list[str]:
