@@ -21,6 +21,7 @@ cdef class TrialQueue:
     cdef double* points
     cdef uint64_t* hashes
     cdef Ranked* order
+    cdef Py_ssize_t* indices  # in the cache, of the points that have been released
 
     cdef void clear(self) noexcept nogil
     # Room for `count` more points. `commit` projects that many on the domain and queues them.

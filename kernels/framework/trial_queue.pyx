@@ -68,6 +68,7 @@ cdef class TrialQueue:
             self.points = <double*> self.pool.resize(self.points, size, self.n * sizeof(double))
             self.hashes = <uint64_t*> self.pool.resize(self.hashes, size, sizeof(uint64_t))
             self.order = <Ranked*> self.pool.resize(self.order, size, sizeof(Ranked))
+            self.indices = <Py_ssize_t*> self.pool.resize(self.indices, size, sizeof(Py_ssize_t))
             self.capacity = size
         return self.points + self.count * self.n
 
@@ -139,6 +140,7 @@ cdef class TrialQueue:
             records = record_of(self.run, first)
             for k in range(stored):
                 records[k] = record
+                self.indices[self.order[self.next + k].index] = first + k
             fence()
             self.run.cache.count += stored
             self.run.npending += stored
@@ -158,7 +160,7 @@ cdef class TrialQueue:
                 prefetch_slot(&self.run.cache.table, self.hashes[k])
             k = self.order[self.next].index
             self.next += 1
-            index = claim(self.run, self.points + k * self.n, self.hashes[k])
+            index = self.indices[k] = claim(self.run, self.points + k * self.n, self.hashes[k])
             if index == first + claimed:
                 claimed += 1
             else:

@@ -23,7 +23,8 @@ cdef class Cma:
     cdef const double* scale
     cdef double sigma
     cdef double* mean
-    cdef double* covariance
+    cdef double* covariance  # its upper triangle
+    cdef double least_variance  # this share of the greatest is added to each in an update
     cdef double* u
     cdef double* path
     cdef double* sigma_path
@@ -47,8 +48,6 @@ cdef class Cma:
     # After `weigh`. No deviation falls below `grid_sigma` steps of a grid, which are measured at
     # `center`. False if the distribution has collapsed.
     cdef bint update(self, const double* center, double grid_sigma) noexcept nogil
-    # Add this share of the greatest variance to each. False if the distribution has collapsed.
-    cdef bint widen(self, double share) noexcept nogil
 
     cdef double deviation(self, Py_ssize_t i) noexcept nogil  # per sigma * scale
     cdef double mean_deviation(self) noexcept nogil  # the geometric mean over its own axes
@@ -58,3 +57,5 @@ cdef class Cma:
     cdef void repair(self, Py_ssize_t k, const double* center) noexcept nogil
     cdef double recombine(self, double* shift, const double* center) noexcept nogil
     cdef void follow_paths(self, const double* shift) noexcept nogil
+    cdef void update_covariance(self, double decay) noexcept nogil
+    cdef void widen(self) noexcept nogil

@@ -4,7 +4,15 @@ cimport cython
 from libc.math cimport exp, fabs, log, pow, sqrt
 
 from madscore.kernels.domain cimport short_way, spacing
-from madscore.kernels.linalg cimport columns, factor, multiply, product, set_diagonal, solve_lower
+from madscore.kernels.linalg cimport (
+    columns,
+    factor,
+    multiply,
+    multiply_upper,
+    rows,
+    set_diagonal,
+    solve_lower,
+)
 from madscore.kernels.rng cimport fill_normal, normal_length
 from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, zero
 
@@ -27,7 +35,7 @@ cdef class Cma:
         self.sigma, self.scale, self.generations = sigma, scale, 0
 
     cdef int draw(self, Py_ssize_t count, Rng* rng) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.n
+        cdef Py_ssize_t i, k, n = self.n, pairs = (count + 1) // 2
         cdef double* y
         assert count >= 2 and self.sigma > 0
         if count != self.size:
@@ -41,6 +49,9 @@ cdef class Cma:
             self.is_as_drawn = <bint*> self.pool.resize(self.is_as_drawn, count, sizeof(bint))
             self.size = count
             self.set_rates()
+        cdef double* white = self.weighted
+        fill_normal(rng, pairs * n, white)
+        multiply(pairs, n, n, 1, rows(white, n), self.u, n, 0, self.y, 2 * n)
         for k in range(count):
             y, self.is_as_drawn[k] = self.y + k * n, False
             if k % 2:  # in mirrored pairs (Brockhoff et al. 2010)
@@ -48,9 +59,7 @@ cdef class Cma:
                     y[i] = -y[i - n]
                 self.squares[k] = self.squares[k - 1]
             else:
-                fill_normal(rng, n, self.work)
-                product(1, n, n, self.work, self.u, y)
-                self.squares[k] = dot(n, self.work, self.work)
+                self.squares[k] = dot(n, white + k // 2 * n, white + k // 2 * n)
             for i in range(n):
                 self.points[k * n + i] = self.mean[i] + self.sigma * self.scale[i] * y[i]
         return 0
@@ -122,6 +131,7 @@ cdef class Cma:
             total += self.weights[k]
             if self.weights[k] <= 0:
                 self.weights[k] *= n / self.squares[k]
+                self.is_as_drawn[k] = True
                 continue
             cut = 1
             if not self.is_as_drawn[k]:
@@ -152,8 +162,29 @@ cdef class Cma:
             self.path[i] += push * shift[i] - c.path * self.path[i]
         self.sigma *= exp(min(c.sigma / damping * (length - 1), 1.0))
 
+    cdef void update_covariance(self, double decay) noexcept nogil:
+        """It uses up `y`. Mirrored points that are as drawn make one term of the sum."""
+        cdef Py_ssize_t i, k = 0, terms = 0, n = self.n
+        cdef double weight
+        cdef bint is_pair
+        while k < self.size:
+            is_pair = k + 1 < self.size and k % 2 == 0
+            is_pair = is_pair and self.is_as_drawn[k] and self.is_as_drawn[k + 1]
+            weight = self.weights[k] + (self.weights[k + 1] if is_pair else 0)
+            for i in range(n):
+                self.y[terms * n + i] = self.y[k * n + i]
+                self.weighted[terms * n + i] = weight * self.y[k * n + i]
+            k, terms = k + 1 + is_pair, terms + 1
+        multiply_upper(
+            n, terms, n, self.rates.rank_mu, columns(self.weighted, n), self.y, n, 1 - decay,
+            self.covariance, n,
+        )
+        multiply_upper(
+            n, 1, n, self.rates.rank_one, columns(self.path, n), self.path, n, 1, self.covariance, n
+        )
+
     cdef bint update(self, const double* center, double grid_sigma) noexcept nogil:
-        cdef Py_ssize_t i, k, n = self.n
+        cdef Py_ssize_t i, n = self.n
         cdef Rates c = self.rates
         cdef double* row
         cdef double least
@@ -162,30 +193,23 @@ cdef class Cma:
             return True
         cdef double decay = c.rank_one + c.rank_mu * self.recombine(self.work, center)
         self.follow_paths(self.work)
-        for k in range(self.size):
-            for i in range(n):
-                self.weighted[k * n + i] = self.weights[k] * self.y[k * n + i]
-        multiply(
-            n, self.size, n, c.rank_mu, columns(self.weighted, n), self.y, n, 1 - decay,
-            self.covariance, n,
-        )
-        multiply(n, 1, n, c.rank_one, columns(self.path, n), self.path, n, 1, self.covariance, n)
+        self.update_covariance(decay)
         for i in range(n):
             row = self.covariance + i * n
             if self.domain.granularity[i]:
                 least = grid_sigma * spacing(self.domain, i, center[i])
                 least /= self.sigma * self.scale[i]
                 row[i] = max(row[i], least * least)
+        self.widen()
         return self.factor_covariance()
 
-    cdef bint widen(self, double share) noexcept nogil:
+    cdef void widen(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double greatest = 0
         for i in range(n):
             greatest = max(greatest, self.covariance[i * n + i])
         for i in range(n):
-            self.covariance[i * n + i] += share * greatest
-        return self.factor_covariance()
+            self.covariance[i * n + i] += self.least_variance * greatest
 
     cdef bint factor_covariance(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n

@@ -7,10 +7,8 @@ ranks move, stretch and turn as in CMA-ES.
 
 cimport cython
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
 
 from madscore.kernels.barrier cimport DOMINATING, UNSUCCESSFUL
-from madscore.kernels.cache cimport lookup
 from madscore.kernels.cma cimport Cma
 from madscore.kernels.directions cimport maximal_basis
 from madscore.kernels.domain cimport Domain, short_way
@@ -22,7 +20,7 @@ from madscore.kernels.vectors cimport Ranked, clip, copy, equal
 
 from madscore.kernels.arrays import require_memory
 
-BYTES_PER_COORDINATE = 52.0  # of a point: in the queue, the cache and the cloud
+BYTES_PER_COORDINATE = 44.0  # of a point: in the queue, the cache and the cloud
 cdef double LEAST_VARIANCE = 1e-12  # per the greatest, which bounds the cloud's condition number
 cdef double LEAST_WIDTH = 1e-5  # of the cloud, in frames, so that the mesh resolves it
 cdef double MOST_WIDTH = 0.5, MOST_OFFSET = 0.5  # its deviation and its mean's, in frames
@@ -38,8 +36,7 @@ cdef class ShapedPoll(Poll):
     cdef Cma cloud
     cdef Py_ssize_t descent  # of the state, to which the cloud belongs
     cdef Py_ssize_t count  # of the cloud's points in this iteration
-    cdef double* points  # as they were queued
-    cdef uint64_t* hashes
+    cdef Py_ssize_t first  # of them in the queue, which keeps them until `conclude` is done
     cdef Ranked* spare  # for sorting
     cdef double* center  # the last that it has polled around, or has led to
     cdef int* levels  # of the frames, at this poll
@@ -49,8 +46,7 @@ cdef class ShapedPoll(Poll):
         cdef Py_ssize_t most = 2 * domain.n_ordered * (self.max_size - 1)
         require_memory(BYTES_PER_COORDINATE * most * domain.n, f"a poll of {domain.n} variables")
         self.cloud, self.center = Cma(domain), self.pool.doubles(domain.n)
-        self.points = <double*> self.pool.take_bulk(most * domain.n, sizeof(double))
-        self.hashes = <uint64_t*> self.pool.take_bulk(most, sizeof(uint64_t))
+        self.cloud.least_variance = LEAST_VARIANCE
         self.spare = <Ranked*> self.pool.take_bulk(most, sizeof(Ranked))
         self.levels = <int*> self.pool.take(domain.n, sizeof(int))
 
@@ -83,7 +79,7 @@ cdef class ShapedPoll(Poll):
         copy(state.n, state.center, self.center)
 
     cdef int queue_cloud(self, IterationState state) except -1 nogil:
-        cdef Py_ssize_t i, k, n = self.cloud.n, first = state.trials.count
+        cdef Py_ssize_t i, k, n = self.cloud.n
         cdef double* rows = state.trials.reserve(self.count)
         cdef const double* ratio = state.mesh.ratio
         cdef const double* center = state.center
@@ -96,24 +92,26 @@ cdef class ShapedPoll(Poll):
             for i in range(n):
                 steps = (drawn[k * n + i] - center[i]) * inverse[i] + rounder - rounder
                 rows[k * n + i] = clip(steps, -ratio[i], ratio[i])
+        self.first = state.trials.count
         state.commit_directions(self.count)
-        copy(self.count * state.n, state.trials.points + first * state.n, self.points)
         for k in range(self.count):
-            self.hashes[k] = state.trials.hashes[first + k]
+            state.trials.indices[self.first + k] = -1
         return 0
 
     cdef void tell_moves(self, IterationState state) noexcept nogil:
         """Of the good points, which the frame, a bound or a grid may have moved."""
-        cdef Py_ssize_t i, k, place, n = self.cloud.n
+        cdef Py_ssize_t i, k, n = self.cloud.n
         cdef double* weight = self.work
         cdef const double* queued
         cdef double* drawn
         cdef double move
         for i in range(n):
             weight[i] = 1 / self.deviation(i)
-        for place in range(self.count // 2):
-            k, move = self.cloud.order[place].index, 0
-            queued, drawn = self.points + k * state.n, self.cloud.points + k * n
+        for k in range(self.count):
+            if self.cloud.weights[k] <= 0:
+                continue
+            queued = state.trials.points + (self.first + k) * state.n
+            drawn, move = self.cloud.points + k * n, 0
             for i in range(n):
                 move += fabs(queued[i] - drawn[i]) * weight[i]
             self.cloud.is_as_drawn[k] = move < NEGLIGIBLE
@@ -139,7 +137,7 @@ cdef class ShapedPoll(Poll):
         cdef Py_ssize_t k, index, unknown = 0
         cdef Ranking ranking = begin_ranking(self.count, self.cloud.order)
         for k in range(self.count):
-            index = lookup(state.run.cache, self.points + k * state.n, self.hashes[k])
+            index = state.trials.indices[self.first + k]
             unknown += index < 0 or record_of(state.run, index).state == PENDING
             enter(&ranking, k, score_of(state.run, index))
         end_long_ranking(&ranking, self.spare)
@@ -148,10 +146,9 @@ cdef class ShapedPoll(Poll):
     cdef void conclude(self, IterationState state) noexcept nogil:
         self.has_learnt = self.count > 0 and self.descent == state.descents and self.rank(state)
         if self.has_learnt:
-            self.tell_moves(state)
             self.cloud.weigh()
-            self.cloud.update(state.center, state.tuned.grid_sigma)
-            if not self.cloud.widen(LEAST_VARIANCE):
+            self.tell_moves(state)
+            if not self.cloud.update(state.center, state.tuned.grid_sigma):
                 self.descent, self.has_learnt = -1, False
             copy(state.n, state.center, self.center)
         self.count = 0
