@@ -165,12 +165,15 @@ def test_two_threads_on_one_core(report, batch_size):
 
 
 def test_time_does_not_grow_with_the_cache(benchmark, report):
+    """Both runs are repeated. A virtual machine's host takes idle memory back within seconds, and
+    a single long run would be charged for getting it again, where the short ones are not."""
+
     def run(evals, repeats):
         options = {"method": ENRICHED, "max_evals": evals, **start(8)}
         return seconds(lambda: mc.minimize(rosenbrock, **options), repeats) / evals
 
     run(10, 1)
-    small, large = take_turns(benchmark, 7, lambda: run(10**6, 10), lambda: run(10**7, 1))
+    small, large = take_turns(benchmark, 5, lambda: run(10**6, 10), lambda: run(10**7, 5))
     detail = f"{median(large) * 1e6:.2f} µs against {median(small) * 1e6:.2f} µs"
     report("Time per evaluation at 10⁷ points ÷ at 10⁶", ratio(large, small), "<=", 1.5, detail)
 
