@@ -1,0 +1,69 @@
+"""Analytic functions with known minima, each posed in several ways."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numba
+import numpy as np
+
+import madscore as mc
+from lab_problems.case import Case, inside
+
+
+@numba.njit(cache=True)
+def bowl(x, shift, matrix, normal):
+    """It fails beyond a plane through its minimum, if the plane's normal is not 0."""
+    height = (normal * (x - shift)).sum()
+    return ((matrix * (x - shift)).sum(axis=1) ** 2).sum() + height if height >= 0 else math.nan
+
+
+def bbob(functions, dimensions, groups, seeds):
+    for function in functions:
+        for n in dimensions:
+            for seed in seeds:
+                problem, bounds = mc.problems.bbob(function, n, seed), np.tile([-5.0, 5.0], (n, 1))
+                x0 = inside(bounds, [function, n, seed])
+                yield Case(problem.name, problem.fun, x0, bounds, problem.optimum, groups, seed)
+
+
+def expensive(seeds):
+    cases = bbob(range(1, 25), [3, 6, 10], 20, seeds)
+    return (replace(case, targets=case.targets[:6]) for case in cases)
+
+
+def rugged(seeds):
+    return bbob([3, 4, *range(15, 25)], [6, 12], 500, seeds[:2])
+
+
+def bowls(seeds, integers=False, fails=False):
+    for seed, n, draw in itertools.product(seeds, [4, 6, 8], range(6)):
+        rng, bounds = np.random.default_rng([seed, n, draw]), np.tile([-10.0, 10.0], (n, 1))
+        x0, shift = rng.integers(-8, 9, (2, n)).astype(float)
+        matrix, normal = rng.standard_normal((n, n)), 10 * fails * rng.standard_normal(n)
+        args = shift, matrix, normal * np.sign(normal @ (x0 - shift))
+        yield Case("bowl", bowl, x0, bounds, 0.0, 100, seed, args, integers * (n - 1))
+
+
+def in_units(case):
+    units = 10 ** np.random.default_rng(case.seed).uniform(-12, 9, len(case.x0))
+    fun = lambda x: case.value(x / units)  # noqa: E731
+    return replace(case, fun=fun, x0=case.x0 * units, bounds=case.bounds * units[:, None])
+
+
+def rounded(case):
+    return replace(case, fun=lambda x: float(f"{case.value(x) - case.optimum:.6g}"), optimum=0.0)
+
+
+POSINGS = {
+    "loose": lambda case: replace(case, bounds=case.bounds * 1e8),
+    "one-sided": lambda case: replace(case, bounds=case.bounds * [1, np.inf]),
+    "tiny-start": lambda case: replace(case, bounds=case.bounds * np.inf, x0=case.x0 * 1e-15),
+    "corner": lambda case: replace(case, x0=case.bounds[:, 0].copy()),
+    "units": in_units,
+    "rounded": rounded,
+}
+
+
+def posed(pose, seeds):
+    return map(pose, bbob([1, 2, 6, 8, 9, 10, 11, 12, 13, 14, 17, 21], [4, 8], 100, seeds[:2]))
