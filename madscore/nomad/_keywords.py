@@ -9,6 +9,12 @@ def _family(prefix: str, endings: str) -> list[str]:
     return [prefix + ending for ending in endings.split()]
 
 
+# Algorithms that we lack, and what runs in their place.
+STOOD_IN_FOR = {
+    "MADSPIP_OPTIMIZATION": "the default searches, which also use penalties, under the barrier",
+    "ADS_OPTIMIZATION": "MADS, whose searches keep to a mesh too fine to hold them back",
+}
+
 HONORED = {
     *_family("", "DIMENSION X0 LOWER_BOUND UPPER_BOUND GRANULARITY FIXED_VARIABLE TMP_DIR SEED"),
     *_family("BB_", "EXE INPUT_TYPE OUTPUT_TYPE REDIRECTION MAX_BLOCK_SIZE"),
@@ -31,6 +37,7 @@ HONORED = {
     *_family("BB_INPUT_INCLUDE_", "SEED TAG"),
     *_family("", "DMULTIMADS_OPTIMIZATION MULTI_OVERALL_BB_EVAL MULTI_NB_MADS_RUNS ROBUST_MADS"),
     *_family("DISCO_MADS_", "OPTIMIZATION DETECTION_RADIUS LIMIT_RATE EXCLUSION_RADIUS HID_CONST"),
+    *STOOD_IN_FOR,
     # Our own.
     *_family("", "VARIABLE_NAMES LOG_VARIABLE CAT_VALUES MAXIMIZE BB_TEMPLATE BB_KEEP BB_OUTPUT"),
     *_family("", "POLL_INTENSIFICATION ENRICHED_SCALE PSD_MADS_SELECTION RESTARTS BB_TIMEOUT"),
@@ -87,7 +94,7 @@ TUNING = {
 TUNING_FAMILIES = tuple(
     _family("", "NM_ QP_ QUAD_MODEL_ MODEL_ SGTELIB_ VNS_ VNSMART_ SPECULATIVE_SEARCH_ RANDOM_")
     + _family("", "PSD_MADS_ SSD_MADS_ COOP_MADS_ DISCO_MADS_ DMULTIMADS_ HOT_RESTART_")
-    + _family("", "OPPORTUNISTIC_ EXTENDED_POLL_ CATMADS_ CATADS_ TREND_MATRIX")
+    + _family("", "OPPORTUNISTIC_ EXTENDED_POLL_ CATMADS_ CATADS_ MADSPIP_ TREND_MATRIX")
 )
 
 

@@ -14,6 +14,7 @@ from madscore._methods.mads import Mads
 from madscore._methods.psd import PsdMads
 from madscore._utils.checks import Floats
 from madscore.kernels.arrays import are_huge
+from madscore.nomad._keywords import STOOD_IN_FOR
 from madscore.nomad._parameters import Parameters
 from madscore.nomad._variables import Variables
 
@@ -21,6 +22,10 @@ from madscore.nomad._variables import Variables
 def read_method(
     parameters: Parameters, variables: Variables, surrogate: Any, cliffs: Cliffs | None
 ) -> Method:
+    for keyword, nearest in STOOD_IN_FOR.items():
+        if parameters.boolean(keyword):
+            place = parameters.require(keyword).place
+            parameters.warnings.append(f"{place}: madscore lacks {keyword}, and runs {nearest}")
     common = _frame_sizes(parameters, variables)
     # Whoever sets a least size wants the run to end there.
     common["restarts"] = parameters.boolean("RESTARTS", not any(common["min_frame_size"]))

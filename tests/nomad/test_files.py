@@ -327,6 +327,9 @@ def test_failures_are_counted_and_no_text_is_a_terminal_s_command(cli, folder):
     [
         ("X0 ( 1 1 1 )", "line 8: this X0 replaces the one before"),
         ("PSD_MADS_OPTIMIZATION y\nDIRECTION_TYPE GPS", "do not apply to this run: DIRECTION_TYPE"),
+        ("MADSPIP_OPTIMIZATION yes", "line 8: madscore lacks MADSPIP_OPTIMIZATION, and runs"),
+        ("ADS_OPTIMIZATION yes", "madscore lacks ADS_OPTIMIZATION, and runs MADS"),
+        ("MADSPIP_OPTIMIZATION_BRHOBETA_RHO 2", "only tune NOMAD: MADSPIP_OPTIMIZATION_BRHO"),
         ("DISABLE EVAL_SORT", "only tune NOMAD: DISABLE EVAL_SORT"),
     ],
 )
