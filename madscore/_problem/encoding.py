@@ -42,6 +42,8 @@ class Encoded(NamedTuple):
 
 def encode(variable: Variable, precision: Precision) -> Encoded:
     lower, upper = bounds_of(variable)
+    if isinstance(variable, Choice) and variable.ordered:
+        return Encoded(1, None)
     if isinstance(variable, Choice):
         # Sorted, so that the order of the list has no effect on the run.
         names = list(map(lasting_name, variable.values))

@@ -122,7 +122,7 @@ class Labels:
             "fingerprints": {
                 name: list(map(fingerprint, variable.values))
                 for name, variable in declared.items()
-                if isinstance(variable, Choice) and has_objects(variable)
+                if isinstance(variable, Choice) and _is_ambiguous(variable)
             },
             "output_names": names,
             "output_details": details,
@@ -157,7 +157,8 @@ def plain_names(n: int) -> list[str]:
 
 def _describe(variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Choice):
-        return {"kind": "Choice", "values": storable(variable.values), "first": variable._first}
+        entry = {"kind": "Choice", "values": storable(variable.values), "first": variable._first}
+        return entry | {"ordered": True} if variable.ordered else entry
     lower, upper = (bound if math.isfinite(bound) else None for bound in bounds_of(variable))
     return {
         "kind": "Integer" if isinstance(variable, Integer) else "Real",
@@ -174,22 +175,28 @@ def has_objects(choice: Choice) -> bool:
     return not all(value is None or type(value) in PLAIN for value in choice.values)
 
 
+def _is_ambiguous(choice: Choice) -> bool:
+    """Whether its stored values could compare equal to those of another order, as 1 and 1.0 do."""
+    return has_objects(choice) or len(set(choice.values)) < len(choice.values)
+
+
 def storable(values: Sequence[Any]) -> list[Any]:
     """As JSON can hold them, all different: other objects by their names."""
-    result: dict[tuple[bool, Any], Any] = {}
+    result: dict[tuple[type, Any], Any] = {}
     for k, given in enumerate(values):
         value = given.item() if isinstance(given, np.generic) else given
         if not (value is None or type(value) in PLAIN) or value != value:
             value = lasting_name(value)
-        while (type(value) is bool, value) in result:
+        while (type(value), value) in result:
             value = f"{value} #{k}"
-        result[type(value) is bool, value] = value
+        result[type(value), value] = value
     return list(result.values())
 
 
 def _restore(entry: Mapping[str, Any]) -> Variable:
     if entry["kind"] == "Choice":
-        return Choice(entry["values"])._numbered_from(entry["first"])
+        choice = Choice(entry["values"], ordered=entry.get("ordered", False))
+        return choice._numbered_from(entry["first"])
     options = {"log": entry["log"], "step": entry["step"]}
     if entry["kind"] == "Integer":
         return Integer(entry["lower"], entry["upper"], **options)

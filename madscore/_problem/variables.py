@@ -96,12 +96,16 @@ class Integer:
 @plain_signature
 @dataclass(frozen=True, init=False)
 class Choice:
-    """A variable that takes one of some values, which have no order.
+    """A variable that takes one of some values.
 
     Parameters
     ----------
     values : iterable
-        From 1 to 100,000 objects of any kind, all different. A dict gives its keys.
+        From 1 to 100,000 objects of any kind, all different. A dict gives its keys. Numbers
+        of different kinds differ, so 1, 1.0 and True are three values.
+    ordered : bool, default False
+        Neighbors in the list are alike, as stock sizes are. Every method then searches it by its
+        position, like an integer.
 
     Examples
     --------
@@ -112,14 +116,17 @@ class Choice:
     """
 
     values: tuple[Any, ...]
+    ordered: bool = False
     _first = 0  # the number that stands for the first value
 
-    def __init__(self, values: Iterable[Any]) -> None:
+    def __init__(self, values: Iterable[Any], *, ordered: bool = False) -> None:
         if isinstance(values, str | bytes) or not isinstance(values, Iterable):
             raise TypeError(f"values must be a list of the choice's values, not {values!r}")
         if isinstance(values, np.ndarray) and values.ndim == 1:
             values = values.tolist()
         elif isinstance(values, set | frozenset):  # whose order varies from process to process
+            if ordered:
+                raise TypeError("an ordered Choice needs a list, since a set has no order")
             values = sorted(values, key=lasting_name)
         listed = [value for value, _ in zip(values, range(MAX_LEVELS + 1), strict=False)]
         if not 1 <= len(listed) <= MAX_LEVELS:
@@ -129,6 +136,7 @@ class Choice:
             if positions.setdefault(_key(value), k) != k:
                 raise ValueError(f"values[{k}] repeats {reprlib.repr(value)}")
         object.__setattr__(self, "values", tuple(listed))
+        object.__setattr__(self, "ordered", check.flag(ordered, "ordered"))
 
     def _numbered_from(self, first: int) -> "Choice":
         """In NOMAD's files, a choice's numbers start at its lower bound."""
@@ -179,12 +187,12 @@ def lasting_name(value: object) -> str:
 
 
 def _key(value: object) -> object:
-    """Equal for a value and its copy, as far as that can be told; but 1 is not True."""
+    """Equal for a value and its copy, as far as that can be told; but 1 is not 1.0 or True."""
     try:
         hash(value)
     except TypeError:
         return id(value)
-    return isinstance(value, bool | np.bool_), value
+    return isinstance(value, bool | np.bool_), isinstance(value, float | np.floating), value
 
 
 class Variables:
@@ -270,7 +278,7 @@ class Variables:
             self._positions[name] = {_key(item): k for k, item in enumerate(values)}
         if (index := self._positions[name].get(_key(value))) is not None:
             return index
-        for k, item in enumerate(values):  # a copy of a list or an array
+        for k, item in enumerate(values):  # a copy of a list or an array; 2.0 for 2
             if _are_equal(item, value):
                 return k
         return None

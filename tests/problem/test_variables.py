@@ -248,7 +248,9 @@ def test_a_log_scale_keeps_its_bounds_and_its_start(low, decades, share):
         (lambda: mc.Integer(0.5, 3), "lower must be a whole number"),
         (lambda: mc.Choice([]), "1 to"),
         (lambda: mc.Choice("abc"), "must be a list"),
-        (lambda: mc.Choice([1, 2, 1.0]), r"values\[2\] repeats"),
+        (lambda: mc.Choice([1, 2, np.int64(1)]), r"values\[2\] repeats"),
+        (lambda: mc.Choice({1, 2}, ordered=True), "a set has no order"),
+        (lambda: mc.Choice([1, 2], ordered="yes"), "ordered must be"),
         (lambda: mc.Choice(itertools.count()), "1 to"),
         (lambda: mc.Optimizer(variables={"a": (0, 1)}), r"variables\['a'\] must be a Real"),
         (lambda: mc.Optimizer(variables=MIXED, bounds=[(0, 1)]), "bounds cannot be given"),
@@ -281,3 +283,49 @@ def test_a_checkpoint_of_other_variables_is_refused(tmp_path, change):
     mc.minimize(design, **options)
     with pytest.raises(ValueError, match="another problem"):
         mc.minimize(design, **options | change)
+
+
+STOCK = [f"M{size}" for size in range(3, 203)]  # whose names do not sort by size
+
+
+def stock_cost(p):
+    return abs(int(p["bolt"][1:]) - 171) + (p["gap"] - 0.3) ** 2
+
+
+@pytest.mark.parametrize("method", [mc.Mads(), mc.PsdMads(), mc.Evolution()], ids=repr)
+def test_an_ordered_choice_is_searched_like_an_integer(method):
+    def run(bolt, fun):
+        variables = {"bolt": bolt, "gap": mc.Real(0, 1)}
+        return mc.minimize(fun, variables=variables, method=method, max_evals=300)
+
+    chosen = run(mc.Choice(STOCK, ordered=True), stock_cost)
+    counted = run(mc.Integer(0, 199), lambda p: stock_cost(p | {"bolt": STOCK[p["bolt"]]}))
+    assert chosen.x["bolt"] == "M171" and np.array_equal(chosen.history.x, counted.history.x)
+
+
+def test_an_ordered_choice_is_stored_as_one(tmp_path):
+    def run(ordered):
+        variables = {"bolt": mc.Choice(STOCK, ordered=ordered), "gap": mc.Real(0, 1)}
+        return mc.minimize(stock_cost, variables=variables, max_evals=99, checkpoint=tmp_path / "a")
+
+    assert run(True).x == run(True).x
+    with pytest.raises(ValueError, match="ordered"):
+        run(False)
+
+
+def is_no_float(p):
+    return float(type(p["k"]) is not float)
+
+
+def test_a_choice_tells_one_from_one_point_zero(tmp_path):
+    def run(values, **options):
+        variables = {"k": mc.Choice(values)}
+        return mc.minimize(is_no_float, variables=variables, **options)
+
+    path = tmp_path / "run.db"
+    assert repr(run([1, 1.0, True], checkpoint=path).x) == "{'k': 1.0}"
+    assert repr(run([1.0, True, 1], known=mc.read_checkpoint(path)).x) == "{'k': 1.0}"
+    assert run([True, 1, 1.0], x0={"k": 1.0}, max_evals=1).fun == 0
+    assert repr(run([1, 2], x0={"k": 2.0}, max_evals=1).x) == "{'k': 2}"
+    with pytest.raises(ValueError, match="another order"):
+        run([1.0, 1, True], checkpoint=path)
