@@ -31,13 +31,13 @@ LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
     subproblem separable sensitivity kmeans filters trust_region region quasi_newton cma
     generations kriging front search residual_models damped_step residual_step scaling
-    slope_doubts gauss_newton shaped_poll
+    slope_doubts gauss_newton shaped_poll gaussian_process unit_box
 """
 LEVEL_2 = """
     cache run barrier evaluator native native_evaluator loop iteration steps mads evolution
     psd subspace variable_models failure_cuts encoding levels observer subrun archive variation
     pareto cliffs method confirmation slot scheduler turns cliff_map box_tree exchange
-    residual_store
+    residual_store run_model global_model
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"

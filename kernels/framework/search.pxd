@@ -34,6 +34,7 @@ cdef struct Traits:
     bint anneals  # global: it sees through ripples, and can narrow down to meet a `deadline`
     bint needs_separability  # global: on a rugged function, it is of use only if f is a sum
     bint one_pass  # global: once it stalls, it has nothing to add until the best point improves
+    bint is_frugal  # global: it runs only on a small budget, and vies with the local searches
 
 
 cdef class Search:

@@ -82,6 +82,8 @@ cdef class Mesh:
     cdef bint refine(self, const double* center) noexcept nogil
     cdef void refine_fully(self, const double* center) noexcept nogil
     cdef bint has_diverged(self, const double* center) noexcept nogil
+    # The bounds tell where to look for every variable, and no given first frame says otherwise.
+    cdef bint is_box_to_be_searched(self) noexcept nogil
     cdef double least_frame(self, Py_ssize_t i, double x) noexcept nogil
 
     # These count notches from the first frame.

@@ -338,6 +338,13 @@ cdef class Mesh:
         while self.refine(center):
             pass
 
+    cdef bint is_box_to_be_searched(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if not self.spans_box[i]:
+                return False
+        return not self.is_sized
+
     cdef bint has_diverged(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.domain.n_ordered):  # a population's mean has no levels

@@ -57,6 +57,7 @@ cdef class Mads(Method):
 
     cdef int start(self, const Instance* instance) except -1 nogil:
         cdef Py_ssize_t k
+        cdef bint has_one_start
         Method.start(self, instance)
         self.phase, self.checking_axes, self.iteration_began = UPDATE, False, 0
         self.last_rise, self.last_frame, self.smooth_polls = NAN, 1, 0
@@ -66,8 +67,8 @@ cdef class Mads(Method):
             self.make_order()
         if self.scheduler is not None:
             self.scheduler.start(self.restarts)
-            looks_around = self.scheduler.surveys and not self.scheduler.turns.is_opening
-            if looks_around and self.state.trials.count == 1 and self.run.max_iters > 0:
+            has_one_start = self.state.trials.count == 1
+            if self.scheduler.wants_middle() and has_one_start and self.run.max_iters > 0:
                 self.start_from_middle_too()
         return 0
 
@@ -79,9 +80,9 @@ cdef class Mads(Method):
         """It is on average half as far, squared, from a minimum in the box as a blind start."""
         cdef Py_ssize_t i
         cdef double* x = self.state.trials.reserve(1)
+        if not self.state.mesh.is_box_to_be_searched():
+            return 0
         for i in range(self.state.n):
-            if not self.state.mesh.spans_box[i] or self.state.mesh.is_sized:
-                return 0
             x[i] = self.state.domain.lower[i] / 2 + self.state.domain.upper[i] / 2
         self.state.trials.commit(1)
         return 0

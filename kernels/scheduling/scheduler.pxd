@@ -8,6 +8,7 @@ from madscore.kernels.constants cimport Tuned
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.random_points cimport RandomPoints
+from madscore.kernels.rivalry cimport Rivalry
 from madscore.kernels.run cimport Run
 from madscore.kernels.search cimport Search
 from madscore.kernels.survey cimport Survey
@@ -16,6 +17,7 @@ from madscore.kernels.turns cimport Member, Turns
 
 cdef enum Regime:
     USUAL
+    FRUGAL  # the budget is small, and a global model vies with the local searches
     # If f is rugged:
     EXPLORING  # the global searches have nearly all the evaluations
     REPEATING  # so they have after their first run, unless the local ones improve the best point
@@ -47,6 +49,8 @@ cdef class Scheduler:
     cdef double next_survey  # the run's evaluations
     cdef Regime regime
     cdef Turns turns
+    cdef Group* frugal  # that of the global model, or NULL
+    cdef Rivalry rivalry  # None without it
     cdef Group* groups  # the local one, then the global ones by decreasing share
     cdef Py_ssize_t n_groups
     cdef Member** members  # of all groups, in the user's order
@@ -57,6 +61,7 @@ cdef class Scheduler:
     cdef bint poll_is_done  # it has failed on the finest mesh; the method sets this
 
     cdef void start(self, bint restarts) noexcept nogil
+    cdef bint wants_middle(self) noexcept nogil  # of the box, as a second start
     # Claim up to `width` points, and return how many.
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil
     cdef int collect(self) except -1 nogil  # the rounds that are back
@@ -65,6 +70,7 @@ cdef class Scheduler:
 
     cdef void start_anew(self) noexcept nogil  # from the best point, since the scales have changed
 
+    cdef void choose_regime(self) noexcept nogil
     cdef bint advance_calibration(self, Py_ssize_t last) except -1 nogil
     cdef bint advance_survey(self, Py_ssize_t last) except -1 nogil
     cdef double closing(self) noexcept nogil
@@ -75,6 +81,8 @@ cdef class Scheduler:
     cdef double current_share(self, Group* group) noexcept nogil
     cdef double share_if_rugged(self, Group* group) noexcept nogil
     cdef Member* next_member(self, Group* group) noexcept nogil
+    cdef bint is_outdone(self, Group* group) noexcept nogil
+    cdef void credit_rival(self, Member* member, Py_ssize_t former_best) noexcept nogil
     cdef Group* next_group(self) noexcept nogil
     cdef int serve(self, Group* group, Member* member, Py_ssize_t width) except -1 nogil
     cdef int begin_turn(self, Member* member) except -1 nogil

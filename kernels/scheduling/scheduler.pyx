@@ -4,9 +4,12 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport sqrt
 
+from madscore.kernels.domain cimport has_choices
+from madscore.kernels.rivalry cimport LOCAL_SIDE
 from madscore.kernels.run cimport PENDING, has_known_sample, record_of, score_of
 from madscore.kernels.search cimport Search
 from madscore.kernels.turns cimport (
+    ABSENT,
     IN_TURN,
     POLISHING,
     RESTING,
@@ -64,6 +67,8 @@ cdef class Scheduler:
                 if g != LOCAL:
                     member.search, member.traits = <PyObject*> search, search.traits
                     group.share = search.traits.share
+                if search.traits.is_frugal:
+                    self.frugal, self.rivalry = group, Rivalry(state)
         # A line through the best point says nothing of the variables that a complement moves.
         may_anneal = self.turns.complement == NULL and any([s.traits["anneals"] for s in searches])
         if self.turns.count and may_anneal:
@@ -85,19 +90,38 @@ cdef class Scheduler:
             member = self.groups[g].members + self.groups[g].count - 1
             self.groups[g].served = member.traits.head_start * head_start_unit
         self.poll_served, self.poll_is_done = self.tuned.poll_head_start * head_start_unit, False
-        self.restarts, self.surveys = restarts, restarts and self.survey is not None
-        self.regime, self.credited, self.extensions, self.first_calibration = USUAL, -1, 0, 0
+        self.restarts, self.credited, self.extensions, self.first_calibration = restarts, -1, 0, 0
+        self.choose_regime()
+        self.surveys = restarts and self.survey is not None and self.regime == USUAL
         self.next_survey = self.tuned.survey_after * (self.state.n + 1)
         self.turns.start()
         self.calibration.start()
         if self.surveys:
             self.survey.start()
 
+    cdef void choose_regime(self) noexcept nogil:
+        cdef bint is_small = self.run.max_evals <= self.tuned.small_budget * (self.state.n + 1)
+        self.regime = USUAL
+        if self.frugal == NULL:
+            return
+        if self.restarts and is_small and self.state.mesh.is_box_to_be_searched():
+            self.regime = FRUGAL
+            self.rivalry.start()
+        else:
+            self.frugal.members.activity = ABSENT
+
+    cdef bint wants_middle(self) noexcept nogil:
+        if self.regime == FRUGAL:
+            return not has_choices(self.state.domain)
+        return self.surveys and not self.turns.is_opening
+
     # Shares.
 
     cdef double current_share(self, Group* group) noexcept nogil:
         cdef double share = group.share, boost = self.tuned.polishing_boost
         cdef bint pays_less = self.run.domain.n_granular > 0 or self.turns.hits_failures
+        if self.regime == FRUGAL:
+            return share
         if self.regime != USUAL:
             return self.share_if_rugged(group)
         if group == self.groups + LOCAL:
@@ -140,6 +164,13 @@ cdef class Scheduler:
                 chosen = member
         return chosen
 
+    cdef bint is_outdone(self, Group* group) noexcept nogil:
+        """By a rival that can use evaluations now."""
+        cdef Group* local = self.groups + LOCAL
+        cdef Group* favorite = local if self.rivalry.favorite() == LOCAL_SIDE else self.frugal
+        cdef bint is_rival = group == local or group == self.frugal
+        return is_rival and group != favorite and self.next_member(favorite) != NULL
+
     cdef Group* next_group(self) noexcept nogil:
         """The least served that can use evaluations now, or NULL."""
         cdef Group* chosen = NULL
@@ -148,7 +179,8 @@ cdef class Scheduler:
         for g in range(self.n_groups):
             group = self.groups + g
             if (chosen == NULL or group.served < chosen.served) and self.next_member(group):
-                chosen = group
+                if not (self.regime == FRUGAL and self.is_outdone(group)):
+                    chosen = group
         return chosen
 
     cdef bint is_poll_due(self) noexcept nogil:
@@ -288,6 +320,7 @@ cdef class Scheduler:
 
     cdef int take_round(self, Member* member) except -1 nogil:
         cdef Py_ssize_t k, index, best = self.state.barrier.best()
+        cdef Py_ssize_t former_best = self.credited
         cdef bint stalled
         for k in range((<Search> member.search).count):
             index = (<Search> member.search).indices[k]
@@ -297,6 +330,8 @@ cdef class Scheduler:
                 self.credited = best
             if member.traits.is_local:
                 self.turns.follow(member, index)
+        if self.regime == FRUGAL and (member.traits.is_local or member.traits.is_frugal):
+            self.credit_rival(member, former_best)
         (<Search> member.search).finish_round()
         member.rounds += 1
         stalled = (<Search> member.search).stalled
@@ -304,6 +339,20 @@ cdef class Scheduler:
             if stalled or member.traits.is_local and self.turns.is_turn_over(member):
                 self.end_turn(member, stalled)
         return 0
+
+    cdef void credit_rival(self, Member* member, Py_ssize_t former_best) noexcept nogil:
+        """The local searches go on from the model's best point at once."""
+        cdef Py_ssize_t best = self.state.barrier.best()
+        cdef double gain = 0
+        if former_best < 0:
+            self.credited = best
+        else:
+            gain = self.turns.gain(
+                score_of(self.run, former_best), score_of(self.run, self.credited)
+            )
+        self.rivalry.credit(<Search> member.search, gain)
+        if member.traits.is_frugal and self.credited != former_best and self.turns.lead != best:
+            self.turns.move_lead(best)
 
     cdef int serve(self, Group* group, Member* member, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t g, size, claimed

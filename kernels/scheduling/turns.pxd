@@ -16,6 +16,7 @@ cdef enum Activity:
     WAITING  # for its next turn
     IN_TURN
     RESTING  # it can do nothing from the point that it would be given
+    ABSENT  # from this solve
 
 cdef enum Phase:
     UNSTARTED
@@ -76,6 +77,7 @@ cdef class Turns:
     # A lead from the complement, which itself rests, or from the opener.
     cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil  # at once
+    cdef void move_lead(self, Py_ssize_t index) noexcept nogil  # they keep what they have learnt
     cdef void drop_barred_lead(self) noexcept nogil
 
     # Whose turn it is, among those that are not busy; or NULL.
@@ -99,6 +101,9 @@ cdef class Turns:
     cdef bint is_barred(self, Py_ssize_t index) noexcept nogil
     cdef bint is_useful(self, Member* member) noexcept nogil
     cdef bint is_misled(self, Member* member) noexcept nogil
+
+
+cdef bint is_gain_in_feasibility(double gain) noexcept nogil
 
 
 cdef inline void open_turn(Member* member, Py_ssize_t start, Score score) noexcept nogil:

@@ -16,6 +16,10 @@ cdef double LEAST_POLISH_REACH = 1e-6, LEAST_REACH = 1e-8  # first steps must cl
 cdef double MAX_RATE = 1e250, MAX_DOUBLINGS = 100  # a claim must not overflow
 
 
+cdef bint is_gain_in_feasibility(double gain) noexcept nogil:
+    return gain >= LEAST_RELIEF * FEASIBILITY_GAIN
+
+
 cdef inline bint is_worth_waking(Member* member, double gain) noexcept nogil:
     """A search that gave up may succeed from a point that another has since improved."""
     return gain > 0 or member.start < 0
@@ -120,6 +124,18 @@ cdef class Turns:
         for k in range(self.count):
             (<Search> self.members[k].search).drop_unreleased_round()
         self.set_lead(index, max(reach, LEAST_POLISH_REACH))
+
+    cdef void move_lead(self, Py_ssize_t index) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Member* member
+        cdef double moved = self.state.frames_between(self.lead, index)
+        self.reach = clip(moved, LEAST_POLISH_REACH, self.usual_reach())
+        self.lead, self.phase = index, POLISHING
+        for k in range(self.count):
+            member = self.members + k
+            (<Search> member.search).drop_unreleased_round()
+            if self.is_useful(member):
+                member.activity, member.fruitless = WAITING, 0
 
     cdef void drop_barred_lead(self) noexcept nogil:
         if self.phase == CHASING and self.is_barred(self.lead):

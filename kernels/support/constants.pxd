@@ -8,6 +8,8 @@ cdef struct Tuned:
     double poll_head_start, polishing_boost, constrained_factor, saved_up
     double wide_batch, failed_poll_notches
 
+    double small_budget, rival_fade, grid_handicap, rival_head_start
+
     double survey_after, survey_arm, outline_stride, survey_step, jump_ratio, leading_boost
     double closing_share
 

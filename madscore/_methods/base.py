@@ -43,13 +43,14 @@ class Setting:
     # The outputs of a surrogate that is a function or a program, at each of these points.
     fixed_surrogate: Callable[[Any, Space, Floats], list[Floats | None]]
     log: NoticeLog = field(default_factory=NoticeLog)
+    is_brief: bool = False  # a part of a run, whose small budget says nothing of what points cost
 
 
 def refuse_choices(what: str, space: Space) -> NoReturn:
     name = space.names[space.domain.free_variables[-1]]
     raise ValueError(
         f"{what} cannot be used with the Choice {name!r}, since it needs an order among the "
-        "values; the default method can"
+        "values; the default method can, and so can any if the Choice has ordered=True"
     )
 
 

@@ -52,7 +52,8 @@ class Pareto(Layer):
 
     def _build(self, setting: Setting) -> Machine:
         width = min(setting.batch_size, setting.space.domain.n + 1)  # the moves fill the rest
-        local, wide = self._inner_solver(setting, width), self._inner_solver(setting, width)
+        brief = replace(setting, is_brief=True)
+        local, wide = self._inner_solver(brief, width), self._inner_solver(brief, width)
         return pareto.Pareto(self._state(setting), self.restarts, local, wide)
 
 

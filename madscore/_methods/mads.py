@@ -42,6 +42,7 @@ DEFAULT_SEARCHES = (
     search.Axes(),
 )
 GAUSS_NEWTON = search.GaussNewton()  # which joins them where there are residuals
+GLOBAL_MODEL = search.GlobalModel()  # and which does where the budget is small
 CLASSIC = Classic()
 DECOMPOSE_ABOVE = 200  # free variables
 MAX_ADAPTIVE = 16
@@ -158,6 +159,8 @@ class Mads(Method):
         is_default_fit = setting.run.residuals and not self._names_searches
         if is_default_fit and not GAUSS_NEWTON._obstacle(space, True):
             chosen.insert(0, GAUSS_NEWTON)
+        elif not (self._names_searches or setting.is_brief or GLOBAL_MODEL._obstacle(space, True)):
+            chosen.append(GLOBAL_MODEL)
         return [search.Levels(), *chosen] if space.has_choices else chosen
 
     def _named_searches_for(self, setting: Setting) -> list[Any]:

@@ -16,6 +16,7 @@ from madscore.kernels import (
     covariance,
     cross_entropy,
     gauss_newton,
+    global_model,
     levels,
     neighbors,
     quasi_newton,
@@ -395,6 +396,15 @@ class Neighbors(AdaptiveSearch):
     _kernel = neighbors.Neighbors
     _max_variables = 200
     _needs_grid = True
+
+
+@dataclass(frozen=True)
+class GlobalModel(AdaptiveSearch):
+    """A design and a Gaussian process, which the default method adds for small budgets."""
+
+    _kernel = global_model.GlobalModel
+    _max_variables = 20
+    _needs_order = False
 
 
 @dataclass(frozen=True)

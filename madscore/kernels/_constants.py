@@ -15,6 +15,11 @@ TUNED: dict[str, float] = {
     "saved_up": 10,  # evaluations per variable that an idle search may claim at once
     "wide_batch": 3,  # points per variable from which a batch is left to a population
     "failed_poll_notches": 3,  # by which the frame shrinks when the searches have failed too
+    # A small budget.
+    "small_budget": 25,  # groups, up to which evaluations count as dear
+    "rival_fade": 2,  # of the logarithm of a side's last gain, per group that it spends
+    "grid_handicap": 6,  # of the local searches in that logarithm, if no variable is real
+    "rival_head_start": 6,  # of the local searches under constraints, if all are
     # The survey, and a function that it finds rugged.
     "survey_after": 4,
     "survey_arm": 8,  # points on each side of the best

@@ -77,8 +77,8 @@ def test_the_survey_pays_on_ripples():
 
 
 def test_kriging_pays_on_a_small_budget():
-    blind = median_over_seeds(ripples, 25, kriging_points=1)
-    assert median_over_seeds(ripples, 25) < 0.7 * blind
+    blind = median_over_seeds(ripples, 30, kriging_points=1)
+    assert median_over_seeds(ripples, 30) < 0.7 * blind
 
 
 def test_a_population_does_not_lead_under_an_equality():
