@@ -31,7 +31,7 @@ LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
     subproblem separable sensitivity kmeans filters trust_region region quasi_newton cma
     generations kriging front search residual_models damped_step residual_step scaling
-    slope_doubts gauss_newton shaped_poll gaussian_process unit_box
+    slope_doubts gauss_newton shaped_poll gaussian_process unit_box regression
 """
 LEVEL_2 = """
     cache run barrier evaluator native native_evaluator loop iteration steps mads evolution

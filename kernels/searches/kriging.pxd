@@ -17,7 +17,7 @@ cdef class Kriging:
     cdef Py_ssize_t n, count, max_count
     # The model's coordinates are z = u'^-1 ((x - mean) / widths) / sqrt(n), so |z| is about 1.
     cdef double noise  # the deviation of f, if the caller knows of any
-    cdef double nugget, least_nugget  # the variance that the fit leaves to noise and ripples
+    cdef double nugget  # the variance that the fit leaves to noise and ripples
     cdef double* mean
     cdef double* widths
     cdef double* u

@@ -22,7 +22,6 @@ cdef class Kriging:
     def __cinit__(self, Run run, Constants constants):
         self.pool, self.run, self.tuned = Pool(), run, &constants.values
         self.n, self.max_count = run.domain.n_ordered, <Py_ssize_t> self.tuned.kriging_points
-        self.least_nugget = self.tuned.kriging_noise
 
     cdef int allocate(self) except -1 nogil:
         cdef Py_ssize_t n = self.n, most = self.max_count
@@ -74,7 +73,8 @@ cdef class Kriging:
             if self.noise:
                 self.level_outliers(feasible, median)
             spread = median - self.ranks[0].key or self.ranks[feasible - 1].key - median
-        self.nugget = self.least_nugget + min(self.noise / spread if spread else 0, MOST_NOISE) ** 2
+        self.nugget = min(self.noise / spread if spread else 0, MOST_NOISE) ** 2
+        self.nugget += self.tuned.kriging_noise
         for k in range(feasible):
             y = (self.ranks[k].key - median) / spread if spread else 0
             self.weights[self.ranks[k].index] = log1p(y) if y > 0 else y

@@ -58,11 +58,11 @@ cdef struct Tuned:
     double global_share, opening_share, source_floor, source_memory, source_memory_share, gain_power
     double front_frame, extreme_chance, gap_draws, long_step_chance
 
-    double noise_window, visible_gain, feasibility_groups, noisy_reach, hop_reach, restart_growth
-    double noisy_population, noisy_candidates, noisy_model_variables, noisy_nugget, noise_in_model
+    double noise_window, feasibility_groups, noisy_reach, hop_reach
+    double noisy_candidates, noisy_model_variables
     double noise_check_period, least_signal, faint_widening, population_growth, most_growth
-    double visible_fall, noise_patience, least_run, restart_room, most_exploring, refining_share
-    double racing_share
+    double noise_patience, least_run, restart_room, most_exploring, refining_share
+    double ranks_share, loud_noise, surface_rise
 
 
 @cython.final

@@ -177,27 +177,23 @@ TUNED: dict[str, float] = {
     "gap_draws": 6,  # pairs of neighbors, of which the best is taken
     "long_step_chance": 0.6,  # along an axis
     # Noise. Amounts of f are in its deviations.
-    "noise_window": 9,  # groups, within which the first method must gain this much:
-    "visible_gain": 0.7,
+    "noise_window": 14,  # groups, within which the first method must gain one deviation
     "feasibility_groups": 20,  # that it gets in any case, if its best point is not safely feasible
     "noisy_reach": 1.7,  # of the first population
     "hop_reach": 0.7,  # of a later one that starts from the best point
-    "noisy_population": 1.15,  # per the usual one
-    "restart_growth": 1.3,  # from one to the next
     "noisy_candidates": 2.2,  # per point, when a model picks those to evaluate
     "noisy_model_variables": 20,  # up to which one does
-    "noisy_nugget": 0.007,  # its variance of ripples, to which this share of the noise is added:
-    "noise_in_model": 0.6,
     "noise_check_period": 40,  # evaluations of a population between two pairs of repeats
     "least_signal": 1.5,  # the spread of its values, below which each generation has:
     "faint_widening": 1.03,  # wider steps
     "population_growth": 1.012,  # and more points, up to:
     "most_growth": 30,
-    "visible_fall": 0.5,
-    "noise_patience": 40,  # groups without such a fall of f, after which it has settled
+    "noise_patience": 40,  # groups without a fall of f by one deviation, after which it has settled
     "least_run": 5,  # groups
     "restart_room": 0.3,  # of the last population's evaluations, that another needs
     "refining_share": 0.11,  # of the budget, which is kept for the best population
     "most_exploring": 400,  # groups, beyond which it gets half
-    "racing_share": 0.02,  # for telling the finalists apart
+    "ranks_share": 0.25,  # of the budget, after which a response surface takes over, if:
+    "loud_noise": 0.05,  # the noise is at least this share of all that has been gained
+    "surface_rise": 0.5,  # of f across its designs
 }

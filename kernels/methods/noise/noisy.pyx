@@ -1,6 +1,7 @@
 """Minimizing a noisy function. The user's method leads while its gains stand out from the noise.
-Populations follow, and the points that they end on are compared by repeats. If rare events
-move the mean, a search by means goes on from the winner. The last point is evaluated afresh."""
+Populations follow, and the points that they end on are compared by repeats. If the noise is loud,
+or rare events move the mean, a search by means goes on from the winner. The last point is evaluated
+afresh."""
 
 cimport cython
 from cpython.ref cimport PyObject
@@ -15,6 +16,7 @@ from madscore.kernels.run cimport (
     DIVERGED,
     MAX_EVALS,
     MAX_TIME,
+    STALLED,
     Status,
     budget_left,
     record_of,
@@ -23,6 +25,7 @@ from madscore.kernels.run cimport (
 from madscore.kernels.samples cimport MAX_REPEATS, Estimate, Sample, Sampler
 from madscore.kernels.score cimport Score, is_better
 from madscore.kernels.subrun cimport Layer, Subrun
+from madscore.kernels.surface cimport Surface
 from madscore.kernels.vectors cimport clip
 
 cdef enum:
@@ -42,7 +45,7 @@ cdef double SHAPE_SHARE = 0.02  # of the budget, for the repeats that show the s
 cdef double RARE_EVENTS = 1  # a skew above this is theirs; an exponential distribution has 0.4
 # The search by means then gets this share of what is left; without a budget, so many groups of
 # n + 1. The estimate takes so many times its usual size.
-cdef double AVERAGING_SHARE = 0.75, AVERAGING_GROUPS = 600, SKEWED_ESTIMATE = 3
+cdef double AVERAGING_SHARE = 0.75, MEANS_GROUPS = 600, SKEWED_ESTIMATE = 3
 cdef double SAFE_ERRORS = 3  # of that estimate, by which a constraint is to be met
 
 cdef enum Phase:
@@ -50,6 +53,7 @@ cdef enum Phase:
     EXPLORING  # by a population
     JUDGING  # the point that it ended on
     REFINING  # by the population that has done best
+    FITTING  # a response surface, in place of that
     RACING  # the finalists
     AVERAGING
     ESTIMATING
@@ -63,15 +67,19 @@ cdef class Noisy(Layer):
     cdef Population one, other  # the leader is kept, and the next run takes the other
     cdef PyObject* current  # NULL before the first run
     cdef PyObject* leader  # NULL until a run has been judged
+    cdef Surface surface
+    cdef bint wants_surface
+    cdef Py_ssize_t surface_end  # the run's evaluations by which it ends
     cdef Averaging averaging
-    cdef bint has_rare_events  # that move the mean, which calls for the averaging
-    cdef Py_ssize_t reserved  # evaluations for it
+    cdef bint has_rare_events  # that move the mean; where no surface suits, the averaging follows
+    cdef Py_ssize_t reserved  # evaluations for that
     cdef bint knows_shape  # of the noise; or need not
     cdef Score leading  # of the leader
     cdef Sample[FINALISTS + 1] finalists  # the last is the one being sampled
     cdef Py_ssize_t n_finalists, wanted, runs, run_start
+    cdef Estimate at_start  # if it `has_judged_start`
     cdef double noise
-    cdef bint has_refined
+    cdef bint has_refined, has_judged_start
     cdef bint is_noisy  # some repeat has differed
     cdef Score checked  # the best point at the last check
     cdef Py_ssize_t next_check, estimates_left, winner
@@ -83,7 +91,7 @@ cdef class Noisy(Layer):
     def __cinit__(self, IterationState state, bint may_restart, solver, bint is_median):
         self.sampler, self.descent = Sampler(self.run, is_median), Subrun(self.run, solver)
         self.one, self.other = Population(state, self.sampler), Population(state, self.sampler)
-        self.averaging = Averaging(state)
+        self.surface, self.averaging = Surface(state), Averaging(state)
         self.repeat_origin = self.run.origin_code("repeat")
         self.estimate_origin = self.run.origin_code("estimate")
 
@@ -92,6 +100,8 @@ cdef class Noisy(Layer):
         Layer.start(self, instance)
         self.one.start()
         self.other.start()
+        self.surface.start()
+        self.wants_surface = self.has_judged_start = False
         self.phase, self.cause, self.checked = DESCENDING, CONVERGED, Score(INFINITY, INFINITY)
         self.current = self.leader = NULL
         self.has_rare_events = self.has_refined = self.is_noisy = self.must_close = False
@@ -153,6 +163,8 @@ cdef class Noisy(Layer):
                 goes_on = self.judge(width)
             elif self.phase == RACING:
                 goes_on = self.race(width)
+            elif self.phase == FITTING:
+                goes_on = self.fit(width)
             elif self.phase == AVERAGING:
                 goes_on = self.average(width)
             elif self.phase == ESTIMATING:
@@ -223,7 +235,7 @@ cdef class Noisy(Layer):
             return False
         if before.h or found.score.h:
             return is_late and not found.score.h < before.h / 2
-        return before.f - found.score.f < self.state.tuned.visible_gain * self.noise
+        return before.f - found.score.f < self.noise
 
     cdef bint end_descent(self) except -1 nogil:
         if self.run.npending:
@@ -260,9 +272,22 @@ cdef class Noisy(Layer):
                 return True
             self.judge_shape(sample)
         self.enter(sample)
+        if sample.point == 0 and self.has_judged_start:
+            self.at_start = found
         if self.current != NULL and (self.leader == NULL or is_better(found.score, self.leading)):
             self.leader, self.leading = self.current, found.score
+        if self.is_start_in_doubt():
+            self.has_judged_start = True
+            return self.begin_judging(0)
         return self.choose_next()
+
+    cdef bint is_start_in_doubt(self) noexcept nogil:
+        """After the first population, its one value may show that nothing has been gained."""
+        if self.has_judged_start or self.leader == NULL or not self.is_noisy:
+            return False
+        cdef Estimate best = self.sampler.estimate(self.finalists + self.best_finalist())
+        best.score.f += best.deviation
+        return is_better(score_of(self.run, 0), best.score)
 
     cdef bint is_shape_due(self) noexcept nogil:
         """Where the first population has ended; or before a few equal draws pass for exactness."""
@@ -273,7 +298,9 @@ cdef class Noisy(Layer):
 
     cdef void judge_shape(self, const Sample* sample) noexcept nogil:
         self.knows_shape, self.has_rare_events = True, self.sampler.skew(sample) > RARE_EVENTS
-        if self.has_rare_events and self.counts_evaluations():
+        if self.has_rare_events and self.surface.suits():
+            self.wants_surface = True
+        elif self.has_rare_events and self.counts_evaluations():
             self.reserved = <Py_ssize_t> (AVERAGING_SHARE * max(self.spare_evals(), 0))
 
     cdef void enter(self, const Sample* sample) noexcept nogil:
@@ -308,6 +335,8 @@ cdef class Noisy(Layer):
         cdef bint is_done = not self.is_noisy or self.has_refined or self.cause == DIVERGED
         if is_done or spare <= self.least_run():
             self.phase = RACING
+        elif self.wants_surface and self.leader != NULL:
+            self.begin_surface()
         elif self.leader == NULL or may_restart:
             self.explore()
         else:
@@ -330,23 +359,63 @@ cdef class Noisy(Layer):
         self.phase, self.runs = EXPLORING, self.runs + 1
         return 0
 
+    cdef bint is_surface_due(self, Population population) noexcept nogil:
+        """The populations have had their share, and the noise is much of all that was gained."""
+        cdef bint is_late = self.run.nfev > self.state.tuned.ranks_share * self.run.max_evals
+        if self.sampler.is_median or not self.surface.suits() or self.phase != EXPLORING:
+            return False
+        if not (is_late if self.run.has_budget else population.has_settled(1)):
+            return False
+        cdef Estimate best = self.sampler.estimate(self.finalists + self.best_finalist())
+        if population.level < best.score.f:
+            best.score.f, best.deviation = population.level, population.noise
+        cdef double gain = score_of(self.run, 0).f - best.score.f
+        return best.deviation > self.state.tuned.loud_noise * gain
+
+    cdef Py_ssize_t means_budget(self, Py_ssize_t spare) noexcept nogil:
+        if self.restarts and self.counts_evaluations():
+            return max(spare, 0)
+        return <Py_ssize_t> clip(spare, 0, MEANS_GROUPS * (self.state.n + 1))
+
     cdef Py_ssize_t race_size(self) noexcept nogil:
-        cdef double size = min(
-            self.state.tuned.racing_share * self.run.max_evals, 2.0 * MAX_REPEATS
-        )
-        return JUDGED_REPEATS + <Py_ssize_t> size
+        """For the end of a surface, which may have been misled, against the other finalists."""
+        return JUDGED_REPEATS + min(self.estimate_size(), <Py_ssize_t> MAX_REPEATS)
+
+    cdef int begin_surface(self) except -1 nogil:
+        cdef Py_ssize_t evaluations = self.means_budget(self.spare_evals() - self.race_size())
+        self.surface.begin(self.finalists[self.best_finalist()].point, evaluations)
+        self.phase, self.has_refined, self.surface_end = FITTING, True, self.run.nfev + evaluations
+        return 0
+
+    cdef bint fit(self, Py_ssize_t width) except -1 nogil:
+        cdef Py_ssize_t spare = self.spare_evals() - self.race_size()
+        spare = min(spare, self.surface_end - self.run.nfev - self.run.npending)
+        if self.surface.count and self.surface.is_back():
+            self.surface.finish_round()
+            self.count_iteration()
+        if spare > 0 and not self.surface.stalled:
+            self.surface.open_round(self.state.batch_size)
+            self.surface.release(min(width, spare))
+            return False
+        if self.run.npending:
+            return False
+        self.run.has_converged = self.surface.has_settled
+        self.run.origin = self.repeat_origin
+        return self.begin_judging(self.surface.claim_center())
 
     cdef double least_run(self) noexcept nogil:
         """The evaluations without which another population is not worth starting."""
-        return self.state.tuned.least_run * (self.state.n + 1) + self.race_size()
+        return self.state.tuned.least_run * (self.state.n + 1) + JUDGED_REPEATS
 
     cdef bint evolve(self, Population population, Py_ssize_t width) except -1 nogil:
-        cdef Py_ssize_t spare = self.spare_evals() - self.race_size()
+        cdef Py_ssize_t spare = self.spare_evals() - JUDGED_REPEATS
         cdef double patience = 1 if self.phase == EXPLORING else INFINITY if self.restarts else 2
         if population.collect():
             self.run.has_converged |= population.has_settled(1)
             self.count_iteration()
-        if spare <= 0 or population.count == 0 and population.has_settled(patience):
+            self.wants_surface |= self.is_surface_due(population)
+        cdef bint is_over = self.wants_surface or population.has_settled(patience)
+        if spare <= 0 or population.count == 0 and is_over:
             if self.run.npending:
                 return False
             population.drop_unreleased_round()
@@ -388,17 +457,16 @@ cdef class Noisy(Layer):
             and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top)
         ):
             self.winner = self.finalists[FINALISTS].point  # it rests on far more evaluations
-        if not self.has_rare_events or self.cause == DIVERGED:
+        if self.has_judged_start and self.run.has_budget and self.is_close(self.at_start, top):
+            self.run.has_converged = False  # for all that is known, nothing has been gained
+        if not self.has_rare_events or self.wants_surface or self.cause == DIVERGED:
             return self.begin_estimate()
         return self.begin_averaging()
 
     cdef bint begin_averaging(self) except -1 nogil:
         cdef double safety = SAFE_ERRORS / sqrt(max(self.estimate_size(), 1))
         self.phase, self.reserved = AVERAGING, 0
-        cdef double evaluations = max(self.spare_evals(), 0)
-        if not (self.restarts and self.counts_evaluations()):
-            evaluations = min(evaluations, AVERAGING_GROUPS * (self.state.n + 1))
-        self.averaging.begin(self.winner, <Py_ssize_t> evaluations, safety)
+        self.averaging.begin(self.winner, self.means_budget(self.spare_evals()), safety)
         return True
 
     cdef bint average(self, Py_ssize_t width) except -1 nogil:
@@ -435,6 +503,8 @@ cdef class Noisy(Layer):
         """To have seen each point once does not settle a noisy function."""
         if self.must_close:
             return MAX_TIME
+        if self.wants_surface and not (self.run.has_converged or self.run.has_budget):
+            return STALLED
         if self.cause == CONVERGED or self.is_noisy and self.cause != DIVERGED:
             return CONVERGED if self.run.has_converged else MAX_EVALS
         return self.cause

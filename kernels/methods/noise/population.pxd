@@ -37,7 +37,7 @@ cdef class Population(Generations):
     cdef Py_ssize_t claim_center(self) except -1 nogil  # the point that it believes best
     cdef double step_size(self, Py_ssize_t i) noexcept nogil
 
-    cdef void choose_population(self, Py_ssize_t runs) noexcept nogil
+    cdef void choose_population(self) noexcept nogil
     cdef void read_check(self) noexcept nogil
     cdef void keep_signal(self, double last_spread) noexcept nogil
     cdef void follow_mean(self, bint has_fallen) noexcept nogil

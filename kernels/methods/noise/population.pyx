@@ -1,9 +1,8 @@
 """A population that sees through noise."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, pow
+from libc.math cimport INFINITY, fabs, isfinite
 
-from madscore.kernels.generations cimport DOUBLINGS, LEAST_SCREENED
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.run cimport PENDING, record_of
 from madscore.kernels.samples cimport robust_moments
@@ -23,7 +22,7 @@ cdef double WILDEST_GAP = 5  # of a pair, per the old estimate; a wider one is a
 @cython.final
 cdef class Population(Generations):
     def __cinit__(self, IterationState state, Sampler sampler):
-        self.sampler, self.model.least_nugget = sampler, self.tuned.noisy_nugget
+        self.sampler = sampler
         self.origin = self.run.origin_code("Covariance")
         self.check_origin = self.run.origin_code("repeat")
         self.recent, self.average = self.pool.doubles(WINDOW), self.pool.doubles(state.n)
@@ -36,7 +35,7 @@ cdef class Population(Generations):
     cdef int begin(
         self, Py_ssize_t runs, Py_ssize_t index, double noise, double reach
     ) except -1 nogil:
-        self.choose_population(runs)
+        self.choose_population()
         self.begin_run(index, runs > 0)
         if reach:
             self.cma.reset(self.center, reach, self.scale)
@@ -46,16 +45,13 @@ cdef class Population(Generations):
         self.follow_mean(True)
         return 0
 
-    cdef void choose_population(self, Py_ssize_t runs) noexcept nogil:
+    cdef void choose_population(self) noexcept nogil:
         """A model, which smooths the noise, ranks the points where one can."""
-        cdef double usual = self.usual_population()
-        cdef double growth = pow(self.tuned.restart_growth, runs % DOUBLINGS)
-        self.population = <Py_ssize_t> (usual * self.tuned.noisy_population * growth)
+        self.population = <Py_ssize_t> self.usual_population()
         self.screened, self.growth = 0, 1
         if self.run.m == 0 and self.state.n == self.n <= self.tuned.noisy_model_variables:
-            self.screened = max(self.population, <Py_ssize_t> LEAST_SCREENED)
+            self.screened = self.population
             self.population = <Py_ssize_t> (self.screened * self.tuned.noisy_candidates)
-        self.population = max(self.population, <Py_ssize_t> usual)
 
     cdef void go_on(self) noexcept nogil:
         self.last_fall, self.stalled = self.run.nfev, False
@@ -104,7 +100,7 @@ cdef class Population(Generations):
                 self.recent[self.n_recent % WINDOW] = self.score(k).f
                 self.n_recent += 1
         self.generation_size = self.count
-        self.model.noise = self.model_noise * self.tuned.noise_in_model
+        self.model.noise = self.model_noise
         Generations.tell(self)
         if not self.stalled and self.n:
             self.spread = self.cma.sigma * self.cma.mean_deviation()
@@ -136,7 +132,7 @@ cdef class Population(Generations):
             if 0 < self.spread < wider <= self.tuned.first_sigma:
                 self.cma.sigma, self.spread = self.cma.sigma * wider / self.spread, wider
             self.growth = min(self.growth * self.tuned.population_growth, self.tuned.most_growth)
-        cdef bint has_fallen = level < self.level - self.tuned.visible_fall * self.noise
+        cdef bint has_fallen = level < self.level - self.noise
         if has_fallen:
             self.level, self.last_fall = level, self.run.nfev
         self.follow_mean(has_fallen)
