@@ -37,7 +37,7 @@ LEVEL_2 = """
     cache run barrier evaluator native native_evaluator loop iteration steps mads evolution
     psd subspace variable_models failure_cuts encoding levels observer subrun archive variation
     pareto cliffs method confirmation slot scheduler turns cliff_map box_tree exchange
-    residual_store run_model global_model
+    residual_store run_model global_model logarithms
 """
 LEVELS = dict.fromkeys(LEVEL_2.split(), "-O2") | dict.fromkeys(LEVEL_3.split(), "-O3")
 LEVELS["constants"] = "-O0"

@@ -55,6 +55,19 @@ def rounded(case):
     return replace(case, fun=lambda x: float(f"{case.value(x) - case.optimum:.6g}"), optimum=0.0)
 
 
+def over_decades(case):
+    """The variables are the exponentials of the function's own, within bounds that reach 0."""
+    rng = np.random.default_rng([case.seed, len(case.x0)])
+    units, decades = 10 ** rng.uniform(-6, 6, len(case.x0)), rng.uniform(0.3, 1, len(case.x0))
+    bounds = units[:, None] * 10 ** (decades[:, None] * case.bounds)
+    bounds[:, 0] *= case.seed % 2
+
+    def fun(x):
+        return case.value(np.log10(x / units) / decades) if x.all() else math.nan
+
+    return replace(case, fun=fun, x0=units * 10 ** (decades * case.x0), bounds=bounds)
+
+
 POSINGS = {
     "loose": lambda case: replace(case, bounds=case.bounds * 1e8),
     "one-sided": lambda case: replace(case, bounds=case.bounds * [1, np.inf]),
@@ -62,6 +75,7 @@ POSINGS = {
     "corner": lambda case: replace(case, x0=case.bounds[:, 0].copy()),
     "units": in_units,
     "rounded": rounded,
+    "decades": over_decades,
 }
 
 

@@ -76,6 +76,7 @@ cdef class Search:
     # Of a complement or an opener: a neighbor of this point, from which the local searches
     # are to work again; or -1. It may be a new point, and pending.
     cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil
+    cdef bint is_keen(self, Py_ssize_t index) noexcept nogil  # to have the first turn from there
 
     # For its owner. Claim its points, round by round, until some are out. True once it has stalled.
     cdef bint advance(self, Py_ssize_t width) except -1 nogil

@@ -64,6 +64,9 @@ cdef class Search:
     cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil:
         return -1
 
+    cdef bint is_keen(self, Py_ssize_t index) noexcept nogil:
+        return False
+
     cdef int decline(self, const char* reason) except -1 nogil:
         """It cannot work on this problem, and stays stalled."""
         return 0 if self.on_decline is None else call_with_text(self.on_decline, reason)

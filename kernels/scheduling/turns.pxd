@@ -41,6 +41,7 @@ cdef struct Member:  # a search, and how it has fared
     Py_ssize_t ended  # the run's evaluations at the end of its last turn
     double rate  # its gain per evaluation in that turn; infinite if it is untried
     int fruitless  # turns in a row
+    bint is_keen  # to have the first turn on this lead
 
 
 @cython.final

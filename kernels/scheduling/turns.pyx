@@ -151,6 +151,7 @@ cdef class Turns:
             member = self.members + k
             member.start, member.rate, member.fruitless = -1, INFINITY, 0
             member.ended, member.activity = self.run.nfev, RESTING
+            member.is_keen = self.phase == POLISHING and (<Search> member.search).is_keen(index)
             if self.phase == POLISHING and self.is_useful(member) or member == self.complement:
                 member.activity = WAITING
         member = self.member_for_fresh_start() if self.phase == CHASING else NULL
@@ -189,6 +190,8 @@ cdef class Turns:
         cdef double wait = self.run.nfev - member.ended
         cdef double doublings = wait / (self.tuned.rate_doubling * (self.state.n + 1))
         cdef double claim = min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
+        if member.is_keen and member.start < 0 and self.opener == NULL:
+            claim *= 2  # the untried have equal claims
         if self.hits_failures and member.traits.ranks_only:
             claim *= self.tuned.failure_favor
         return claim
@@ -233,6 +236,8 @@ cdef class Turns:
             return member.rounds >= self.tuned.rounds_per_turn
         cdef double groups = member.traits.turn
         cdef bint may_be_cut = member != self.opener  # which stalls soon anyway
+        if may_be_cut and self.run.m:  # where a slow search may never reach feasibility
+            groups = min(groups, self.tuned.turn)
         if may_be_cut and self.is_misled(member):
             groups = self.tuned.failure_turn
         if may_be_cut and self.complement != NULL and member != self.complement:

@@ -9,9 +9,10 @@ from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.linalg cimport apply, product, set_diagonal
+from madscore.kernels.logarithms cimport Logarithms, moved, step_to
 from madscore.kernels.polytope cimport FIRM, STIFF, Polytope
 from madscore.kernels.precision cimport relative_precision
-from madscore.kernels.run cimport EVALUATED, read_ordered, record_of
+from madscore.kernels.run cimport EVALUATED, has_equalities, read_ordered, record_of
 from madscore.kernels.search cimport LEAST_STEP, Search
 from madscore.kernels.subproblem cimport narrow_margins
 from madscore.kernels.vectors cimport HUGE, add_scaled, clip, copy, dot, norm, scale_by, zero
@@ -48,6 +49,7 @@ cdef struct Line:  # the search along center + t * step
 @cython.final
 cdef class QuasiNewton(Search):
     cdef Polytope polytope
+    cdef Logarithms logs  # the coordinates of its steps and slopes
     cdef Py_ssize_t m
     cdef double* shape  # times its transpose, the inverse Hessian
     cdef double* gradients  # (1 + m, n)
@@ -69,7 +71,12 @@ cdef class QuasiNewton(Search):
     def __cinit__(self, IterationState state):
         self.old_gradient, self.work = self.pool.doubles(self.n), self.pool.doubles(2 * self.n)
         self.direction, self.step = self.pool.doubles(self.n), self.pool.doubles(self.n)
-        self.polytope = Polytope(self.n)
+        self.polytope, self.logs = Polytope(self.n), Logarithms(state.mesh)
+
+    cdef bint is_keen(self, Py_ssize_t index) noexcept nogil:
+        """No other search takes logarithms. But they would bend a balance that is linear."""
+        read_ordered(self.run, index, self.work)
+        return self.logs.are_called_for(self.work) and not has_equalities(self.run, index)
 
     cdef int size_outputs(self) except -1 nogil:
         """Only now is the number of constraints known."""
@@ -89,17 +96,31 @@ cdef class QuasiNewton(Search):
         if self.center_index < 0:
             self.size_outputs()
         if anew or self.stalled:
-            self.needs_shape, self.reach, self.last_length = True, reach, reach
-            self.rounded_difference = 0
-            zero(self.m, self.prices)
-        elif self.merit(self.center_index) <= self.merit(index):
-            return 0
-        else:
+            self.move_center(index)
+            self.begin(reach, self.logs.are_called_for(self.center))
+        elif not self.merit(self.center_index) <= self.merit(index):
             read_ordered(self.run, index, self.work)
             self.last_length = max(self.last_length, self.distance_to(self.work))
-        self.move_center(index)
+            self.move_center(index)
+            self.begin_differences()
+        return 0
+
+    cdef void begin(self, double reach, bint takes_logs) noexcept nogil:
+        self.needs_shape, self.reach, self.last_length = True, reach, reach
+        self.rounded_difference, self.off_mesh = 0, takes_logs
+        self.logs.choose(self.center, takes_logs)
+        zero(self.m, self.prices)
+        self.begin_differences()
+
+    cdef void begin_differences(self) noexcept nogil:
         self.on_line = self.can_update = self.stalled = False
         self.idle, self.slack = 0, 0
+
+    cdef int add_trial(self, double t) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double* x = self.add_point()
+        for i in range(self.n):
+            x[i] = moved(self.logs, i, x[i], t * self.step[i])
         return 0
 
     cdef double stretch(self, Py_ssize_t k) noexcept nogil:
@@ -121,18 +142,19 @@ cdef class QuasiNewton(Search):
         cdef Py_ssize_t i
         cdef double* x
         # Differences stay well inside the last step, so as not to straddle a kink that it found.
-        cdef double h, share = clip(
+        cdef double h, size, share = clip(
             self.tuned.difference_share * self.last_length, self.tuned.least_difference,
             self.tuned.most_difference,
         )
         share = max(share, self.rounded_difference)
         if self.on_line:
             for i in range(min(width, <Py_ssize_t> MAX_AT_ONCE)):
-                add_scaled(self.n, self.line.t * self.stretch(i), self.step, self.add_point())
+                self.add_trial(self.line.t * self.stretch(i))
             return 0
         for i in range(self.n):
             if not self.domain.granularity[i]:
-                h = max(share * max(self.scale[i], fabs(self.center[i])), self.gap(i))
+                size = max(0.0 if self.logs.is_log[i] else self.scale[i], fabs(self.center[i]))
+                h = max(share * size, self.gap(i))
                 x = self.add_point()
                 x[i] += h
                 if x[i] > self.domain.upper[i] or (
@@ -144,17 +166,21 @@ cdef class QuasiNewton(Search):
     cdef int tell(self) except -1 nogil:
         if self.on_line:
             self.search_line()
-            return 0
-        if self.is_lost_in_rounding():
+        elif self.is_lost_in_rounding():
             self.widen_differences()
-            return 0
+        else:
+            self.take_differences()
+        if self.stalled and self.logs.are_in_use:  # which can neither reach 0 nor leave it
+            self.begin(min(self.reach, self.last_length), False)
+        return 0
+
+    cdef void take_differences(self) noexcept nogil:
         self.read_gradients()
         if self.needs_shape:
             self.reset_shape()
         elif self.can_update:
             self.update()
         self.aim()
-        return 0
 
     cdef bint is_lost_in_rounding(self) noexcept nogil:
         """Whether f has few digits, and most of this round's differences changed none of them."""
@@ -181,7 +207,7 @@ cdef class QuasiNewton(Search):
         for i in range(n):
             if self.domain.granularity[i]:
                 continue
-            index, h = self.indices[k], self.point(k)[i] - self.center[i]
+            index, h = self.indices[k], step_to(self.logs, i, self.center[i], self.point(k)[i])
             k += 1
             if h and record_of(self.run, index).state == EVALUATED:
                 rise = record_of(self.run, index).f - record_of(self.run, self.center_index).f
@@ -223,18 +249,18 @@ cdef class QuasiNewton(Search):
         cdef Py_ssize_t i, n = self.n
         cdef double steepness = 0, length = self.tuned.first_stretch * self.reach
         for i in range(n):
-            steepness += (self.gradients[i] * self.scale[i]) ** 2
+            steepness += (self.gradients[i] * self.logs.scale[i]) ** 2
         steepness = sqrt(steepness) or fabs(record_of(self.run, self.center_index).f) or 1
         set_diagonal(n, 0, self.shape)
         for i in range(n):
             if not self.domain.granularity[i]:
-                self.shape[i * n + i] = self.scale[i] * sqrt(length / steepness)
+                self.shape[i * n + i] = self.logs.scale[i] * sqrt(length / steepness)
         self.needs_shape = False
 
     cdef void solve(self, double give) noexcept nogil:
         """The quadratic program, with the constraints at `values`."""
         cdef Py_ssize_t i, j, k = self.m, n = self.n
-        cdef double room, sign
+        cdef double bound, room, sign
         product(1, n, n, self.gradients, self.shape, self.work)
         scale_by(n, -1, self.work)
         product(self.m, n, n, self.gradients + n, self.shape, self.polytope.rows)
@@ -246,8 +272,9 @@ cdef class QuasiNewton(Search):
             self.polytope.limits[j], self.polytope.give[j] = -self.values[j] - self.margins[j], give
         for j in range(2 * n):
             i, sign = j // 2, j % 2 * 2 - 1
-            room = sign * ((self.domain.upper if j % 2 else self.domain.lower)[i] - self.center[i])
-            if room < HUGE * self.scale[i]:
+            bound = (self.domain.upper if j % 2 else self.domain.lower)[i]
+            room = sign * step_to(self.logs, i, self.center[i], bound)
+            if room < HUGE * self.logs.scale[i]:
                 zero(n, self.polytope.rows + k * n)
                 add_scaled(n, sign, self.shape + i * n, self.polytope.rows + k * n)
                 self.polytope.limits[k], self.polytope.give[k] = room, FIRM
@@ -275,7 +302,7 @@ cdef class QuasiNewton(Search):
     cdef double step_length(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
-            self.work[i] = self.step[i] / self.scale[i]
+            self.work[i] = self.step[i] / self.logs.scale[i]
         return norm(self.n, self.work)
 
     cdef void aim(self) noexcept nogil:
@@ -385,7 +412,7 @@ cdef class QuasiNewton(Search):
         if t <= 1:  # the program keeps its own step within the bounds
             return False
         for i in range(self.n):
-            x = self.center[i] + t * self.step[i]
+            x = moved(self.logs, i, self.center[i], t * self.step[i])
             x -= clip(x, self.domain.lower[i], self.domain.upper[i])
             if fabs(x) > PAST_BOUND * self.scale[i]:
                 return True

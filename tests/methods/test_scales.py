@@ -115,3 +115,25 @@ def test_a_search_that_was_asked_for_runs_at_any_size():
         )
 
     assert "Model" in origins(mc.Mads(searches=[mc.search.Model()])) - origins(mc.Mads())
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("lower", [0, 1e-12])
+def test_a_valley_through_many_decades_needs_no_log(seed, lower):
+    """Far from the answer, only the ratio of the rate to the saturation matters."""
+    doses = np.geomspace(1e-6, 1e-2, 12)
+
+    def misfit(x):
+        with np.errstate(all="ignore"):
+            return np.sum(np.log(x[0] / (x[1] + doses) * (3e-4 + doses) / 7e5) ** 2)
+
+    box = [(lower, 1e12), (lower, 1e3)]
+    assert mc.minimize(misfit, [10, 10], bounds=box, max_evals=600, seed=seed).fun < 1e-6
+
+
+def test_logarithms_do_not_keep_a_variable_from_0():
+    method = mc.Mads(searches=[mc.search.QuasiNewton()], restarts=False)
+    result = mc.minimize(
+        lambda x: x[0] + (x[1] - 2) ** 2, [1e-4, 1e-6], bounds=[(0, 9)] * 2, method=method
+    )
+    assert result.x == pytest.approx([0, 2], abs=1e-6) and result.nfev < 600

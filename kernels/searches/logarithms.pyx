@@ -1,0 +1,42 @@
+"""Which variables span decades."""
+
+cimport cython
+
+from madscore.kernels.domain cimport is_bound
+
+cdef double MANY_DECADES = 1e3  # the ratio of a variable to its usual size, or the reverse
+cdef double WIDE_BOX = 1e5  # that of its bounds
+cdef double FRAMES_PER_SIZE = 10  # a first frame is a tenth of a range or of a start
+cdef double LOG_FRAME = 0.6  # about a factor of two
+
+
+@cython.final
+cdef class Logarithms:
+    def __cinit__(self, Mesh mesh):
+        self.pool, self.mesh, self.domain = Pool(), mesh, mesh.domain
+        self.is_log = <bint*> self.pool.take(mesh.n, sizeof(bint))
+        self.scale = self.pool.doubles(mesh.n)
+
+    cdef inline bint is_positive(self, Py_ssize_t i, double x) noexcept nogil:
+        cdef bint is_plain = not self.domain.granularity[i] and self.domain.encodings[i] == NULL
+        return is_plain and self.domain.lower[i] >= 0 and x > 0
+
+    cdef bint are_called_for(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double ratio, upper
+        for i in range(self.domain.n_ordered):
+            if self.is_positive(i, x[i]):
+                ratio = x[i] / (FRAMES_PER_SIZE * self.mesh.wide_frame[i])
+                upper = self.domain.upper[i]
+                if not 1 / MANY_DECADES < ratio < MANY_DECADES:
+                    return True
+                if is_bound(upper) and 0 < WIDE_BOX * self.domain.lower[i] <= upper:
+                    return True
+        return False
+
+    cdef void choose(self, const double* x, bint in_use) noexcept nogil:
+        cdef Py_ssize_t i
+        self.are_in_use = in_use
+        for i in range(self.domain.n_ordered):
+            self.is_log[i] = in_use and self.is_positive(i, x[i])
+            self.scale[i] = LOG_FRAME if self.is_log[i] else self.mesh.first_frame[i]
