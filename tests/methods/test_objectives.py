@@ -177,3 +177,24 @@ def test_a_wrong_number_of_objectives_is_an_error(fun, compiled):
 def test_what_cannot_take_part_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         mc.minimize(two_bowls, **BOX | options)
+
+
+def test_a_front_that_a_constraint_cuts_in_two():
+    def fun(x):  # feasible for x[0] from 0.1 to 0.3, and from 0.7 to 0.9
+        return (x @ x, (x[0] - 1) ** 2 + x[1] ** 2), [(abs(x[0] - 0.5) - 0.3) ** 2 - 0.01]
+
+    options = {"bounds": [(-1, 3)] * 2, "objectives": 2, "max_evals": 1000}
+    fronts = [mc.minimize(fun, seed=seed, **options).x[:, 0] for seed in range(20)]
+    assert sum(x.min() < 0.4 and x.max() > 0.6 for x in fronts) >= 17
+
+
+def test_a_front_on_a_curved_equality_is_filled():
+    """No point between two others is feasible."""
+    ball = {"type": "eq", "fun": lambda x: x @ x - 4}
+
+    def widest_hole(seed):
+        options = {"bounds": [(-3, 3)] * 3, "constraints": ball, "objectives": 2, "seed": seed}
+        front = mc.minimize(lambda x: x[1:], **options).fun
+        return np.degrees(np.abs(np.diff(np.arctan2(*-front.T)))).max()
+
+    assert np.median([widest_hole(seed) for seed in range(5)]) < 5

@@ -30,10 +30,15 @@ cdef class Front:
     # Those of the members that reach farthest and next farthest along a random ray. Members
     # beside a gap are hit by more rays. The second is NULL if there is no other.
     cdef const double* draw(self, const double** second) noexcept nogil
+    # Of so many rays, take the one that leaves the dominated region farthest from the member that
+    # bounds it there. Returns that member, and writes that place.
+    cdef const double* widest_gap(self, int draws, double* place) noexcept nogil
+    cdef double distance(self, const double* a, const double* b) noexcept nogil  # in ranges
     cdef const double* extreme(self, Py_ssize_t objective) noexcept nogil
     # How far these values are from being dominated, in ranges.
     cdef double clearance(self, const double* values) noexcept nogil
 
+    cdef Reach follow_ray(self) noexcept nogil  # a random one, whose slopes stay in `work`
     cdef bint has_moved(self) noexcept nogil
     cdef int set_units(self) except -1 nogil
     cdef double cover(self, const double* values) noexcept nogil

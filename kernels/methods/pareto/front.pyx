@@ -7,7 +7,7 @@ from madscore.kernels.archive cimport archive_size, ideal_of, nadir_of
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.rng cimport fill_normal
-from madscore.kernels.vectors cimport clip, norm, zero
+from madscore.kernels.vectors cimport clip, copy, norm, zero
 
 cdef enum:
     RAYS = 512
@@ -117,15 +117,41 @@ cdef class Front:
         self.pool.drop(members)
         return 0
 
-    cdef const double* draw(self, const double** second) noexcept nogil:
+    cdef Reach follow_ray(self) noexcept nogil:
         cdef Py_ssize_t i
         fill_normal(self.rng, self.k, self.work)
         for i in range(self.k):
             self.work[i] = self.inverse_range[i] / fabs(self.work[i])
-        cdef const double* first = self.archive.farthest(self.reference, self.work, NULL).member
+        return self.archive.farthest(self.reference, self.work, NULL)
+
+    cdef const double* draw(self, const double** second) noexcept nogil:
+        cdef const double* first = self.follow_ray().member
         if second != NULL:
             second[0] = self.archive.farthest(self.reference, self.work, first).member
         return first
+
+    cdef const double* widest_gap(self, int draws, double* place) noexcept nogil:
+        """The region beyond the nadir is no gap."""
+        cdef Py_ssize_t i
+        cdef double* end = self.work + self.k
+        cdef const double* chosen = NULL
+        cdef Reach reach
+        for _ in range(draws):
+            reach = self.follow_ray()
+            for i in range(self.k):
+                end[i] = self.reference[i] - reach.length / self.work[i]
+                end[i] = min(end[i], nadir_of(self.archive)[i])
+            if chosen == NULL or self.distance(end, reach.member) > self.distance(place, chosen):
+                chosen = reach.member
+                copy(self.k, end, place)
+        return chosen
+
+    cdef double distance(self, const double* a, const double* b) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double most = 0
+        for i in range(self.k):
+            most = max(most, fabs(a[i] - b[i]) * self.inverse_range[i])
+        return most
 
     cdef const double* extreme(self, Py_ssize_t objective) noexcept nogil:
         cdef Py_ssize_t i

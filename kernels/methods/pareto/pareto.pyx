@@ -2,7 +2,7 @@
 gained of late."""
 
 cimport cython
-from libc.math cimport pow
+from libc.math cimport INFINITY, pow
 from libc.stdint cimport uint8_t
 
 from madscore.kernels.archive cimport Archive, archive_size, index_of
@@ -19,10 +19,13 @@ cdef enum:
     GLOBAL
     SOURCES
     PATIENCE = 30  # draws in a row without a new point
+    CONFIRMED_GAPS = 4
+    GAP_DRAWS = 24
 
 cdef double SETTLED_GAIN = 1e-4  # of the hypervolume, in a window of so many groups of n + 1:
 cdef double SETTLED_WINDOW = 30
-cdef double THOROUGH_GROUPS = 200, LEAST_BATCHES = 10  # the budget of a descent
+cdef double WIDE_GAP = 0.025  # in ranges, to its middle; while one is filled, nothing has settled
+cdef double THOROUGH_GROUPS = 200  # the budget of a descent that confirms an end
 cdef double OPENED_GROUPS = 10  # of known points, which take the place of the first descents
 cdef double HORIZON = 20  # times the run so far, which stands in for a budget that is far larger
 
@@ -39,16 +42,23 @@ cdef class Pareto(Layer):
     cdef Source[SOURCES] sources
     cdef uint8_t[5] origins  # of the moves
     cdef double* values
+    cdef double* aim  # of a descent into a gap
     cdef Py_ssize_t descents  # local ones that have begun
     cdef Py_ssize_t window_end, iteration_end  # the run's evaluations
     cdef double window_gain
     # Once the gains have died down, a descent to its very end confirms each end of the front.
     cdef Py_ssize_t ends_to_confirm
+    cdef Py_ssize_t gaps_to_confirm  # and then, under constraints, its widest gaps
     cdef bint has_confirmed
+    # Of the moves' infeasible points since the last descent from one, the farthest from being
+    # dominated; or -1. Another piece of the front may lie near it.
+    cdef Py_ssize_t prospect
+    cdef double prospect_clearance
 
     def __cinit__(self, IterationState state, bint may_restart, local_solver, wide_solver):
         self.front = Front(state)
         self.variation, self.values = Variation(state, self.front), self.pool.doubles(self.front.k)
+        self.aim = self.pool.doubles(self.front.k)
         self.local = Scalarization(self.run, local_solver, state, self.front)
         self.wide = Scalarization(self.run, wide_solver, state, self.front)
         for move, name in enumerate(["between", "beyond", "poll", "axis", "difference"]):
@@ -67,6 +77,7 @@ cdef class Pareto(Layer):
             self.sources[source] = Source(0, 0, False)
         self.descents = self.window_end = self.iteration_end = self.ends_to_confirm = 0
         self.window_gain, self.has_confirmed = 1, False
+        self.prospect, self.prospect_clearance, self.gaps_to_confirm = -1, 0, 0
         if self.run.nknown > OPENED_GROUPS * (self.state.n + 1):
             self.descents = self.front.k + 2
         return 0
@@ -102,7 +113,23 @@ cdef class Pareto(Layer):
             gain = self.front.add(self.read_values(index), index) if self.is_feasible(index) else -1
             self.variation.learn(index, gain >= 0)
             self.credit(self.variation.trial(index).source, max(gain, 0.0))
+            if gain >= 0 and self.local.gap > WIDE_GAP and self.local.is_in_gap(self.values):
+                self.window_gain += SETTLED_GAIN  # near an end, that may add next to no volume
+            if 0 < score_of(self.run, index).h < INFINITY:
+                self.consider_prospect(index)
         return 0
+
+    cdef int consider_prospect(self, Py_ssize_t index) except -1 nogil:
+        cdef double clearance
+        if 0 <= self.variation.trial(index).source < MOVES:
+            clearance = self.front.clearance(self.read_values(index))
+            if clearance > self.prospect_clearance:
+                self.prospect, self.prospect_clearance = index, clearance
+        return 0
+
+    cdef inline bint needs_detours(self) noexcept nogil:
+        """Under constraints the moves alone may neither fill the front nor leave its piece."""
+        return self.run.m >= self.front.k and archive_size(self.front.archive) > 0
 
     cdef void credit(self, int source, double gain) noexcept nogil:
         cdef double memory = self.state.tuned.source_memory * (self.state.n + 1)
@@ -157,6 +184,7 @@ cdef class Pareto(Layer):
         cdef bint is_settled = self.window_gain < SETTLED_GAIN
         if is_settled and not self.has_confirmed:
             self.ends_to_confirm, self.has_confirmed = self.front.k, True
+            self.gaps_to_confirm = CONFIRMED_GAPS if self.needs_detours() else 0
             return
         self.run.has_converged = self.has_confirmed = is_settled
         self.window_end, self.window_gain = self.run.nfev + window, 0
@@ -164,7 +192,8 @@ cdef class Pareto(Layer):
             self.end(CONVERGED)
 
     cdef bint is_confirming(self) noexcept nogil:
-        return self.ends_to_confirm > 0 or self.local.is_thorough and not self.local.is_over()
+        cdef bint has_more = self.ends_to_confirm + self.gaps_to_confirm > 0
+        return has_more or self.local.is_thorough and not self.local.is_over()
 
     cdef inline bint has_opened(self) noexcept nogil:
         """The first descents seek the middle of the front, then each of its ends."""
@@ -214,29 +243,45 @@ cdef class Pareto(Layer):
     cdef int begin_descent(self, Scalarization descent, bint is_global) except -1 nogil:
         cdef Py_ssize_t objective = -1, start = self.run.best, k = self.front.k
         cdef double budget = self.state.tuned.descent_groups * (self.state.n + 1)
-        cdef const double* member
+        cdef const double* member = NULL
         cdef bint is_opening = not (is_global or self.has_opened())
+        cdef bint may_detour = self.needs_detours() and not (is_global or is_opening)
+        cdef bint fills_gap = False
         descent.is_thorough = self.ends_to_confirm > 0 and not is_global
         if descent.is_thorough:
             self.ends_to_confirm -= 1
             objective, budget = self.ends_to_confirm, THOROUGH_GROUPS * (self.state.n + 1)
         elif is_opening:
             objective = self.descents - 1 if self.descents <= k else -1
+        elif may_detour and self.gaps_to_confirm:
+            self.gaps_to_confirm, fills_gap = self.gaps_to_confirm - 1, True
+        elif may_detour and self.prospect >= 0 and below(&self.state.rng, 2):
+            return self.begin_at_prospect(descent, budget)
         elif uniform(&self.state.rng) < self.state.tuned.end_chance:
             objective = below(&self.state.rng, k)
-        if archive_size(self.front.archive):
+        else:
+            fills_gap = may_detour
+        if fills_gap:
+            member = self.front.widest_gap(GAP_DRAWS, self.aim)
+        elif archive_size(self.front.archive):
             member = self.front.draw(NULL) if objective < 0 else self.front.extreme(objective)
-            start = index_of(self.front.archive, member)
         else:  # feasibility comes first, however long it takes
             budget = max(budget, <double> self.run.nfev)
+        if member != NULL:
+            start = index_of(self.front.archive, member)
         if is_global:
             share = self.state.tuned.global_share
             budget = max(
                 budget, share * min(<double> self.run.max_evals, HORIZON * (self.run.nfev + budget))
             )
-        budget = max(budget, LEAST_BATCHES * descent.solver.batch_size)
         self.descents += not is_global
-        descent.open_at(start, objective, <Py_ssize_t> budget, is_global)
+        descent.open_at(start, objective, budget, is_global, self.aim if fills_gap else NULL)
+        return descent.begin(self.next_instance(start, 0))
+
+    cdef int begin_at_prospect(self, Scalarization descent, double budget) except -1 nogil:
+        cdef Py_ssize_t start = self.prospect
+        self.prospect, self.prospect_clearance = -1, 0
+        descent.open_at(start, -1, budget, False, NULL)
         return descent.begin(self.next_instance(start, 0))
 
     cdef double step_size(self, Py_ssize_t i) noexcept nogil:
