@@ -1,6 +1,7 @@
 """The tuning lab: what a constant or a search of the default method is worth.
 
     lab.py score [turn=5,poll_share=0.2 ...]   the defaults, and the gain of each set of overrides
+    lab.py screen turn=5 poll_share=1 ...      the gain of each, from runs that mix them at random
     lab.py ablate                              what each search spends, gains, and is worth
     lab.py tune turn poll_share ...            optimize these constants, and confirm the result
     lab.py refer                               lower the best known values, by long runs
@@ -93,7 +94,7 @@ def with_interval(values, sign=""):
 
 
 def print_row(label, cells):
-    print(f"{label:<22}", *(f"{cell:>12}" for cell in cells), flush=True)
+    print(f"{label:<30}", *(f"{cell:>12}" for cell in cells), flush=True)
 
 
 def score(lab, arguments):
@@ -101,6 +102,33 @@ def score(lab, arguments):
     overrides = {word: {name: float(value) for name, value in pairs[word]} for word in pairs}
     methods = {word: TunedMads(constants=overrides[word]) for word in overrides}
     lab.compare(arguments.split, methods, arguments.baseline)
+
+
+def screen(lab, arguments):
+    """Each run takes each override by an even chance, so all runs tell of all of them."""
+    pairs = [(name, float(value)) for name, value in (word.split("=") for word in arguments.words)]
+    rng, columns = np.random.default_rng(0), []
+    for suite in lab.names:
+        shape = len(CASES[arguments.split, suite]), lab.seeds
+        taken, jobs = rng.random((*shape, len(pairs))) < 0.5, []
+        for number, seed in np.ndindex(shape):
+            method = TunedMads(constants=dict(itertools.compress(pairs, taken[number, seed])))
+            jobs.append((arguments.split, suite, number, method, number * lab.seeds + seed))
+        scores = np.reshape([outcome[0] for outcome in lab.pool.map(run, jobs, 8)], shape)
+        columns.append(main_effects(taken, scores))
+    print_row(arguments.split, lab.names)
+    for word, *cells in zip(arguments.words, *columns, strict=True):
+        print_row(word, cells)
+
+
+def main_effects(taken, scores):
+    """By least squares on the differences within each problem."""
+    design = (taken - taken.mean(axis=1, keepdims=True)).reshape(scores.size, -1)
+    changes = (scores - scores.mean(axis=1, keepdims=True)).ravel()
+    effects, (squares,), *_ = np.linalg.lstsq(design, changes)
+    variance = squares / (scores.size - len(scores) - len(effects))
+    errors = np.sqrt(variance * np.diag(np.linalg.inv(design.T @ design)))
+    return [f"{e:+.1f} ± {1.96 * error:.1f}" for e, error in zip(effects, errors, strict=True)]
 
 
 def ablate(lab, arguments):
@@ -154,7 +182,7 @@ def refer(lab, arguments):
 
 
 def main():
-    actions = {action.__name__: action for action in (score, ablate, tune, refer)}
+    actions = {action.__name__: action for action in (score, screen, ablate, tune, refer)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -167,6 +195,8 @@ def main():
     )
     parser.add_argument("--split", choices=SPLITS, default="tune")
     arguments = parser.parse_args()
+    if arguments.action == "screen" and arguments.seeds < 2:
+        parser.error("screen needs --seeds, of about 50")
     splits = SPLITS if arguments.action in ("tune", "refer") else [arguments.split]
     actions[arguments.action](Lab(arguments.suites, splits, arguments.seeds), arguments)
 

@@ -24,6 +24,8 @@ SUITES = {
     "designs": designs,
     "dear-designs": partial(designs, groups=20),
     "integer": partial(functions.bowls, integers=True),
+    "choices": functions.shuffled_bowls,
+    "kinks": functions.kinks,
     "failing": partial(functions.bowls, fails=True),
     "noisy": noisy_functions,
     "simulations": simulations,

@@ -18,6 +18,21 @@ def bowl(x, shift, matrix, normal):
     return ((matrix * (x - shift)).sum(axis=1) ** 2).sum() + height if height >= 0 else math.nan
 
 
+@numba.njit(cache=True)
+def kinked(x, shift, linear, bent):
+    """The sum of the absolute residuals of a system that is met at `shift`."""
+    return np.abs(linear @ (x - shift) + (bent @ (x - shift)) ** 2).sum()
+
+
+@numba.njit(cache=True)
+def shuffled_bowl(x, shift, matrix, values):
+    """The first variables are codes of `values`."""
+    point = x.copy()
+    for i in range(len(values)):
+        point[i] = values[i, int(x[i])]
+    return ((matrix @ (point - shift)) ** 2).sum()
+
+
 def bbob(functions, dimensions, groups, seeds):
     for function in functions:
         for n in dimensions:
@@ -43,6 +58,23 @@ def bowls(seeds, integers=False, fails=False):
         matrix, normal = rng.standard_normal((n, n)), 10 * fails * rng.standard_normal(n)
         args = shift, matrix, normal * np.sign(normal @ (x0 - shift))
         yield Case("bowl", bowl, x0, bounds, 0.0, 100, seed, args, integers * (n - 1))
+
+
+def kinks(seeds):
+    for seed, n, draw in itertools.product(seeds, [2, 4, 7], range(8)):
+        rng, bounds = np.random.default_rng([seed, n, draw]), np.tile([-np.inf, np.inf], (n, 1))
+        x0, shift = rng.uniform(-3, 3, (2, n))
+        linear, bent = rng.standard_normal((2, n + draw % 3 * n, n)) * 10 ** rng.uniform(-1, 0, n)
+        yield Case("kinked", kinked, x0, bounds, 0.0, 100, seed, (shift, linear, bent))
+
+
+def shuffled_bowls(seeds):
+    for seed, n, draw in itertools.product(seeds, [5, 8], range(8)):
+        rng, count, levels = np.random.default_rng([seed, n, draw]), n - 2, 3 + draw
+        values, bounds = rng.uniform(-4, 4, (count, levels)), np.tile([-5.0, 5.0], (n, 1))
+        bounds[:count], shift = (0, levels - 1), np.append(values[:, -1], rng.uniform(-4, 4, 2))
+        args = shift, np.eye(n) + 0.3 * rng.standard_normal((n, n)), values
+        yield Case("shuffled", shuffled_bowl, np.zeros(n), bounds, 0.0, 50, seed, args, count, count)
 
 
 def in_units(case):
