@@ -74,7 +74,9 @@ def shuffled_bowls(seeds):
         values, bounds = rng.uniform(-4, 4, (count, levels)), np.tile([-5.0, 5.0], (n, 1))
         bounds[:count], shift = (0, levels - 1), np.append(values[:, -1], rng.uniform(-4, 4, 2))
         args = shift, np.eye(n) + 0.3 * rng.standard_normal((n, n)), values
-        yield Case("shuffled", shuffled_bowl, np.zeros(n), bounds, 0.0, 50, seed, args, count, count)
+        yield Case(
+            "shuffled", shuffled_bowl, np.zeros(n), bounds, 0.0, 50, seed, args, count, count
+        )
 
 
 def in_units(case):
