@@ -67,7 +67,7 @@ cdef class IterationState:
         read_point(self.run.cache, a, x)
         read_point(self.run.cache, b, other)
         if not has_same_levels(self.domain, x, other):
-            apart = self.tuned.level_distance
+            apart = 1  # as far as a first step
         add_scaled(self.n, -1, other, x)
         unwrap(self.domain, x)
         zero(self.n, other)

@@ -118,7 +118,7 @@ cdef class Scheduler:
     # Shares.
 
     cdef double current_share(self, Group* group) noexcept nogil:
-        cdef double share = group.share, boost = self.tuned.polishing_boost
+        cdef double share = group.share, boost = self.tuned.leading_boost
         cdef bint pays_less = self.run.domain.n_granular > 0 or self.turns.hits_failures
         if self.regime == FRUGAL:
             return share

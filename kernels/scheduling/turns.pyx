@@ -115,7 +115,7 @@ cdef class Turns:
         self.set_lead(index, self.tuned.fresh_reach)
 
     cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil:
-        self.set_lead(index, self.tuned.extended_reach)
+        self.set_lead(index, 1)
         if self.complement != NULL:
             self.complement.activity = RESTING
 
@@ -188,7 +188,7 @@ cdef class Turns:
     cdef double claim_to_turn(self, Member* member) noexcept nogil:
         """Its last rate, which doubles as it waits, so that no search is forgotten."""
         cdef double wait = self.run.nfev - member.ended
-        cdef double doublings = wait / (self.tuned.rate_doubling * (self.state.n + 1))
+        cdef double doublings = wait / (self.tuned.turn * (self.state.n + 1))
         cdef double claim = min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
         if member.is_keen and member.start < 0 and self.opener == NULL:
             claim *= 2  # the untried have equal claims
@@ -233,7 +233,7 @@ cdef class Turns:
 
     cdef bint is_turn_over(self, Member* member) noexcept nogil:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
-            return member.rounds >= self.tuned.rounds_per_turn
+            return member.rounds >= self.tuned.turn
         cdef double groups = member.traits.turn
         cdef bint may_be_cut = member != self.opener  # which stalls soon anyway
         if may_be_cut and self.run.m:  # where a slow search may never reach feasibility

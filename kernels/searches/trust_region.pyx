@@ -365,7 +365,7 @@ cdef class TrustRegion(Search):
             return max(tuned.fair_growth * self.length, tuned.least_growth)
         # A poor step's own point corrects the models, and often shortens the next. Shrinking the
         # region as well would make it collapse on every kink of a nonsmooth function.
-        cdef double shrink = tuned.poor_shrink if self.count == 1 else tuned.poor_batch_shrink
+        cdef double shrink = tuned.poor_shrink if self.count == 1 else tuned.batch_shrink
         return max(self.length, tuned.poor_length) * shrink
 
     cdef int tell(self) except -1 nogil:

@@ -5,7 +5,7 @@ cimport cython
 
 cdef struct Tuned:
     double covariance_share, axes_share, poll_share, covariance_head_start, axes_head_start
-    double poll_head_start, polishing_boost, constrained_factor, saved_up
+    double poll_head_start, constrained_factor, saved_up
     double wide_batch, failed_poll_notches
 
     double small_budget, rival_fade, grid_handicap, rival_head_start
@@ -13,12 +13,12 @@ cdef struct Tuned:
     double survey_after, survey_arm, outline_stride, survey_step, jump_ratio, leading_boost
     double closing_share
 
-    double turn, model_turn, failure_turn, rounds_per_turn, rate_doubling, untried_rate
+    double turn, model_turn, failure_turn, untried_rate
     double failure_share, failure_favor, catch_up_turns, first_reach, fresh_reach, polish_reach
     double reach_per_move, long_run
 
     double poor_ratio, good_ratio, good_growth, fair_growth, least_growth, poor_length
-    double poor_shrink, poor_batch_shrink, failed_shrink, futile_shrink
+    double poor_shrink, failed_shrink, futile_shrink
     double sound_variance, hopeless_variance, sample_length, side_preference, cloud_radius
     double least_cloud_length, jump_radius, jump_limit, idle_rounds, idle_rounds_per_variable
     double futile_rounds, curvature_weight, penalty_margin, least_penalty, most_penalty
@@ -51,7 +51,7 @@ cdef struct Tuned:
 
     double simplex_jump
 
-    double level_turn, turn_among_choices, level_distance, extended_reach
+    double level_turn, turn_among_choices
     double extensions_per_start, level_reach, level_rate, level_margin
 
     double front_softness, descent_patience, descent_gain, descent_groups, end_chance

@@ -10,7 +10,7 @@ TUNED: dict[str, float] = {
     "covariance_head_start": 45,  # what the local searches get before this one joins
     "axes_head_start": 13,
     "poll_head_start": 20,
-    "polishing_boost": 10,  # of the local share, while it improves the best point
+    "leading_boost": 10,  # of the share of the searches whose time it is
     "constrained_factor": 0.2,  # of a global search's share under constraints, which it ignores
     "saved_up": 10,  # evaluations per variable that an idle search may claim at once
     "wide_batch": 3,  # points per variable from which a batch is left to a population
@@ -26,14 +26,11 @@ TUNED: dict[str, float] = {
     "outline_stride": 3,  # of which every so-manyth comes first
     "survey_step": 0.05,  # to the first of them, in first frames
     "jump_ratio": 3,  # of a slope to the sum of its two neighbors
-    "leading_boost": 10,  # of the share of the searches whose time it is
     "closing_share": 0.18,  # of the budget, which is kept for the local searches
     # The turns of the local searches.
-    "turn": 10,
+    "turn": 10,  # or as many rounds, in batches. A turn of waiting doubles a claim to the next.
     "model_turn": 20,
     "failure_turn": 4,  # of a model among failing points
-    "rounds_per_turn": 10,  # in batches, where all local searches run at once
-    "rate_doubling": 10,  # groups of waiting that double a search's claim to the next turn
     "untried_rate": 1e-6,  # an untried search waits until the first has slowed down this much
     "failure_share": 0.25,  # of a turn's points that must fail for a search by ranks to join
     "failure_favor": 10,  # for a search by ranks, among failures
@@ -53,7 +50,6 @@ TUNED: dict[str, float] = {
     "least_growth": 0.5,
     "poor_length": 0.45,  # the least that a poor or failed step counts for
     "poor_shrink": 0.98,  # after a poor step
-    "poor_batch_shrink": 0.4,  # after a batch of them
     "failed_shrink": 0.95,  # after a step that failed
     "futile_shrink": 0.1,  # when sound models promise nothing
     "sound_variance": 3.3,  # of the gradient, above which a poor step is followed by a sample
@@ -155,8 +151,6 @@ TUNED: dict[str, float] = {
     "level_turn": 0.3,  # evaluations per level
     "turn_among_choices": 3,  # of the other local searches, in groups of the other variables
     "level_reach": 0.3,  # first frames that the other variables may move without a new poll
-    "level_distance": 1,  # first frames that a change of level counts for
-    "extended_reach": 1,  # of the first steps after a change of level
     "extensions_per_start": 4,  # neighbors of the extended poll between two fresh starts
     "level_rate": 0.4,  # of a population's probabilities, with as many parents as levels
     "level_margin": 0.3,  # choices of a point that it draws blindly

@@ -116,7 +116,7 @@ def test_a_fresh_start_that_cannot_catch_up_is_dropped(catch_up_turns, allowed):
 @pytest.mark.parametrize("share", [0.5, 3])
 def test_a_global_search_has_its_share_after_the_head_start(share):
     rival = Scripted("global", traits=GLOBAL | {"share": share, "head_start": 20})
-    origins = schedule(Scripted("local", 1), rival, evals=4000, polishing_boost=1)
+    origins = schedule(Scripted("local", 1), rival, evals=4000, leading_boost=1)
     assert origins.index("global") == 20 * GROUP + 1
     counts = Counter(origins[100:])
     assert counts["global"] / counts["local"] == pytest.approx(share, rel=0.02)
@@ -124,7 +124,7 @@ def test_a_global_search_has_its_share_after_the_head_start(share):
 
 def test_polishing_raises_the_local_share():
     counts = Counter(schedule(Scripted("local", 1), Scripted("global", traits=GLOBAL), evals=2000))
-    assert counts["local"] / counts["global"] == pytest.approx(TUNED["polishing_boost"], rel=0.02)
+    assert counts["local"] / counts["global"] == pytest.approx(TUNED["leading_boost"], rel=0.02)
 
 
 def test_the_poll_keeps_its_share_while_a_search_fails():
@@ -143,7 +143,7 @@ def test_a_search_by_ranks_joins_only_once_points_fail():
 @pytest.mark.parametrize(("gain", "passes"), [(0, 1), (1, 2)])
 def test_a_one_pass_search_runs_again_only_in_another_basin(gain, passes):
     once = Scripted("once", length=4, traits=GLOBAL | {"one_pass": True})
-    schedule(Scripted("local", gain), once, evals=12, polishing_boost=1)
+    schedule(Scripted("local", gain), once, evals=12, leading_boost=1)
     assert len(once.starts) == passes
 
 
