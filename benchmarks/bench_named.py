@@ -49,6 +49,20 @@ def rugged(x):
     return f, (x[2] - x[3] + 1,)
 
 
+@pytest.mark.parametrize("n", [5, 10, 20])
+def test_own_time_on_a_small_budget(report, n):
+    """On the largest budget that gets the global model, and a function that keeps it busy."""
+    problem, evals = mc.problems.bbob(15, n, 1), 25 * (n + 1)
+
+    def solve():
+        return mc.minimize(problem.fun, bounds=[(-5, 5)] * n, max_evals=evals)
+
+    share = np.mean(solve().history.origin == "GlobalModel")
+    cost = np.median([seconds(solve) for _ in range(9)]) / evals
+    measure = f"Milliseconds per evaluation of {evals}, n = {n}"
+    report(measure, 1e3 * cost, "<=", 0.3, f"the global model chose {share:.0%} of the points")
+
+
 def test_the_report_of_a_million_evaluations(benchmark, report, tmp_path):
     path = tmp_path / "run.db"
     mc.minimize(rugged, bounds=[(-5, 5)] * 10, max_evals=10**6, batch_size=16, checkpoint=path)
