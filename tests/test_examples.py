@@ -56,3 +56,10 @@ def test_kernels_from_numba():
 def test_the_pictures_of_the_polls(tmp_path, function):
     example("polls.py")[function](tmp_path / "polls.png")
     assert (tmp_path / "polls.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_picture_of_a_default_run(tmp_path):
+    page = (ROOT / "docs" / "default.md").read_text("utf-8")
+    history = example("default_run.py")["draw"](tmp_path / "run.png")
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+    assert all(f"`{origin}`" in page for origin in set(history.origin))
