@@ -246,11 +246,15 @@ cdef class Noisy(Layer):
 
     cdef bint begin_judging(self, Py_ssize_t index) noexcept nogil:
         self.finalists[FINALISTS].point, self.finalists[FINALISTS].count = index, 0
-        self.phase = JUDGING
-        self.wanted = max(
-            <Py_ssize_t> JUDGED_REPEATS, min(self.state.batch_size, <Py_ssize_t> MAX_REPEATS)
-        )
+        self.phase, self.wanted = JUDGING, self.judged_size()
         return True
+
+    cdef Py_ssize_t judged_size(self) noexcept nogil:
+        """A few repeats may all miss a rare event, and then seem sure of a value that is wrong."""
+        cdef Py_ssize_t size = max(<Py_ssize_t> JUDGED_REPEATS, self.state.batch_size)
+        if self.has_rare_events:
+            size = max(size, self.shape_size())
+        return min(size, <Py_ssize_t> MAX_REPEATS)
 
     cdef bint judge(self, Py_ssize_t width) except -1 nogil:
         cdef Sample* sample = self.finalists + FINALISTS
@@ -271,6 +275,8 @@ cdef class Noisy(Layer):
                 self.wanted = self.shape_size()
                 return True
             self.judge_shape(sample)
+            if self.has_rare_events and self.current != NULL and not self.restarts:
+                self.wants_surface = self.surface.suits()
         self.enter(sample)
         if sample.point == 0 and self.has_judged_start:
             self.at_start = found
@@ -282,12 +288,13 @@ cdef class Noisy(Layer):
         return self.choose_next()
 
     cdef bint is_start_in_doubt(self) noexcept nogil:
-        """After the first population, its one value may show that nothing has been gained."""
+        """After the first population, its one value may show that nothing has been gained. Among
+        rare events, one value cannot show that anything has."""
         if self.has_judged_start or self.leader == NULL or not self.is_noisy:
             return False
         cdef Estimate best = self.sampler.estimate(self.finalists + self.best_finalist())
         best.score.f += best.deviation
-        return is_better(score_of(self.run, 0), best.score)
+        return self.has_rare_events or is_better(score_of(self.run, 0), best.score)
 
     cdef bint is_shape_due(self) noexcept nogil:
         """Where the first population has ended; or before a few equal draws pass for exactness."""
@@ -298,9 +305,10 @@ cdef class Noisy(Layer):
 
     cdef void judge_shape(self, const Sample* sample) noexcept nogil:
         self.knows_shape, self.has_rare_events = True, self.sampler.skew(sample) > RARE_EVENTS
-        if self.has_rare_events and self.surface.suits():
-            self.wants_surface = True
-        elif self.has_rare_events and self.counts_evaluations():
+        if not self.has_rare_events:
+            return
+        self.n_finalists = 0  # they had too few repeats
+        if self.counts_evaluations() and not self.surface.suits():
             self.reserved = <Py_ssize_t> (AVERAGING_SHARE * max(self.spare_evals(), 0))
 
     cdef void enter(self, const Sample* sample) noexcept nogil:
@@ -360,17 +368,24 @@ cdef class Noisy(Layer):
         return 0
 
     cdef bint is_surface_due(self, Population population) noexcept nogil:
-        """The populations have had their share, and the noise is much of all that was gained."""
+        """The populations have had their share, and the noise is skewed, or is much of all that has
+        been gained."""
         cdef bint is_late = self.run.nfev > self.state.tuned.ranks_share * self.run.max_evals
         if self.sampler.is_median or not self.surface.suits() or self.phase != EXPLORING:
             return False
-        if not (is_late if self.run.has_budget else population.has_settled(1)):
+        if not (is_late if self.restarts else population.has_settled(1)):
             return False
         cdef Estimate best = self.sampler.estimate(self.finalists + self.best_finalist())
         if population.level < best.score.f:
             best.score.f, best.deviation = population.level, population.noise
-        cdef double gain = score_of(self.run, 0).f - best.score.f
-        return best.deviation > self.state.tuned.loud_noise * gain
+        cdef double gain = self.first_value() - best.score.f
+        return self.has_rare_events or best.deviation > self.state.tuned.loud_noise * gain
+
+    cdef double first_value(self) noexcept nogil:
+        cdef Py_ssize_t index = 0
+        while score_of(self.run, index).f == INFINITY:
+            index += 1
+        return score_of(self.run, index).f
 
     cdef Py_ssize_t means_budget(self, Py_ssize_t spare) noexcept nogil:
         if self.restarts and self.counts_evaluations():
@@ -379,7 +394,7 @@ cdef class Noisy(Layer):
 
     cdef Py_ssize_t race_size(self) noexcept nogil:
         """For the end of a surface, which may have been misled, against the other finalists."""
-        return JUDGED_REPEATS + min(self.estimate_size(), <Py_ssize_t> MAX_REPEATS)
+        return self.judged_size() + min(self.estimate_size(), <Py_ssize_t> MAX_REPEATS)
 
     cdef int begin_surface(self) except -1 nogil:
         cdef Py_ssize_t evaluations = self.means_budget(self.spare_evals() - self.race_size())
@@ -452,11 +467,9 @@ cdef class Noisy(Layer):
         if self.run.npending:
             return False
         self.winner = self.finalists[best].point
-        if (
-            self.has_refined
-            and self.is_as_good(self.sampler.estimate(self.finalists + FINALISTS), top)
-        ):
-            self.winner = self.finalists[FINALISTS].point  # it rests on far more evaluations
+        other = self.sampler.estimate(self.finalists + FINALISTS)
+        if self.has_refined and self.is_as_good(other, top):  # it rests on far more evaluations
+            self.winner, top = self.finalists[FINALISTS].point, other
         if self.has_judged_start and self.run.has_budget and self.is_close(self.at_start, top):
             self.run.has_converged = False  # for all that is known, nothing has been gained
         if not self.has_rare_events or self.wants_surface or self.cause == DIVERGED:

@@ -98,10 +98,11 @@ cdef class Surface(Search):
         cdef Py_ssize_t i, k, n = self.n, total = self.n_values + self.count
         cdef double f, worst = -INFINITY
         cdef double* position
+        if self.n_values == 0:
+            for k in range(self.count):
+                self.offset = min(self.offset, self.score(k).f)
         for k in range(self.count):
             f = self.score(k).f
-            if self.offset == INFINITY:
-                self.offset = f
             if f < INFINITY and not marks_failure(f, self.offset):
                 worst = max(worst, f)
         if worst == -INFINITY:
