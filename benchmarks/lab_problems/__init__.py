@@ -7,6 +7,8 @@ from pathlib import Path
 
 from lab_problems import functions
 from lab_problems.designs import designs
+from lab_problems.fits import fits
+from lab_problems.fronts import fronts
 from lab_problems.landscapes import landscapes
 from lab_problems.learners import learners
 from lab_problems.simulations import noisy_functions, simulations
@@ -27,6 +29,10 @@ SUITES = {
     "choices": functions.shuffled_bowls,
     "kinks": functions.kinks,
     "failing": partial(functions.bowls, fails=True),
+    "fences": functions.fences,
+    "batches": functions.batches,
+    "fits": fits,
+    "fronts": fronts,
     "noisy": noisy_functions,
     "simulations": simulations,
     **{name: partial(functions.posed, pose) for name, pose in functions.POSINGS.items()},

@@ -1,13 +1,12 @@
 """A problem of the lab: how it is run, and how far a run has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numba
 import numpy as np
 
 import madscore as mc
 
-FEASIBLE = 1e-6
 DECADES = tuple(10.0 ** -np.arange(0.5, 7.1, 0.5))
 REPLICATIONS = 2000  # that give a simulation's true mean, on common random numbers
 
@@ -31,6 +30,7 @@ class Case:
     choices: int = 0  # the first of those, whose codes from 0 have no order
     targets: tuple = DECADES  # shares of the gap at the start; of the optimum under constraints
     mean: object = None  # of a noisy function: the true value at x, with the same `args`
+    options: dict = field(default_factory=dict)  # of `minimize`
 
     @property
     def budget(self):
@@ -46,7 +46,8 @@ class Case:
         return mc.Integer(int(lower), int(upper)) if i < self.integers else mc.Real(lower, upper)
 
     def solve(self, seed, **options):
-        options = {"max_evals": self.budget, "seed": seed, "noisy": bool(self.mean)} | options
+        usual = {"max_evals": self.budget, "seed": seed, "noisy": bool(self.mean)}
+        options = usual | self.options | options
         seed_noise(seed)
         if self.choices:
             variables = {f"x{i}": self.variable(i) for i in range(len(self.x0))}
@@ -63,7 +64,7 @@ class Case:
         if self.mean:
             return np.array([self.mean(result.x, *self.args)])
         history = result.history
-        is_valid = np.isfinite(history.f) & (history.c <= FEASIBLE).all(axis=1)
+        is_valid = np.isfinite(history.f) & (history.c <= 0).all(axis=1)
         return np.minimum.accumulate(np.where(is_valid, history.f, np.inf))
 
     def gaps(self, result):

@@ -110,6 +110,44 @@ def tank(x, p):
     return cost, np.array([p[0] * radius - shell, p[0] / 2 * radius - ends, p[1] - litres])
 
 
+@compiled
+def shaft(x, p):
+    """The diameters of its segments in cm, under a limit on the twist that soars as one thins."""
+    return (p[: len(x)] * x**2).sum(), np.array([(p[len(x) :] / x**4).sum() - 1])
+
+
+@compiled
+def power_grid(x, p):
+    """The MW of a generator at each bus of a ring, then the angles of all buses but the first."""
+    count = (len(x) + 1) // 2
+    power, angles = x[:count], np.append(0.0, x[count:])
+    loads, prices, lines = p.reshape(3, count)
+    gaps = angles - np.roll(angles, 1)
+    sent, lost = lines * np.sin(gaps), 0.2 * lines * (1 - np.cos(gaps))
+    imbalance = power - loads - (sent + lost) + np.roll(sent - lost, -1)
+    cost = (prices * power + 1e-6 * power**3).sum()
+    return cost, with_equalities(gaps**2 - 0.09, imbalance)
+
+
+@compiled
+def enclosure(x, p):
+    """The area of an ellipse around the points p: its center, its half axes and its angle."""
+    turned = (p[::2] - x[0] + 1j * (p[1::2] - x[1])) * np.exp(-1j * x[4])
+    return x[2] * x[3], (turned.real / x[2]) ** 2 + (turned.imag / x[3]) ** 2 - 1
+
+
+@compiled
+def approximation(x, p):
+    """The greatest error x[0] of a ratio of polynomials to the values p on [0, 1]."""
+    times, above, below = np.linspace(0, 1, len(p)), np.zeros(len(p)), np.ones(len(p))
+    for k in range(1, len(x)):
+        if k % 2:
+            above += x[k] * times ** (k // 2)
+        else:
+            below += (x[k] * times ** (k // 2)) ** 2
+    return x[0], np.append(above / below - p, p - above / below) - x[0]
+
+
 def drawn_power_laws(rng, n):
     """All constraints are met near one point, whose coordinates span decades."""
     point = 10 ** rng.uniform(-1, 2, n)
@@ -140,6 +178,21 @@ def settings(rng, size):
     yield power_laws, *drawn_power_laws(rng, 2 * k), 0
     p = [rng.uniform(0.01, 0.03), rng.uniform(5e3, 4e4), rng.uniform(2, 4)]
     yield tank, p, [(1, 100), (1, 100), (0.2, 4), (0.2, 8)], 2
+    yield shaft, 10 ** rng.uniform(-1, 2, 4 * k), [(0.01, 200)] * 2 * k, 0
+
+
+def settings_from_rest(rng, size):
+    """Designs as textbooks pose them, with few bounds and a start of zeros or ones. For each: its
+    function, its parameters, its bounds and that start."""
+    k, free = 3 + size, (-math.inf, math.inf)
+    p = np.append(np.sort(rng.uniform(0.4, 2.7, k)), rng.normal(0, 3e5, 2))
+    yield loaded_fan, p, [(0.1, math.inf)] * k + [free] * 2, [0.1] * k + [0, 0]
+    p = np.ravel([rng.uniform(200, 900, k), rng.uniform(1, 5, k), rng.uniform(500, 1500, k)])
+    yield power_grid, p, [(0, 1500)] * k + [(-1, 1)] * (k - 1), [0] * (2 * k - 1)
+    p = rng.standard_normal((2 * k, 2)) @ rng.uniform(-5, 5, (2, 2)) + rng.uniform(-30, 30, 2)
+    yield enclosure, p.ravel(), [free] * 2 + [(1e-3, math.inf)] * 2 + [free], [0, 0, 1, 1, 0]
+    p = np.sqrt(np.linspace(0, 1, 9) + 0.01) * np.cos(rng.uniform(1, 4) * np.linspace(0, 1, 9))
+    yield approximation, p, [free] * (k + 1), [1] * (k + 1)
 
 
 def designs(seeds, groups=100):
@@ -151,3 +204,7 @@ def designs(seeds, groups=100):
                 x0, args = inside(bounds, rng), (np.array(p, float),)
                 x0[:integers] = x0[:integers].round()
                 yield Case(name, fun, x0, bounds, None, groups, seed, args, integers, 0, TARGETS)
+            for fun, p, bounds, x0 in settings_from_rest(rng, size):
+                name, arrays = f"{fun.__name__}-from-rest-{seed}-{size}", (x0, bounds)
+                x0, bounds = (np.array(array, float) for array in arrays)
+                yield Case(name, fun, x0, bounds, None, groups, seed, (p,), targets=TARGETS)

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 import madscore as mc
-from lab_problems.case import Case, inside
+from lab_problems.case import DECADES, Case, inside
 
 
 @numba.njit(cache=True)
@@ -16,6 +16,15 @@ def bowl(x, shift, matrix, normal):
     """It fails beyond a plane through its minimum, if the plane's normal is not 0."""
     height = (normal * (x - shift)).sum()
     return ((matrix * (x - shift)).sum(axis=1) ** 2).sum() + height if height >= 0 else math.nan
+
+
+@numba.njit(cache=True)
+def fenced(x, shift, matrix, normals, bend):
+    """It fails outside a few balls, or half spaces if `bend` is 0, which meet at its minimum."""
+    heights = normals @ (x - shift)
+    if (heights < bend * ((x - shift) ** 2).sum()).any():
+        return math.nan
+    return ((matrix @ (x - shift)) ** 2).sum() + heights.sum()
 
 
 @numba.njit(cache=True)
@@ -51,6 +60,14 @@ def rugged(seeds):
     return bbob([3, 4, *range(15, 25)], [6, 12], 500, seeds[:2])
 
 
+def batches(seeds):
+    """Of 4 points, of 16 and of 64, with a budget that grows more slowly."""
+    for case in bbob(range(1, 25), [4, 8], 100, seeds):
+        doublings = case.seed % 3
+        options = {"batch_size": 4 * 4**doublings}
+        yield replace(case, groups=case.groups * 2**doublings, options=options)
+
+
 def bowls(seeds, integers=False, fails=False):
     for seed, n, draw in itertools.product(seeds, [4, 6, 8], range(6)):
         rng, bounds = np.random.default_rng([seed, n, draw]), np.tile([-10.0, 10.0], (n, 1))
@@ -58,6 +75,18 @@ def bowls(seeds, integers=False, fails=False):
         matrix, normal = rng.standard_normal((n, n)), 10 * fails * rng.standard_normal(n)
         args = shift, matrix, normal * np.sign(normal @ (x0 - shift))
         yield Case("bowl", bowl, x0, bounds, 0.0, 100, seed, args, integers * (n - 1))
+
+
+def fences(seeds):
+    for seed, n, draw in itertools.product(seeds, [2, 3, 5], range(12)):
+        rng, bounds = np.random.default_rng([seed, n, draw]), np.tile([-10.0, 10.0], (n, 1))
+        x0, shift = rng.uniform(-8, 8, (2, n))
+        normals = 10 * rng.standard_normal((1 + draw % 3, n))
+        normals *= np.sign(normals @ (x0 - shift))[:, None]
+        bend = draw % 2 * rng.random() * (normals @ (x0 - shift)).min() / np.sum((x0 - shift) ** 2)
+        matrix = rng.standard_normal((n, n)) * 10 ** rng.uniform(-2, 0)
+        args, targets = (shift, matrix, normals, bend), DECADES[:10]
+        yield Case("fenced", fenced, x0, bounds, 0.0, 100, seed, args, targets=targets)
 
 
 def kinks(seeds):
