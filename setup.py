@@ -29,7 +29,7 @@ FLAGS += ["-Wno-unused"]  # Cython emits helpers and variables that it may not n
 # over coordinates, and level 2 in the other code that runs for each point; the rest has level 1.
 LEVEL_3 = """
     linalg rng arrays hashing delta_store domain mesh directions poll trial_queue quadratic polytope
-    subproblem separable sensitivity kmeans filters trust_region region quasi_newton cma
+    subproblem separable sensitivity kmeans filters trust_region region quasi_newton sqp_step cma
     generations kriging front search residual_models damped_step residual_step scaling
     slope_doubts gauss_newton shaped_poll gaussian_process unit_box regression
 """

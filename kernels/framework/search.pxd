@@ -73,10 +73,9 @@ cdef class Search:
     # clears the fields that `work_from` leaves alone.
     cdef void start(self) noexcept nogil
     cdef Py_ssize_t claim(self, const double* x) except -1 nogil
-    # Of a complement or an opener: a neighbor of this point, from which the local searches
-    # are to work again; or -1. It may be a new point, and pending.
+    # A neighbor of this point, from which the local searches are to work again; or -1. It may be a
+    # new point, and pending.
     cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil
-    cdef bint is_keen(self, Py_ssize_t index) noexcept nogil  # to have the first turn from there
 
     # For its owner. Claim its points, round by round, until some are out. True once it has stalled.
     cdef bint advance(self, Py_ssize_t width) except -1 nogil
@@ -107,3 +106,7 @@ cdef class Search:
     cdef double gap(self, Py_ssize_t i) noexcept nogil  # from the center to the next value, or 0
 
     cdef void snap_round(self) noexcept nogil
+
+
+# The same as `axis_step`, for a variable that has so much room above it and below it.
+cdef double step_within(double length, double up, double down, bint second) noexcept nogil

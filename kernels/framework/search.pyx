@@ -35,6 +35,13 @@ cdef vectorized snap_inside(
         x[i] = rounded if fabs(x[i]) < INFINITY else center[i]
 
 
+cdef double step_within(double length, double up, double down, bint second) noexcept nogil:
+    if min(up, down) >= length / 2:
+        return -length if second else length
+    cdef double step = copysign(min(length, max(up, down) / 2), 1 if up > down else -1)
+    return 2 * step if second else step
+
+
 cdef class Search:
     def __cinit__(self, IterationState state, *options):
         self.pool, self.state = Pool(), state
@@ -63,9 +70,6 @@ cdef class Search:
 
     cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil:
         return -1
-
-    cdef bint is_keen(self, Py_ssize_t index) noexcept nogil:
-        return False
 
     cdef int decline(self, const char* reason) except -1 nogil:
         """It cannot work on this problem, and stays stalled."""
@@ -98,10 +102,7 @@ cdef class Search:
     cdef double axis_step(self, Py_ssize_t i, double length, bint second) noexcept nogil:
         cdef double up = self.domain.upper[i] - self.center[i]
         cdef double down = self.center[i] - self.domain.lower[i]
-        if min(up, down) >= length / 2:
-            return -length if second else length
-        cdef double step = copysign(min(length, max(up, down) / 2), 1 if up > down else -1)
-        return 2 * step if second else step
+        return step_within(length, up, down, second)
 
     cdef double distance_to(self, const double* x) noexcept nogil:
         return scaled_distance(self.n, x, self.center, self.scale)

@@ -239,16 +239,6 @@ cdef inline double excess_of(Run run, Py_ssize_t index, Py_ssize_t j) noexcept n
     """Constraint j less the tolerance: positive if it is violated."""
     return finite_constraint(run, index, j) - run.tolerance
 
-cdef inline bint has_equalities(Run run, Py_ssize_t index) noexcept nogil:
-    """By this point's values. An equality is two neighboring constraints, of opposite signs."""
-    cdef Py_ssize_t j
-    cdef const double* c = constraints_of(run, index) if run.m > 0 else NULL
-    cdef double widest_band = 1e-5
-    for j in range(run.m - 1):
-        if -widest_band <= c[j] + c[j + 1] <= 0:
-            return True
-    return False
-
 cdef inline Score score_of(Run run, Py_ssize_t index) noexcept nogil:
     """As the searches see it."""
     if index < 0 or record_of(run, index).state != EVALUATED:

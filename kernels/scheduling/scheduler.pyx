@@ -223,7 +223,6 @@ cdef class Scheduler:
 
     cdef int choose_lead(self) except -1 nogil:
         """Once the best point is polished, its extended poll and fresh starts take turns."""
-        cdef Py_ssize_t neighbor = -1
         if self.turns.lead < 0 and has_known_sample(self.run) and not self.state.mesh.is_sized:
             self.turns.measure_known_points()
             self.first_calibration = self.run.nfev + self.state.batch_size + self.state.n
@@ -231,17 +230,13 @@ cdef class Scheduler:
             self.extensions = 0
             return 0
         cdef bint is_due = not self.restarts or self.extensions < self.tuned.extensions_per_start
-        if self.turns.complement != NULL and is_due:
-            neighbor = (<Search> self.turns.complement.search).claim_lead(self.state.barrier.best())
-        if self.turns.opener != NULL and is_due and neighbor < 0:
-            neighbor = (<Search> self.turns.opener.search).claim_lead(self.state.barrier.best())
-        self.extensions = self.extensions + 1 if neighbor >= 0 else 0
-        if neighbor >= 0:
-            self.turns.take_neighbor(neighbor)
-        elif self.restarts:
-            if self.random_points.far(1, 0):
-                self.turns.take_fresh_start(self.run.cache.count - 1)
-                self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
+        if is_due and self.turns.take_neighbor():
+            self.extensions += 1
+            return 0
+        self.extensions = 0
+        if self.restarts and self.random_points.far(1, 0):
+            self.turns.take_fresh_start(self.run.cache.count - 1)
+            self.groups[LOCAL].served += 1 / self.current_share(self.groups + LOCAL)
         return 0
 
     # The tests of the scales, and of the landscape.

@@ -40,6 +40,8 @@ cdef class Survey(Search):
             x = self.center[i]
             room = min(self.domain.upper[i] - x, x - self.domain.lower[i]) / length
             self.direction[i] = clip(self.direction[i] * self.scale[i], -room, room)
+            if self.run.m and self.domain.granularity[i]:  # its steps would pass for ruggedness
+                self.direction[i] = 0
         return 0
 
     cdef double position(self, Py_ssize_t k) noexcept nogil:

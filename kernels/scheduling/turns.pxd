@@ -41,7 +41,6 @@ cdef struct Member:  # a search, and how it has fared
     Py_ssize_t ended  # the run's evaluations at the end of its last turn
     double rate  # its gain per evaluation in that turn; infinite if it is untried
     int fruitless  # turns in a row
-    bint is_keen  # to have the first turn on this lead
 
 
 @cython.final
@@ -54,6 +53,7 @@ cdef class Turns:
     cdef Py_ssize_t count
     cdef Member* complement  # or NULL
     cdef Member* opener  # likewise
+    cdef Member* offerer  # of the last neighbor, if it is to work on that itself; or NULL
     cdef bint has_models
 
     cdef Phase phase
@@ -75,8 +75,8 @@ cdef class Turns:
     cdef bint take_best_point(self) noexcept nogil
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil  # or a point that is as good
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil
-    # A lead from the complement, which itself rests, or from the opener.
-    cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil
+    # The next point of the best one's extended poll, from any member. False if none has one.
+    cdef bint take_neighbor(self) except -1 nogil
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil  # at once
     cdef void move_lead(self, Py_ssize_t index) noexcept nogil  # they keep what they have learnt
     cdef void drop_barred_lead(self) noexcept nogil
@@ -91,6 +91,7 @@ cdef class Turns:
     # The decrease of f; or, far larger, the relative decrease of the violation. 0 if negligible.
     cdef double gain(self, Score before, Score after) noexcept nogil
 
+    cdef bint take_offer(self, Member* member) except -1 nogil
     cdef void set_lead(self, Py_ssize_t index, double reach) noexcept nogil
     cdef Fitness fitness(self, Member* member) noexcept nogil
     cdef Member* member_for_fresh_start(self) noexcept nogil

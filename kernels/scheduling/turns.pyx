@@ -42,7 +42,7 @@ cdef class Turns:
 
     cdef void start(self) noexcept nogil:
         self.phase, self.lead, self.known_reach, self.fresh_starts = UNSTARTED, -1, 0, 0
-        self.first_f, self.has_settled, self.hits_failures = 0, False, False
+        self.first_f, self.has_settled, self.hits_failures, self.offerer = 0, False, False, NULL
         self.is_opening, self.has_concluded = self.opener != NULL, False
 
     cdef double gain(self, Score before, Score after) noexcept nogil:
@@ -111,18 +111,32 @@ cdef class Turns:
         )
 
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil:
-        self.fresh_starts += 1
+        self.fresh_starts, self.offerer = self.fresh_starts + 1, NULL
         self.set_lead(index, self.tuned.fresh_reach)
 
-    cdef void take_neighbor(self, Py_ssize_t index) noexcept nogil:
-        self.set_lead(index, 1)
+    cdef bint take_neighbor(self) except -1 nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            if self.take_offer(self.members + k):
+                return True
+        return False
+
+    cdef bint take_offer(self, Member* member) except -1 nogil:
+        """The complement rests meanwhile, or it would undo its own move."""
+        cdef Py_ssize_t neighbor = (<Search> member.search).claim_lead(self.state.barrier.best())
+        if neighbor < 0:
+            return False
+        self.offerer = NULL if member == self.complement else member
+        self.set_lead(neighbor, 1)
         if self.complement != NULL:
             self.complement.activity = RESTING
+        return True
 
     cdef void take_over(self, Py_ssize_t index, double reach) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.count):
             (<Search> self.members[k].search).drop_unreleased_round()
+        self.offerer = NULL
         self.set_lead(index, max(reach, LEAST_POLISH_REACH))
 
     cdef void move_lead(self, Py_ssize_t index) noexcept nogil:
@@ -151,7 +165,6 @@ cdef class Turns:
             member = self.members + k
             member.start, member.rate, member.fruitless = -1, INFINITY, 0
             member.ended, member.activity = self.run.nfev, RESTING
-            member.is_keen = self.phase == POLISHING and (<Search> member.search).is_keen(index)
             if self.phase == POLISHING and self.is_useful(member) or member == self.complement:
                 member.activity = WAITING
         member = self.member_for_fresh_start() if self.phase == CHASING else NULL
@@ -161,7 +174,7 @@ cdef class Turns:
     cdef inline Fitness fitness(self, Member* member) noexcept nogil:
         """A search by ranks suits among failures, and else one by models."""
         cdef bint is_long_run = self.run.nfev > self.tuned.long_run * (self.state.n + 1)
-        if member == self.opener and not self.hits_failures:
+        if member == self.offerer or member == self.opener and not self.hits_failures:
             return PREFERRED
         if member.traits.ranks_only != self.hits_failures or member.traits.polishes_only:
             return UNSUITED
@@ -190,8 +203,6 @@ cdef class Turns:
         cdef double wait = self.run.nfev - member.ended
         cdef double doublings = wait / (self.tuned.turn * (self.state.n + 1))
         cdef double claim = min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
-        if member.is_keen and member.start < 0 and self.opener == NULL:
-            claim *= 2  # the untried have equal claims
         if self.hits_failures and member.traits.ranks_only:
             claim *= self.tuned.failure_favor
         return claim
@@ -263,7 +274,8 @@ cdef class Turns:
         if gain:
             reach = self.tuned.reach_per_move * self.state.frames_between(member.start, self.lead)
             self.reach = clip(reach, LEAST_REACH, self.tuned.first_reach)
-        if gain and member.activity == WAITING and member != self.complement:
+        # Under constraints, a search that creeps far from the feasible points still has gains.
+        if gain and member.activity == WAITING and member != self.complement and self.run.m == 0:
             self.rate_the_untried(member)
         if leads:
             self.wake_others(member, gain)

@@ -25,6 +25,13 @@ cdef class Logarithms:
     cdef bint is_positive(self, Py_ssize_t i, double x) noexcept nogil
 
 
+
+cdef inline void take_logarithms(Logarithms logs, double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    if logs.are_in_use:
+        for i in range(logs.domain.n_ordered):
+            x[i] = log(x[i]) if logs.is_log[i] else x[i]
+
 cdef inline double moved(Logarithms logs, Py_ssize_t i, double x, double step) noexcept nogil:
     return x * exp(step) if logs.is_log[i] else x + step
 

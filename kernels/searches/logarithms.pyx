@@ -5,9 +5,9 @@ cimport cython
 from madscore.kernels.domain cimport is_bound
 
 cdef double MANY_DECADES = 1e3  # the ratio of a variable to its usual size, or the reverse
-cdef double WIDE_BOX = 1e5  # that of its bounds
+cdef double WIDE_BOX = 50  # that of its bounds
 cdef double FRAMES_PER_SIZE = 10  # a first frame is a tenth of a range or of a start
-cdef double LOG_FRAME = 0.6  # about a factor of two
+cdef double LOG_FRAME = 0.4  # a tenth of such a box
 
 
 @cython.final

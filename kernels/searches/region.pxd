@@ -5,6 +5,7 @@ cimport cython
 
 from madscore.kernels.constants cimport Tuned
 from madscore.kernels.failure_cuts cimport FailureCuts
+from madscore.kernels.logarithms cimport Logarithms
 from madscore.kernels.memory cimport Pool
 from madscore.kernels.quadratic cimport Quadratics
 from madscore.kernels.run cimport Run
@@ -16,7 +17,8 @@ cdef class Region:
     cdef Run run
     cdef const Tuned* tuned
     cdef Quadratics models  # of f and the constraints, in terms of z
-    cdef Py_ssize_t n, m, center_index
+    cdef Logarithms logs  # the coordinates of the center and the members
+    cdef Py_ssize_t n, m, center_index, first_center
     cdef Py_ssize_t former_center  # until it has been offered; then -1
     cdef double* center
     cdef double* shape
@@ -48,7 +50,12 @@ cdef class Region:
     cdef void rescale(self, double ratio) noexcept nogil
     # The same, while turning a little toward the level sets of this Hessian.
     cdef void reshape(self, double ratio, const double* curvature) noexcept nogil
+    # The same, while squared lengths along this direction gain this weight beside the others.
+    cdef void squeeze(self, double ratio, const double* direction, double weight) noexcept nogil
 
+    cdef void read(self, Py_ssize_t index, double* x) noexcept nogil  # in those coordinates
+    cdef void locate_coordinates(self, const double* x, double* z) noexcept nogil
+    cdef void turn(self, double ratio, const double* curvature, double rate) noexcept nogil
     cdef void remove(self, Py_ssize_t k) noexcept nogil
     cdef Py_ssize_t farthest(self) noexcept nogil
     cdef void measure(self) noexcept nogil

@@ -5,8 +5,10 @@ from libc.math cimport fabs, pow, sqrt
 
 from madscore.kernels.cache cimport read_point
 from madscore.kernels.constants cimport Constants
+from madscore.kernels.constraint_scales cimport has_equalities, own_scale
 from madscore.kernels.domain cimport spacing, unwrap
 from madscore.kernels.linalg cimport factor, product, set_diagonal
+from madscore.kernels.logarithms cimport take_logarithms
 from madscore.kernels.machine cimport unaliased, vectorized
 from madscore.kernels.run cimport (
     EVALUATED,
@@ -51,9 +53,9 @@ cdef vectorized row_squares(
 
 @cython.final
 cdef class Region:
-    def __cinit__(self, Run run, Constants constants):
+    def __cinit__(self, Run run, Constants constants, Logarithms logs):
         cdef Py_ssize_t n = run.domain.n_ordered
-        self.pool, self.run, self.n = Pool(), run, n
+        self.pool, self.run, self.logs, self.n = Pool(), run, logs, n
         # A few more than determine a quadratic, as long as a fit, which is cubic in them, is cheap.
         self.tuned = &constants.values
         self.max_size = <Py_ssize_t> clip(
@@ -85,16 +87,27 @@ cdef class Region:
             self.shape[i * n + i], self.inverse[i * n + i] = radii[i], 1 / radii[i]
         self.models.forget()
         self.size, self.seen, self.n_failures, self.center_index = 0, 0, 0, center_index
-        self.former_center = -1
+        self.former_center, self.first_center = -1, center_index
         read_point(self.run.cache, center_index, self.center)
+        take_logarithms(self.logs, self.center)
 
     cdef void move_to(self, Py_ssize_t center_index) noexcept nogil:
         if self.former_center >= 0:
             self.measure()
         self.former_center, self.center_index = self.center_index, center_index
         read_point(self.run.cache, center_index, self.center)
+        take_logarithms(self.logs, self.center)
+
+    cdef inline void read(self, Py_ssize_t index, double* x) noexcept nogil:
+        read_ordered(self.run, index, x)
+        take_logarithms(self.logs, x)
 
     cdef void locate(self, const double* x, double* z) noexcept nogil:
+        copy(self.n, x, self.work + self.n)
+        take_logarithms(self.logs, self.work + self.n)
+        self.locate_coordinates(self.work + self.n, z)
+
+    cdef void locate_coordinates(self, const double* x, double* z) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             self.work[self.n + i] = x[i] - self.center[i]
@@ -136,9 +149,11 @@ cdef class Region:
 
     cdef bint has_failed(self, Py_ssize_t index) noexcept nogil:
         """Simulators also tell of trouble by a value of 1e20, or by a flag: an extreme constraint
-        that is otherwise exactly 0."""
+        that is otherwise exactly 0. A violation far beyond a constraint's own scale would spoil its
+        model; but an equality has no room that could tell that scale."""
         cdef Py_ssize_t j
         cdef double here, there
+        cdef bint is_wild = False
         if record_of(self.run, index).state != EVALUATED:
             return True
         for j in range(self.m):
@@ -146,14 +161,18 @@ cdef class Region:
             there = constraints_of(self.run, index)[j]
             if self.run.extreme[j] and here == 0 < there or marks_failure(there, here):
                 return True
+            if there > self.tuned.wild_violation * own_scale(self.run, self.first_center, j) > 0:
+                is_wild = True
+        if is_wild and not has_equalities(self.run, index):
+            return True
         return marks_failure(record_of(self.run, index).f, record_of(self.run, self.center_index).f)
 
     cdef void build_cuts(self) noexcept nogil:
         cdef Py_ssize_t k
         self.cuts.count = 0
         for k in range(min(self.n_failures, self.cuts.max_count)):
-            read_ordered(self.run, self.failures[k], self.work)
-            self.locate(self.work, self.offsets)
+            self.read(self.failures[k], self.work)
+            self.locate_coordinates(self.work, self.offsets)
             if dot(self.n, self.offsets, self.offsets) < self.tuned.cut_range:
                 self.cuts.add(self.offsets, self.size, self.z)
 
@@ -166,8 +185,8 @@ cdef class Region:
             return
         if not has_levels_of(self.run, index, self.center):
             return
-        read_ordered(self.run, index, self.work)
-        self.locate(self.work, z)
+        self.read(index, self.work)
+        self.locate_coordinates(self.work, z)
         cdef double distance = dot(n, z, z)
         if not NEAREST < distance < FARTHEST:
             return
@@ -242,12 +261,23 @@ cdef class Region:
         self.stretch(self.work)
 
     cdef void reshape(self, double ratio, const double* curvature) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        cdef double slope = self.tuned.slope_weight * sqrt(n) * norm(n, self.models.gradients)
+        cdef double size = norm(n * n, curvature) + slope
+        self.turn(ratio, curvature, self.tuned.turn_rate / size if size else 0)
+
+    cdef void squeeze(self, double ratio, const double* direction, double weight) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        for i in range(n):
+            for j in range(n):
+                self.result[i * n + j] = direction[i] * direction[j]
+        self.turn(ratio, self.result, (weight - 1) / (dot(n, direction, direction) or 1))
+
+    cdef void turn(self, double ratio, const double* curvature, double rate) noexcept nogil:
         """With U'U = I + rate * curvature, the new z is U times the old, but for its scale."""
         cdef Py_ssize_t i, j, end, n = self.n
         cdef bint diagonal = self.run.domain.n_granular > 0
-        cdef double slope = self.tuned.slope_weight * sqrt(n) * norm(n, self.models.gradients)
-        cdef double size = norm(n * n, curvature) + slope
-        cdef double rate = self.tuned.turn_rate / size if size else 0, volume = 1
+        cdef double volume = 1
         cdef double* u = self.change  # [U | its inverse's transpose]
         zero(2 * n * n, u)
         for i in range(n):

@@ -4,14 +4,16 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from madscore.kernels.constants cimport Tuned
+from madscore.kernels.constraint_scales cimport has_equalities
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.linalg cimport apply
+from madscore.kernels.logarithms cimport Logarithms, moved, step_to
 from madscore.kernels.quadratic cimport Quadratics
 from madscore.kernels.region cimport Region
 from madscore.kernels.rng cimport fill_normal
 from madscore.kernels.run cimport has_known_sample, has_levels_of, read_ordered, record_of, score_of
 from madscore.kernels.score cimport Score
-from madscore.kernels.search cimport Search
+from madscore.kernels.search cimport Search, step_within
 from madscore.kernels.sizes cimport runs_sized_modules
 from madscore.kernels.subproblem cimport Subproblem
 from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, zero
@@ -44,6 +46,7 @@ cdef enum Round:
 @cython.final
 cdef class TrustRegion(Search):
     cdef Region region
+    cdef Logarithms logs  # the coordinates of the region
     cdef Quadratics models
     cdef Subproblem subproblem
     cdef Py_ssize_t m
@@ -66,7 +69,8 @@ cdef class TrustRegion(Search):
     def __cinit__(self, IterationState state):
         self.traits.turn, self.traits.is_costly = self.tuned.model_turn, True
         self.step, self.work = self.pool.doubles(self.n), self.pool.doubles(3 * self.n)
-        self.region = Region(self.run, state.constants)
+        self.logs = Logarithms(state.mesh)
+        self.region = Region(self.run, state.constants, self.logs)
         self.models = self.region.models
         self.subproblem = Subproblem(self.models, 4 * self.n + self.region.cuts.max_count)
 
@@ -83,7 +87,7 @@ cdef class TrustRegion(Search):
         return self.subproblem.start()
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
-        cdef Py_ssize_t i, n = self.n
+        cdef Py_ssize_t n = self.n
         cdef double distance = INFINITY
         if (1.0 + self.run.m) * n * n > MAX_ENTRIES:
             return self.decline("its models of so many variables and constraints are too large")
@@ -100,15 +104,23 @@ cdef class TrustRegion(Search):
             self.region.rescale(max(self.tuned.jump_radius * distance, 1.0))
             self.region.move_to(index)
         else:
-            for i in range(n):
-                self.work[i] = max(reach * self.scale[i], self.gap(i))
-            self.region.reset(index, self.work)
-            zero(self.m, self.errors)
-            zero(self.m, self.subproblem.multipliers)
-            self.needs_sample = self.region.has_fitted or not has_known_sample(self.run)
+            self.begin_region(reach)
         self.stalled, self.step_was_poor, self.idle = False, False, 0
         self.level_steps, self.restorations_left, self.restored = 0, 0, -1
         return 0
+
+    cdef void begin_region(self, double reach) noexcept nogil:
+        """Logarithms would bend an equality, which is often a linear balance."""
+        cdef Py_ssize_t i
+        cdef bint has_balances = has_equalities(self.run, self.center_index)
+        self.logs.choose(self.center, not has_balances and self.logs.are_called_for(self.center))
+        self.off_mesh = self.logs.are_in_use
+        for i in range(self.n):
+            self.work[i] = max(reach * self.logs.scale[i], self.gap(i))
+        self.region.reset(self.center_index, self.work)
+        zero(self.m, self.errors)
+        zero(self.m, self.subproblem.multipliers)
+        self.needs_sample = self.region.has_fitted or not has_known_sample(self.run)
 
     cdef double merit(self, Py_ssize_t index) noexcept nogil:
         cdef double total = 0
@@ -144,22 +156,26 @@ cdef class TrustRegion(Search):
         return gain + self.penalty * (before - after)
 
     cdef void place(self, const double* z, double length, double* x) noexcept nogil:
+        cdef Py_ssize_t i
         apply(self.n, self.n, self.region.shape, z, self.work)
-        copy(self.n, self.center, x)
-        add_scaled(self.n, length, self.work, x)
+        for i in range(self.n):
+            x[i] = moved(self.logs, i, self.center[i], length * self.work[i])
         self.snap(x)
 
     cdef void add_bounds(self, const double* x) noexcept nogil:
         """Those that a step from x could reach, in place of all that the subproblem had."""
         cdef Py_ssize_t i, n = self.n
         cdef const double* row
+        cdef double up, down
         self.subproblem.clear_bounds()
         for i in range(n):
             row = self.region.shape + i * n
-            if self.domain.clip_upper[i] - x[i] < BOUND_RANGE * norm(n, row):
-                self.subproblem.add_bound(1, row, self.domain.upper[i] - x[i])
-            if x[i] - self.domain.clip_lower[i] < BOUND_RANGE * norm(n, row):
-                self.subproblem.add_bound(-1, row, x[i] - self.domain.lower[i])
+            up = step_to(self.logs, i, x[i], self.domain.clip_upper[i])
+            down = -step_to(self.logs, i, x[i], self.domain.clip_lower[i])
+            if up < BOUND_RANGE * norm(n, row):
+                self.subproblem.add_bound(1, row, up)
+            if down < BOUND_RANGE * norm(n, row):
+                self.subproblem.add_bound(-1, row, down)
 
     cdef void find_step(self, double* x) noexcept nogil:
         cdef Py_ssize_t g, i, j, n = self.n
@@ -209,10 +225,15 @@ cdef class TrustRegion(Search):
     cdef int sample_axes(self) except -1 nogil:
         """Under constraints one side will do, since they shape the step more than curvature."""
         cdef Py_ssize_t i, side, sides = 1 if self.m else 2
+        cdef double x, up, down, step
         self.round, self.needs_sample = SAMPLE, False
         for side in range(sides):
             for i in range(self.n):
-                self.add_point()[i] += self.axis_step(i, self.region.shape[i * self.n + i], side)
+                x = self.center[i]
+                up = step_to(self.logs, i, x, self.domain.upper[i])
+                down = -step_to(self.logs, i, x, self.domain.lower[i])
+                step = step_within(self.region.shape[i * self.n + i], up, down, side)
+                self.add_point()[i] = moved(self.logs, i, x, step)
         return 0
 
     cdef int sample_cloud(self, Py_ssize_t width) except -1 nogil:
@@ -236,14 +257,15 @@ cdef class TrustRegion(Search):
 
     cdef bint is_spent(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
-        cdef double patience = self.tuned.idle_rounds_per_variable * n + self.tuned.idle_rounds
+        cdef double unit, patience = self.tuned.idle_rounds_per_variable * n + self.tuned.idle_rounds
         if self.level_steps >= MAX_LEVEL_STEPS:
             return True
         if self.idle > (GRID_IDLE_ROUNDS if self.domain.n_granular == n else patience):
             return True
         for i in range(n):
             if not self.domain.granularity[i]:
-                if norm(n, self.region.shape + i * n) > self.resolution(i):
+                unit = self.center[i] if self.logs.is_log[i] else 1
+                if unit * norm(n, self.region.shape + i * n) > self.resolution(i):
                     return False
         return self.domain.n_granular < n
 
@@ -268,7 +290,7 @@ cdef class TrustRegion(Search):
 
     cdef int restore(self) except -1 nogil:
         """Newton's step on the constraints alone, from the point `restored`."""
-        cdef Py_ssize_t j, n = self.n
+        cdef Py_ssize_t i, j, n = self.n
         cdef double* x = self.add_point()
         read_ordered(self.run, self.restored, x)
         self.add_bounds(x)
@@ -277,13 +299,14 @@ cdef class TrustRegion(Search):
             self.subproblem.margins[j] = max(self.models.values[j + 1], 0.0)
         self.subproblem.set_targets(self.step)
         apply(n, n, self.region.shape, self.step, self.work)
-        add_scaled(n, self.restoring_gain, self.work, x)
+        for i in range(n):
+            x[i] = moved(self.logs, i, x[i], self.restoring_gain * self.work[i])
         self.round, self.off_mesh = RESTORE, True
         return 0
 
     cdef void judge_restoration(self) noexcept nogil:
         """A step that rounding has undone is doubled."""
-        self.off_mesh, self.restorations_left = False, self.restorations_left - 1
+        self.off_mesh, self.restorations_left = self.logs.are_in_use, self.restorations_left - 1
         self.restoring_gain = 2 * self.restoring_gain if self.indices[0] == self.restored else 1
         self.restored = self.indices[0]
         if self.region.has_failed(self.restored) or self.score(0).h == 0:
@@ -368,6 +391,16 @@ cdef class TrustRegion(Search):
         cdef double shrink = tuned.poor_shrink if self.count == 1 else tuned.batch_shrink
         return max(self.length, tuned.poor_length) * shrink
 
+    cdef void reshape_region(self, double ratio, bint has_gained) noexcept nogil:
+        """Beside failures, the points that work and gain form a thin layer across the slope. A
+        region of that shape can slide along the border, where a round one would collapse."""
+        if self.region.has_failed(self.indices[0]):
+            self.region.squeeze(ratio, self.models.gradients, self.tuned.border_squeeze)
+        elif has_gained and self.region.cuts.count:
+            self.region.squeeze(ratio, self.step, 1 / self.tuned.border_squeeze)
+        else:
+            self.region.reshape(ratio, self.subproblem.curvature)
+
     cdef int tell(self) except -1 nogil:
         cdef Py_ssize_t k, best = 0
         cdef double gain = 0
@@ -380,9 +413,7 @@ cdef class TrustRegion(Search):
                     best = k
             gain = self.merit(self.center_index) - self.merit(self.indices[best])
         if self.round == STEP:
-            self.region.reshape(
-                self.judge_step(gain, best == LENGTHS - 1 and gain > 0), self.subproblem.curvature
-            )
+            self.reshape_region(self.judge_step(gain, best == LENGTHS - 1 and gain > 0), gain > 0)
         if gain > 0:
             self.move_center(self.indices[best])
             self.region.move_to(self.center_index)

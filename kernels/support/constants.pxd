@@ -27,7 +27,7 @@ cdef struct Tuned:
     double most_points, most_points_per_variable, near_distance, far_distance, turn_rate
     double slope_weight, grid_steps, cut_range, cut_position, cubic_variance
     double quartic_variance, noise_variance, outlier_margin, constraint_outlier_margin
-    double hessian_trust
+    double hessian_trust, border_squeeze, wild_violation
 
     double difference_share, least_difference, most_difference, first_stretch, step_growth
     double least_backtrack, most_backtrack, slack_memory, worthwhile_gain, damping

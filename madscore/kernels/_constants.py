@@ -32,7 +32,7 @@ TUNED: dict[str, float] = {
     "model_turn": 20,
     "failure_turn": 4,  # of a model among failing points
     "untried_rate": 1e-6,  # an untried search waits until the first has slowed down this much
-    "failure_share": 0.25,  # of a turn's points that must fail for a search by ranks to join
+    "failure_share": 0.5,  # of a turn's points that must fail for a search by ranks to join
     "failure_favor": 10,  # for a search by ranks, among failures
     "catch_up_turns": 4,  # within which a fresh start must promise to reach the best point
     "long_run": 100,  # from which a fresh start goes to a search that takes less time than `Model`
@@ -79,6 +79,8 @@ TUNED: dict[str, float] = {
     "grid_steps": 1.3,  # the least radius along a variable on a grid
     "cut_range": 25,  # the squared distance within which a failure matters
     "cut_position": 0.2,  # of a plane, between the good points and the failed one
+    "border_squeeze": 2.5,  # across the slope after a failure; and the reverse along a gain near one
+    "wild_violation": 10,  # per own scale of a constraint, from which a point counts as failed
     "cubic_variance": 2e-3,  # prior, at a distance of 1, where the Hessian's change has 1
     "quartic_variance": 2e-4,
     "noise_variance": 5e-8,

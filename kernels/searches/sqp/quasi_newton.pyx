@@ -7,23 +7,22 @@ the line search may give back part of the recent gains (Zhang and Hager 2004).
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 
+from madscore.kernels.grid_leads cimport GridLeads
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.linalg cimport apply, product, set_diagonal
+from madscore.kernels.linalg cimport product, set_diagonal
 from madscore.kernels.logarithms cimport Logarithms, moved, step_to
-from madscore.kernels.polytope cimport FIRM, STIFF, Polytope
 from madscore.kernels.precision cimport relative_precision
-from madscore.kernels.run cimport EVALUATED, has_equalities, read_ordered, record_of
+from madscore.kernels.run cimport EVALUATED, read_ordered, record_of
+from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport LEAST_STEP, Search
-from madscore.kernels.subproblem cimport narrow_margins
-from madscore.kernels.vectors cimport HUGE, add_scaled, clip, copy, dot, norm, scale_by, zero
+from madscore.kernels.sqp_step cimport SqpStep
+from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, zero
 
 cdef double MAX_ENTRIES = 2e7  # in the Jacobian
-cdef double MARGIN = 1e-7  # inside a constraint, per length of the step, against rounding
-cdef double INCONSISTENT = 1e-4  # a tangent's violation, per length of the step
-cdef double SOFT = 0.01  # the give of tangents that have no point in common
 # Shares of a variable for differences of a rounded f. A value of few digits may just be round.
 cdef double FIRST_DIFFERENCE = 3e-3, MOST_DIFFERENCE = 0.1, WIDENING = 5
 cdef double LEAST_TRIAL = 1e-13  # in first frames
+cdef double CORRECTED = 0.1**2  # of the squared violation, by a correction that gains a digit
 cdef double SAME_BEND = 0.1  # the relative difference
 cdef double PAST_BOUND = 1e-9  # in first frames: less is rounding
 # A slope or a gain is rounding below these shares of the merit.
@@ -43,22 +42,17 @@ cdef struct Line:  # the search along center + t * step
     Py_ssize_t tries
     Py_ssize_t best  # the point so far, which has these two:
     double best_t, best_merit
-    bint is_corrected  # for the constraints' curvature
+    double violation  # of the trial that the next one corrects for the constraints' curvature; or 0
 
 
 @cython.final
 cdef class QuasiNewton(Search):
-    cdef Polytope polytope
+    cdef SqpStep program
+    cdef GridLeads leads
     cdef Logarithms logs  # the coordinates of its steps and slopes
     cdef Py_ssize_t m
-    cdef double* shape  # times its transpose, the inverse Hessian
-    cdef double* gradients  # (1 + m, n)
     cdef double* old_gradient  # of the Lagrangian
-    cdef double* values  # of the constraints, in the quadratic program
-    cdef double* margins
     cdef double* prices  # of the constraints, in the merit function
-    cdef double* direction  # the program's solution
-    cdef double* step  # the shape times that
     cdef double* work
     cdef double reach, last_length
     cdef double rounded_difference  # the least share for a difference, if f is rounded; else 0
@@ -70,26 +64,26 @@ cdef class QuasiNewton(Search):
 
     def __cinit__(self, IterationState state):
         self.old_gradient, self.work = self.pool.doubles(self.n), self.pool.doubles(2 * self.n)
-        self.direction, self.step = self.pool.doubles(self.n), self.pool.doubles(self.n)
-        self.polytope, self.logs = Polytope(self.n), Logarithms(state.mesh)
+        self.logs, self.leads = Logarithms(state.mesh), GridLeads(state)
+        self.program = SqpStep(self.logs)
 
-    cdef bint is_keen(self, Py_ssize_t index) noexcept nogil:
-        """No other search takes logarithms. But they would bend a balance that is linear."""
-        read_ordered(self.run, index, self.work)
-        return self.logs.are_called_for(self.work) and not has_equalities(self.run, index)
+    cdef void start(self) noexcept nogil:
+        Search.start(self)
+        self.leads.start()
+
+    cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil:
+        """A constraint may tie a variable on a grid to the reals, which must then follow it."""
+        self.run.origin = self.origin
+        return self.leads.claim_next(index) if self.run.m else -1
 
     cdef int size_outputs(self) except -1 nogil:
         """Only now is the number of constraints known."""
         self.m = self.run.m
-        self.pool.reserve(&self.shape, self.n * self.n)
-        self.pool.reserve(&self.gradients, (1 + self.m) * self.n)
-        self.pool.reserve(&self.values, self.m)
-        self.pool.reserve(&self.margins, self.m)
         self.pool.reserve(&self.prices, self.m)
-        return self.polytope.start(self.m + 2 * self.n)
+        return self.program.start(self.m)
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
-        if 2 * self.domain.n_granular > self.n:
+        if 2 * self.domain.n_granular > self.n and index != self.leads.last:
             return self.decline("most of the variables are on a grid")
         if (1.0 + self.run.m) * self.n > MAX_ENTRIES:
             return self.decline("the Jacobian of so many variables and constraints is too large")
@@ -120,7 +114,7 @@ cdef class QuasiNewton(Search):
         cdef Py_ssize_t i
         cdef double* x = self.add_point()
         for i in range(self.n):
-            x[i] = moved(self.logs, i, x[i], t * self.step[i])
+            x[i] = moved(self.logs, i, x[i], t * self.program.step[i])
         return 0
 
     cdef double stretch(self, Py_ssize_t k) noexcept nogil:
@@ -203,7 +197,7 @@ cdef class QuasiNewton(Search):
     cdef void read_gradients(self) noexcept nogil:
         cdef Py_ssize_t i, j, k = 0, index, n = self.n
         cdef double rise, h
-        zero((1 + self.m) * n, self.gradients)
+        zero((1 + self.m) * n, self.program.gradients)
         for i in range(n):
             if self.domain.granularity[i]:
                 continue
@@ -211,27 +205,27 @@ cdef class QuasiNewton(Search):
             k += 1
             if h and record_of(self.run, index).state == EVALUATED:
                 rise = record_of(self.run, index).f - record_of(self.run, self.center_index).f
-                self.gradients[i] = rise / h
+                self.program.gradients[i] = rise / h
                 for j in range(self.m):
-                    self.gradients[(1 + j) * n + i] = (
+                    self.program.gradients[(1 + j) * n + i] = (
                         self.constraint(index, j) - self.constraint(self.center_index, j)
                     ) / h
 
     cdef void lagrangian_gradient(self, double* out) noexcept nogil:
         cdef Py_ssize_t j
-        copy(self.n, self.gradients, out)
+        copy(self.n, self.program.gradients, out)
         for j in range(self.m):
-            add_scaled(self.n, self.polytope.multipliers[j], self.gradients + (1 + j) * self.n, out)
+            add_scaled(self.n, self.program.multipliers[j], self.program.gradients + (1 + j) * self.n, out)
 
     cdef void update(self) noexcept nogil:
         """BFGS in product form (Brodlie, Gourlay and Greenstadt 1973), with Powell's damping."""
         cdef Py_ssize_t i, n = self.n
-        cdef double* s = self.direction
+        cdef double* s = self.program.direction
         cdef double* y = self.work + n
         cdef double ss, sy, share, least = self.tuned.damping
         self.lagrangian_gradient(self.work)
         add_scaled(n, -1, self.old_gradient, self.work)
-        product(1, n, n, self.work, self.shape, y)
+        product(1, n, n, self.work, self.program.shape, y)
         scale_by(n, self.line.best_t, s)
         ss, sy = dot(n, s, s), dot(n, s, y)
         if sy < least * ss:
@@ -243,79 +237,44 @@ cdef class QuasiNewton(Search):
             scale_by(n, -1 / sy, y)
             add_scaled(n, 1 / (sqrt(sy) * sqrt(ss)), s, y)
             for i in range(n):
-                add_scaled(n, self.line.best_t * self.step[i], y, self.shape + i * n)
+                add_scaled(n, self.line.best_t * self.program.step[i], y, self.program.shape + i * n)
 
     cdef void reset_shape(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
         cdef double steepness = 0, length = self.tuned.first_stretch * self.reach
         for i in range(n):
-            steepness += (self.gradients[i] * self.logs.scale[i]) ** 2
+            steepness += (self.program.gradients[i] * self.logs.scale[i]) ** 2
         steepness = sqrt(steepness) or fabs(record_of(self.run, self.center_index).f) or 1
-        set_diagonal(n, 0, self.shape)
+        set_diagonal(n, 0, self.program.shape)
         for i in range(n):
             if not self.domain.granularity[i]:
-                self.shape[i * n + i] = self.logs.scale[i] * sqrt(length / steepness)
+                self.program.shape[i * n + i] = self.logs.scale[i] * sqrt(length / steepness)
         self.needs_shape = False
 
-    cdef void solve(self, double give) noexcept nogil:
-        """The quadratic program, with the constraints at `values`."""
-        cdef Py_ssize_t i, j, k = self.m, n = self.n
-        cdef double bound, room, sign
-        product(1, n, n, self.gradients, self.shape, self.work)
-        scale_by(n, -1, self.work)
-        product(self.m, n, n, self.gradients + n, self.shape, self.polytope.rows)
-        room = MARGIN * min(norm(n, self.direction), norm(n, self.work))
+    cdef void read_constraints(self, Py_ssize_t index) noexcept nogil:
+        cdef Py_ssize_t j
         for j in range(self.m):
-            self.margins[j] = room * norm(n, self.polytope.rows + j * n)
-        narrow_margins(self.m, n, self.values, self.gradients + n, self.margins)
-        for j in range(self.m):
-            self.polytope.limits[j], self.polytope.give[j] = -self.values[j] - self.margins[j], give
-        for j in range(2 * n):
-            i, sign = j // 2, j % 2 * 2 - 1
-            bound = (self.domain.upper if j % 2 else self.domain.lower)[i]
-            room = sign * step_to(self.logs, i, self.center[i], bound)
-            if room < HUGE * self.logs.scale[i]:
-                zero(n, self.polytope.rows + k * n)
-                add_scaled(n, sign, self.shape + i * n, self.polytope.rows + k * n)
-                self.polytope.limits[k], self.polytope.give[k] = room, FIRM
-                k += 1
-        self.polytope.count = k
-        self.polytope.project(self.work, self.direction)
-        apply(n, n, self.shape, self.direction, self.step)
-
-    cdef void solve_at_home(self) noexcept nogil:
-        """If the tangents have no point in common, the constraints give way."""
-        cdef Py_ssize_t j, n = self.n
-        cdef double slack
-        for j in range(self.m):
-            self.values[j] = self.constraint(self.center_index, j)
-        self.solve(STIFF)
-        for j in range(self.m):
-            slack = INCONSISTENT * norm(n, self.polytope.rows + j * n) * norm(n, self.direction)
-            if self.linearized(j) > slack:
-                self.solve(SOFT)
-                return
-
-    cdef inline double linearized(self, Py_ssize_t j) noexcept nogil:
-        return self.values[j] + dot(self.n, self.gradients + (1 + j) * self.n, self.step)
+            self.program.values[j] = self.constraint(index, j)
 
     cdef double step_length(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
-            self.work[i] = self.step[i] / self.logs.scale[i]
+            self.work[i] = self.program.step[i] / self.logs.scale[i]
         return norm(self.n, self.work)
 
     cdef void aim(self) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double multiplier, cost, relief = 0
-        self.solve_at_home()
-        cost = dot(self.n, self.gradients, self.step)
+        cdef double multiplier, here, there, cost, relief = 0
+        self.read_constraints(self.center_index)
+        self.program.find(self.center)
+        cost = self.program.change(0)
         for j in range(self.m):
-            multiplier = self.polytope.multipliers[j]
+            multiplier, here = self.program.multipliers[j], self.program.values[j]
+            there = here + self.program.change(1 + j)
             self.prices[j] = max(
                 self.tuned.price_margin * multiplier, (self.prices[j] + multiplier) / 2
             )
-            relief += self.prices[j] * (max(self.values[j], 0.0) - max(self.linearized(j), 0.0))
+            relief += self.prices[j] * (max(here, 0.0) - max(there, 0.0))
         if 0 < relief <= cost:  # just outside, where the margin costs more than the violation
             scale_by(self.m, 2 * cost / relief, self.prices)
             relief = 2 * cost
@@ -323,7 +282,7 @@ cdef class QuasiNewton(Search):
         self.on_line, self.line = True, Line(
             slope=cost - relief, t=min(1.0, longest / self.step_length()), ceiling=INFINITY,
             bend=0, tries=0, best=self.center_index, best_t=0,
-            best_merit=self.merit(self.center_index), is_corrected=False,
+            best_merit=self.merit(self.center_index), violation=0,
         )
         self.stalled = not self.line.slope < -SLOPE_ROUNDING * fabs(self.line.best_merit)
 
@@ -347,25 +306,38 @@ cdef class QuasiNewton(Search):
             -line.slope / (2 * bend) if bend > 0 else INFINITY, self.tuned.step_growth * t
         )
         cdef bint is_within_slack = self.count == 1 and value - start < self.slack
-        # The full step lowers f, and is spoilt only by the constraints (Maratos 1978).
-        cdef bint is_maratos_step = (
-            line.tries == 1 and t == 1 and self.score(0).f < start < value < INFINITY
-        )
-        cdef bint correction_failed = line.is_corrected and line.tries == 2
-        if gain > 0:
+        cdef bint has_gained = line.best_merit < before
+        if self.is_worth_correcting(has_gained):
+            line.violation = self.score(0).h
+            self.read_constraints(self.indices[0])
+            self.program.correct()
+        elif line.violation and gain > 0:
+            if not has_gained:
+                self.program.undo_correction()
+            self.accept(gain)
+        elif gain > 0:
             line.t = next_t
-            if not (line.best_merit < before and self.is_worth_trying(next_t, bend, gain)):
+            if not (has_gained and self.is_worth_trying(next_t, bend, gain)):
                 self.accept(gain)
         elif is_within_slack:
             line.best, line.best_t = self.indices[0], t
             self.accept(start - value)
-        elif is_maratos_step:
-            self.correct_step()
-        elif correction_failed:
-            self.solve_at_home()
-            line.t = self.tuned.batch_shrink
+        elif line.violation:
+            self.read_constraints(self.center_index)
+            self.program.find(self.center)
+            line.t, line.violation = self.tuned.batch_shrink, 0
         else:
             self.backtrack(t, next_t, bend)
+
+    cdef bint is_worth_correcting(self, bint has_gained) noexcept nogil:
+        """A full step that misses the constraints, and that gains or is spoilt only by them
+        (Maratos 1978). A correction costs one point, and more follow while each does much."""
+        cdef Score end = self.score(0)
+        if not (0 < end.h < INFINITY and self.line.t == 1 and self.count == 1):
+            return False
+        if self.line.violation:
+            return has_gained and end.h < CORRECTED * self.line.violation
+        return self.line.tries == 1 and (has_gained or end.f < self.merit(self.center_index))
 
     cdef void backtrack(self, double failed, double t, double bend) noexcept nogil:
         """To the parabola's minimum, however near, if the last two trials lie on the same one."""
@@ -387,14 +359,6 @@ cdef class QuasiNewton(Search):
         cdef bint is_open = t < self.line.ceiling and not self.is_blocked(t)
         return is_open and expected > (1 + self.tuned.worthwhile_gain / self.n) * gain
 
-    cdef void correct_step(self) noexcept nogil:
-        """The constraints' curvature spoilt the step: allow for it (Fletcher 1982)."""
-        cdef Py_ssize_t j
-        for j in range(self.m):
-            self.values[j] += self.constraint(self.indices[0], j) - self.linearized(j)
-        self.solve(STIFF)
-        self.line.is_corrected = True
-
     cdef void accept(self, double gain) noexcept nogil:
         self.slack = self.tuned.slack_memory * (self.slack + gain)
         self.last_length = self.line.best_t * self.step_length()
@@ -412,7 +376,7 @@ cdef class QuasiNewton(Search):
         if t <= 1:  # the program keeps its own step within the bounds
             return False
         for i in range(self.n):
-            x = moved(self.logs, i, self.center[i], t * self.step[i])
+            x = moved(self.logs, i, self.center[i], t * self.program.step[i])
             x -= clip(x, self.domain.lower[i], self.domain.upper[i])
             if fabs(x) > PAST_BOUND * self.scale[i]:
                 return True
