@@ -32,11 +32,12 @@ class Front(Case):
 
 @compiled
 def distances(x, centers, matrices, ripple):
-    """To some points, each in its own metric, and 1 at the next of them."""
+    """To some points, each in its own metric, and at most 1 at the others."""
     f = np.empty(len(centers))
     for k in range(len(centers)):
-        z, span = matrices[k] @ (x - centers[k]), matrices[k] @ (centers[k - 1] - centers[k])
-        f[k] = (z @ z + ripple * np.sum(1 - np.cos(6 * z))) / (span @ span)
+        z, spans = matrices[k] @ (x - centers[k]), (centers - centers[k]) @ matrices[k].T
+        f[k] = z @ z + ripple * np.sum(1 - np.cos(6 * z))
+        f[k] /= (spans**2).sum(axis=1).max() + 2 * ripple * len(x)
     return f
 
 
