@@ -26,7 +26,7 @@ cdef class RandomPoints:
 
     cdef bint claim(self) except -1 nogil
     cdef void draw_far(self, double reach) noexcept nogil
-    cdef void keep_most_variables(self) noexcept nogil
+    cdef void keep_some_variables(self) noexcept nogil
     cdef void draw_other_magnitudes(self, double reach) noexcept nogil
     cdef bint toss_for_magnitudes(self) noexcept nogil
     cdef void draw_levels(self, double chance) noexcept nogil

@@ -77,13 +77,13 @@ cdef class RandomPoints:
             if self.state.mesh.spans_box[i] and (anywhere or not lower <= self.x[i] <= upper):
                 self.x[i] = lower + (upper - lower) * uniform(&self.state.rng)
         self.draw_levels(1)
-        if self.state.run.best >= 0 and uniform(&self.state.rng) < self.state.tuned.hop_chance:
-            self.keep_most_variables()
+        if self.state.run.best >= 0:
+            self.keep_some_variables()
 
-    cdef void keep_most_variables(self) noexcept nogil:
-        """A hop to a nearby basin: the center again, but for a few of the variables just drawn."""
+    cdef void keep_some_variables(self) noexcept nogil:
+        """A hop to another basin: the center again, but for any share of the variables just drawn."""
         cdef Py_ssize_t i, n = self.state.n, sure = below(&self.state.rng, n)
-        cdef double chance = self.state.tuned.hop_share * uniform(&self.state.rng)
+        cdef double chance = uniform(&self.state.rng)
         for i in range(n):
             if i != sure and uniform(&self.state.rng) >= chance:
                 self.x[i] = self.state.center[i]

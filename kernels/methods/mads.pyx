@@ -293,7 +293,7 @@ cdef class Mads(Method):
 
     cdef void refine(self) noexcept nogil:
         if self.state.mesh.refine(self.state.center):
-            if self.scheduler is not None and not self.scheduler.turns.hits_failures:
+            if self.scheduler is not None:
                 for _ in range(<int> self.state.tuned.failed_poll_notches - 1):
                     self.state.mesh.refine(self.state.center)
             if self.is_at_smooth_minimum():  # the frames between have nothing to show

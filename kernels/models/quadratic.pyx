@@ -85,31 +85,21 @@ cdef class Quadratics:
                 row[0], row[outputs] = y[i * outputs + j] - self.values[j], self.work[i] / 2
 
     cdef void distrust_outliers(self, Py_ssize_t count, const double* y) noexcept nogil:
-        """A value far beyond the others', for its distance, gets as much noise."""
-        cdef Py_ssize_t i, j, width = self.width
+        """An f far beyond the others', for its distance, gets as much noise."""
+        cdef Py_ssize_t i, k
         cdef double* rises = self.work
-        cdef double* excess = self.work + count
-        cdef double usual, margin
-        cdef bint has_outliers = False
-        zero(count, excess)
-        for j in range(self.outputs):
-            margin = self.constants.values.outlier_margin
-            if j:
-                margin = self.constants.values.constraint_outlier_margin
-            rises_per_distance(count, self.outputs, y + j, self.values[j], self.squares, rises)
-            if not exceeds_median(count, rises, margin):
-                continue
-            for i in range(count):
-                self.ranks[i] = Ranked(rises[i], i)
-            sort_ranked(count, self.ranks)
-            usual, has_outliers = margin * self.ranks[count // 2].key, True
-            for i in range(count // 2, count):
-                if self.ranks[i].key > usual > 0:
-                    excess[self.ranks[i].index] += min(self.ranks[i].key / usual - 1, MAX_EXCESS)
-        if not has_outliers:
+        cdef double excess, margin = self.constants.values.outlier_margin
+        rises_per_distance(count, self.outputs, y, self.values[0], self.squares, rises)
+        if not exceeds_median(count, rises, margin):
             return
         for i in range(count):
-            self.system[i * width + i] *= 1 + excess[i] * excess[i] * (1 + excess[i] * excess[i])
+            self.ranks[i] = Ranked(rises[i], i)
+        sort_ranked(count, self.ranks)
+        cdef double usual = margin * self.ranks[count // 2].key
+        for k in range(count // 2, count):
+            if self.ranks[k].key > usual > 0:
+                i, excess = self.ranks[k].index, min(self.ranks[k].key / usual - 1, MAX_EXCESS)
+                self.system[i * self.width + i] *= 1 + excess * excess * (1 + excess * excess)
 
     cdef void remove_slope(
         self, Py_ssize_t count, Py_ssize_t column, double* slope, double* rest

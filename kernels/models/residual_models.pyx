@@ -27,7 +27,7 @@ cdef double LEAST_SQUARE = 1e-60  # of a length
 cdef class ResidualModels:
     def __cinit__(self, Py_ssize_t n, Constants constants, bint takes_batches):
         self.pool, self.n, self.constants, self.tuned = Pool(), n, constants, &constants.values
-        cdef double extra = self.tuned.batch_extra if takes_batches else self.tuned.extra_points
+        cdef double extra = self.tuned.batch_extra if takes_batches else 1
         cdef Py_ssize_t most = n + <Py_ssize_t> clip(extra * n, LEAST_EXTRA, self.tuned.most_extra)
         self.max_count = most
         self.sizes, self.inverse_sizes = self.pool.doubles(n), self.pool.doubles(n)
@@ -90,7 +90,7 @@ cdef class ResidualModels:
             square = max(self.square_of(self.offsets + k * n), LEAST_SQUARE)
             self.inverse_squares[k] = 1 / square
             inverse, row = sqrt(self.inverse_squares[k]), self.system + k * self.width
-            own_variances[k] = self.tuned.higher_variance * square**2 + NUGGET
+            own_variances[k] = self.tuned.quartic_variance * square**2 + NUGGET
             own_variances[k] += (self.noise * self.inverse_squares[k]) ** 2
             for i in range(n):
                 cosine = self.offsets[k * n + i] * self.inverse_sizes[i] * inverse

@@ -89,7 +89,7 @@ cdef class Scheduler:
         for g in range(LOCAL + 1, self.n_groups):
             member = self.groups[g].members + self.groups[g].count - 1
             self.groups[g].served = member.traits.head_start * head_start_unit
-        self.poll_served, self.poll_is_done = self.tuned.poll_head_start * head_start_unit, False
+        self.poll_served, self.poll_is_done = self.tuned.head_start * head_start_unit, False
         self.restarts, self.credited, self.extensions, self.first_calibration = restarts, -1, 0, 0
         self.choose_regime()
         self.surveys = restarts and self.survey is not None and self.regime == USUAL
@@ -119,18 +119,15 @@ cdef class Scheduler:
 
     cdef double current_share(self, Group* group) noexcept nogil:
         cdef double share = group.share, boost = self.tuned.leading_boost
-        cdef bint pays_less = self.run.domain.n_granular > 0 or self.turns.hits_failures
         if self.regime == FRUGAL:
             return share
         if self.regime != USUAL:
             return self.share_if_rugged(group)
         if group == self.groups + LOCAL:
             if self.turns.phase == POLISHING or self.extensions:
-                share *= sqrt(boost) if pays_less else boost
+                share *= sqrt(boost) if self.run.domain.n_granular else boost
             return share
-        if self.run.m and not self.turns.hits_failures:
-            share *= self.tuned.constrained_factor
-        return share
+        return share / boost if self.run.m else share  # it makes no use of the constraints' values
 
     cdef double share_if_rugged(self, Group* group) noexcept nogil:
         cdef double boost = self.tuned.leading_boost
@@ -146,9 +143,7 @@ cdef class Scheduler:
         return group.share
 
     cdef void charge_poll(self, Py_ssize_t evaluations) noexcept nogil:
-        """The poll may leap over failures, so among them it equals the local searches."""
-        cdef double share = 1 if self.turns.hits_failures else self.tuned.poll_share
-        self.poll_served += evaluations / share
+        self.poll_served += evaluations * self.tuned.leading_boost
 
     cdef Member* next_member(self, Group* group) noexcept nogil:
         cdef Member* chosen = NULL
@@ -200,16 +195,13 @@ cdef class Scheduler:
         return 0
 
     cdef void end_turn(self, Member* member, bint stalled) noexcept nogil:
-        cdef bint hit_failures = self.turns.hits_failures
-        if not member.traits.is_local:
-            member.start = self.state.barrier.best()
-            member.activity = WAITING if self.restarts and not member.traits.one_pass else RESTING
-            if self.regime in (EXPLORING, REPEATING) and member.traits.anneals:
-                self.hand_over(<Search> member.search)
+        if member.traits.is_local:
+            self.turns.end_turn(member, stalled)
             return
-        self.turns.end_turn(member, stalled)
-        if self.turns.hits_failures and not hit_failures:  # the poll waits no longer
-            self.poll_served = min(self.poll_served, self.groups[LOCAL].served)
+        member.start = self.state.barrier.best()
+        member.activity = WAITING if self.restarts and not member.traits.one_pass else RESTING
+        if self.regime in (EXPLORING, REPEATING) and member.traits.anneals:
+            self.hand_over(<Search> member.search)
 
     cdef void wake_after_gain(self) noexcept nogil:
         """A one-pass search is worth another pass once the best point has improved."""
@@ -285,7 +277,7 @@ cdef class Scheduler:
     cdef void hand_over(self, Search search) noexcept nogil:
         """A population has found a basin, and the local searches are quicker to its bottom."""
         self.regime = REPEATING if self.has_time_for_run() else CLOSING
-        self.turns.take_over(search.center_index, min(search.spread, self.tuned.polish_reach))
+        self.turns.take_over(search.center_index, min(search.spread, 1.0))
         self.level_shares()
 
     cdef void level_shares(self) noexcept nogil:
@@ -294,7 +286,7 @@ cdef class Scheduler:
         cdef double served = self.groups[LOCAL].served
         for g in range(self.n_groups):
             self.groups[g].served = served
-        self.poll_served = served + self.tuned.poll_head_start * (self.state.n + 1)
+        self.poll_served = served + self.tuned.head_start * (self.state.n + 1)
 
     cdef void start_anew(self) noexcept nogil:
         cdef Py_ssize_t k
@@ -351,7 +343,7 @@ cdef class Scheduler:
 
     cdef int serve(self, Group* group, Member* member, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t g, size, claimed
-        cdef double least_served = group.served - self.tuned.saved_up * self.state.n
+        cdef double least_served = group.served - self.tuned.turn * self.state.n
         for g in range(self.n_groups):  # one that was idle must not crowd out the rest
             self.groups[g].served = max(self.groups[g].served, least_served)
         if not has_round(member):
@@ -381,7 +373,7 @@ cdef class Scheduler:
     cdef Py_ssize_t propose(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t k, first = self.run.cache.count, last = first + width
         cdef bint awaits_test
-        cdef bint is_holding = self.hold_back_fillers(width >= self.tuned.wide_batch * self.state.n)
+        cdef bint is_holding = self.hold_back_fillers(width > self.state.n)
         cdef Group* group
         cdef Member* member
         if self.restarts:

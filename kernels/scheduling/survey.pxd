@@ -16,7 +16,7 @@ cdef class Survey(Search):
     cdef Stage stage
     cdef double* direction
     cdef Py_ssize_t arm, stride  # points on each side of the center; the gaps from one to the next
-    cdef bint is_rugged  # f jumps, or turns more often along the line than a smooth bowl would
+    cdef bint is_rugged  # f turns more often along the line than a smooth bowl would
     cdef bint is_separable  # f seems to be a sum over the variables; tested only if it is rugged
     cdef double end_rise  # of f at the line's last point
 
@@ -26,5 +26,4 @@ cdef class Survey(Search):
     cdef int ask_corners(self) except -1 nogil
     cdef bint is_convex(self) noexcept nogil
     cdef Py_ssize_t count_turns(self) noexcept nogil
-    cdef bint has_jump(self) noexcept nogil
     cdef bint has_room(self) noexcept nogil

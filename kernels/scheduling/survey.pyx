@@ -96,15 +96,6 @@ cdef class Survey(Search):
                 last = slope
         return turns
 
-    cdef bint has_jump(self) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef double beside
-        for k in range(1, self.count - 2):
-            beside = fabs(self.slope(k - 1)) + fabs(self.slope(k + 1))
-            if self.tuned.jump_ratio * beside < fabs(self.slope(k)) < INFINITY:
-                return True
-        return False
-
     cdef bint has_room(self) noexcept nogil:
         """Whether any point meets the constraints. Under an equality, a population never would."""
         cdef Py_ssize_t k
@@ -120,7 +111,7 @@ cdef class Survey(Search):
             self.stage, self.stalled = LINE, self.is_convex() or not self.has_room()
         elif self.stage == LINE:
             self.end_rise = self.rise(self.count - 1)
-            self.is_rugged = self.count_turns() > SMOOTH_TURNS or self.has_jump()
+            self.is_rugged = self.count_turns() > SMOOTH_TURNS
             self.stage, self.stalled = CORNERS, not self.is_rugged
         else:
             interaction = fabs(self.rise(0) + self.rise(1) - self.end_rise)

@@ -66,7 +66,7 @@ cdef class Turns:
     cdef bint has_settled  # on `polished`
     cdef bint is_opening  # the opener has yet to end a turn
     cdef bint has_concluded  # the last gain on the best point ended in a conclusive stall
-    cdef bint hits_failures  # models keep running into points that fail
+    cdef bint hits_failures  # in some turn, more points have failed than there are variables
 
     cdef void start(self) noexcept nogil  # the scheduler starts the members
     cdef double usual_reach(self) noexcept nogil  # from a start
@@ -102,7 +102,6 @@ cdef class Turns:
     cdef Phase phase_after(self, double gain, bint leads) noexcept nogil
     cdef bint is_barred(self, Py_ssize_t index) noexcept nogil
     cdef bint is_useful(self, Member* member) noexcept nogil
-    cdef bint is_misled(self, Member* member) noexcept nogil
 
 
 cdef bint is_gain_in_feasibility(double gain) noexcept nogil

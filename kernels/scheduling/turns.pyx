@@ -69,11 +69,6 @@ cdef class Turns:
         """Beside models, a search by ranks earns its evaluations only where points fail."""
         return self.hits_failures or not member.traits.ranks_only or not self.has_models
 
-    cdef inline bint is_misled(self, Member* member) noexcept nogil:
-        """Whether its models have led it into many failures in this turn."""
-        cdef double most_failures = self.tuned.failure_share * member.spent
-        return not member.traits.ranks_only and member.failures > most_failures
-
     # The lead.
 
     cdef double usual_reach(self) noexcept nogil:
@@ -102,7 +97,7 @@ cdef class Turns:
         if not self.gain(score_of(self.run, self.polished), score_of(self.run, best)):
             return False
         cdef double moved = self.state.frames_between(self.polished, best)
-        self.set_lead(best, clip(moved, LEAST_POLISH_REACH, self.tuned.polish_reach))
+        self.set_lead(best, clip(moved, LEAST_POLISH_REACH, 1))
         return True
 
     cdef bint has_polished(self, Py_ssize_t index) noexcept nogil:
@@ -112,7 +107,7 @@ cdef class Turns:
 
     cdef void take_fresh_start(self, Py_ssize_t index) noexcept nogil:
         self.fresh_starts, self.offerer = self.fresh_starts + 1, NULL
-        self.set_lead(index, self.tuned.fresh_reach)
+        self.set_lead(index, 1)
 
     cdef bint take_neighbor(self) except -1 nogil:
         cdef Py_ssize_t k
@@ -172,11 +167,10 @@ cdef class Turns:
             member.activity = WAITING
 
     cdef inline Fitness fitness(self, Member* member) noexcept nogil:
-        """A search by ranks suits among failures, and else one by models."""
         cdef bint is_long_run = self.run.nfev > self.tuned.long_run * (self.state.n + 1)
-        if member == self.offerer or member == self.opener and not self.hits_failures:
+        if member == self.offerer or member == self.opener:
             return PREFERRED
-        if member.traits.ranks_only != self.hits_failures or member.traits.polishes_only:
+        if member.traits.ranks_only or member.traits.polishes_only:
             return UNSUITED
         return TOO_COSTLY if is_long_run and member.traits.is_costly else SUITED
 
@@ -202,10 +196,7 @@ cdef class Turns:
         """Its last rate, which doubles as it waits, so that no search is forgotten."""
         cdef double wait = self.run.nfev - member.ended
         cdef double doublings = wait / (self.tuned.turn * (self.state.n + 1))
-        cdef double claim = min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
-        if self.hits_failures and member.traits.ranks_only:
-            claim *= self.tuned.failure_favor
-        return claim
+        return min(member.rate, MAX_RATE) * pow(2, min(doublings, MAX_DOUBLINGS))
 
     cdef Member* next_member(self) noexcept nogil:
         cdef Member* chosen = NULL
@@ -246,12 +237,8 @@ cdef class Turns:
         if self.state.batch_size > 1:  # the searches run side by side, each at its own width
             return member.rounds >= self.tuned.turn
         cdef double groups = member.traits.turn
-        cdef bint may_be_cut = member != self.opener  # which stalls soon anyway
-        if may_be_cut and self.run.m:  # where a slow search may never reach feasibility
-            groups = min(groups, self.tuned.turn)
-        if may_be_cut and self.is_misled(member):
-            groups = self.tuned.failure_turn
-        if may_be_cut and self.complement != NULL and member != self.complement:
+        # The opener stalls soon anyway.
+        if self.complement != NULL and member != self.complement and member != self.opener:
             groups = min(groups, self.complement.traits.others_turn)
         return member.spent >= groups * (self.run.domain.n_ordered + 1)
 
@@ -269,10 +256,10 @@ cdef class Turns:
         # A complement's moves that have failed say nothing of those that are untried.
         cdef bint gives_up = member.fruitless > patience and member != self.complement
         member.activity = RESTING if stalled or gives_up else WAITING
-        if self.phase == POLISHING and self.is_misled(member) and member.spent > self.state.n:
+        if self.phase == POLISHING and member.failures > self.state.n:
             self.hits_failures = True
         if gain:
-            reach = self.tuned.reach_per_move * self.state.frames_between(member.start, self.lead)
+            reach = self.state.frames_between(member.start, self.lead)
             self.reach = clip(reach, LEAST_REACH, self.tuned.first_reach)
         # Under constraints, a search that creeps far from the feasible points still has gains.
         if gain and member.activity == WAITING and member != self.complement and self.run.m == 0:
@@ -306,15 +293,12 @@ cdef class Turns:
                 self.members[k].activity = RESTING
 
     cdef void rate_the_untried(self, Member* finished) noexcept nogil:
-        """While one search gains, the others can wait; but not one by ranks among failures,
-        nor the complement."""
+        """While one search gains, the others can wait; but not the complement."""
         cdef Member* other
         cdef Py_ssize_t k
         for k in range(self.count):
             other = self.members + k
-            if other == self.complement or self.hits_failures and other.traits.ranks_only:
-                continue
-            if other.rate == INFINITY:
+            if other != self.complement and other.rate == INFINITY:
                 other.rate = self.tuned.untried_rate * finished.rate
 
     cdef Phase phase_after(self, double gain, bint leads) noexcept nogil:

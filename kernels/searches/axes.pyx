@@ -41,7 +41,7 @@ cdef class Axes(Search):
         self.traits.is_local, self.traits.one_pass = False, True
         self.traits.needs_separability = True
         self.traits.share = self.tuned.axes_share
-        self.traits.head_start = self.tuned.axes_head_start
+        self.traits.head_start = self.tuned.head_start
         self.axes = <Axis*> self.pool.take(self.n, sizeof(Axis))
         self.chosen = <Py_ssize_t*> self.pool.take(self.n, sizeof(Py_ssize_t))
 
@@ -64,7 +64,6 @@ cdef class Axes(Search):
         cdef double lower = self.domain.lower[i], upper = self.domain.upper[i]
         cdef double step = self.gap(i)
         cdef double least = max(GRID_INTERVAL * step, LEAST_INTERVAL * self.scale[i])
-        cdef bint may_refine = axis.count % max(<int> self.tuned.axis_split_period, 1)
         cdef double x = INFINITY, best, value, left, right, bend, at, depth = 0
         cdef Py_ssize_t k
         if not self.state.mesh.spans_box[i]:
@@ -81,7 +80,7 @@ cdef class Axes(Search):
                 depth += max(s[k].rise, 0.0) / axis.count
         best = -LEAST_DIP * depth
         for k in range(1, axis.count - 1):
-            if may_refine and s[k].rise <= min(s[k - 1].rise, s[k + 1].rise):
+            if s[k].rise <= min(s[k - 1].rise, s[k + 1].rise):
                 left = (s[k].rise - s[k - 1].rise) / (s[k].x - s[k - 1].x)
                 right = (s[k + 1].rise - s[k].rise) / (s[k + 1].x - s[k].x)
                 bend = (right - left) / (s[k + 1].x - s[k - 1].x)
@@ -111,7 +110,7 @@ cdef class Axes(Search):
                 self.add_point()[self.current] = x
                 if self.count >= width:
                     break
-        self.stalled = self.count == 0 or self.failures > self.tuned.axis_idle_evaluations * self.n
+        self.stalled = self.count == 0 or self.failures > self.tuned.patience * self.n
         return 0
 
     cdef int tell(self) except -1 nogil:

@@ -5,7 +5,6 @@ from libc.math cimport INFINITY, fabs, pow
 
 from madscore.kernels.generations cimport DOUBLINGS, LEAST_SCREENED, Generations
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.run cimport score_of
 from madscore.kernels.score cimport Score
 
 cdef double F_ROUNDING = 1e-13  # the share of f within which a generation is flat
@@ -19,7 +18,7 @@ cdef class Covariance(Generations):
 
     def __cinit__(self, IterationState state):
         self.traits.is_local, self.traits.fills_batches, self.traits.anneals = False, True, True
-        self.traits.share = self.tuned.covariance_share
+        self.traits.share = 1
         self.traits.head_start = self.tuned.covariance_head_start
 
     cdef void start(self) noexcept nogil:
@@ -41,7 +40,7 @@ cdef class Covariance(Generations):
         """Twice that of the last run (Auger and Hansen 2005), as far as the budget leaves enough
         generations. If it does not even for the usual one, a model stands in for evaluations."""
         cdef double usual = self.usual_population()
-        cdef double most = self.tuned.first_population * usual * pow(2, self.runs % DOUBLINGS)
+        cdef double most = usual * pow(2, self.runs % DOUBLINGS)
         cdef double end = self.deadline if self.has_deadline() else self.run.max_evals
         cdef double generations = self.tuned.generations_per_variable * self.state.n
         cdef double affordable = (end - self.began) / (generations + self.tuned.generations)
@@ -64,16 +63,13 @@ cdef class Covariance(Generations):
         return self.is_flat() or self.is_idle() or Generations.is_spent(self)
 
     cdef bint is_flat(self) noexcept nogil:
-        """The points differ by too little to make up for their lag behind the best known."""
         cdef Score first = self.score(self.cma.order[0].index)
         cdef Score typical = self.score(self.cma.order[self.count * 2 // 3].index)
-        cdef double lag = first.f - score_of(self.run, self.state.barrier.best()).f
-        cdef double least = max(self.tuned.hopeless_spread * lag, F_ROUNDING * fabs(first.f))
-        return not self.screened and typical.h == 0 and typical.f - first.f <= least
+        cdef bint is_level = typical.h == 0 and typical.f - first.f <= F_ROUNDING * fabs(first.f)
+        return is_level and not self.screened
 
     cdef bint is_idle(self) noexcept nogil:
-        cdef double extra = self.tuned.idle_evaluations * self.state.n / self.count
-        return self.idle_generations > self.tuned.idle_generations + extra
+        return self.idle_generations * self.count > self.tuned.patience * (self.state.n + 1)
 
     cdef void anneal(self) noexcept nogil:
         """Ripples make the ranks random, which keeps the steps from shrinking by themselves."""

@@ -94,7 +94,7 @@ cdef class Kriging:
         apply(self.count - first, self.n, self.z + first * self.n, z, out + first)
         for k in range(first, self.count):
             t = out[k]
-            r = sqrt(max(square + self.squares[k] - 2 * t, 0.0)) / self.tuned.kriging_length
+            r = sqrt(max(square + self.squares[k] - 2 * t, 0.0))
             out[k] = (1 + r) * exp(-r) + CONSTANT + (LINEAR + QUADRATIC * t) * t
             out[k] += square * self.squares[k]
 

@@ -161,7 +161,7 @@ cdef class Region:
             there = constraints_of(self.run, index)[j]
             if self.run.extreme[j] and here == 0 < there or marks_failure(there, here):
                 return True
-            if there > self.tuned.wild_violation * own_scale(self.run, self.first_center, j) > 0:
+            if there > self.tuned.wild_change * own_scale(self.run, self.first_center, j) > 0:
                 is_wild = True
         if is_wild and not has_equalities(self.run, index):
             return True
@@ -173,7 +173,7 @@ cdef class Region:
         for k in range(min(self.n_failures, self.cuts.max_count)):
             self.read(self.failures[k], self.work)
             self.locate_coordinates(self.work, self.offsets)
-            if dot(self.n, self.offsets, self.offsets) < self.tuned.cut_range:
+            if dot(self.n, self.offsets, self.offsets) < self.tuned.near_distance:
                 self.cuts.add(self.offsets, self.size, self.z)
 
     cdef void offer(self, Py_ssize_t index) noexcept nogil:
@@ -191,7 +191,7 @@ cdef class Region:
         if not NEAREST < distance < FARTHEST:
             return
         if self.has_failed(index):
-            if distance < self.tuned.cut_range:
+            if distance < self.tuned.near_distance:
                 self.failures[self.n_failures % self.cuts.max_count] = index
                 self.n_failures += 1
             return
@@ -241,12 +241,12 @@ cdef class Region:
         return False
 
     cdef void stretch(self, double* factors) noexcept nogil:
-        """Each axis by its factor; along a grid, to no less than a step or so."""
+        """Each axis by its factor; along a grid, to no less than a step."""
         cdef Py_ssize_t i, j, n = self.n
         cdef double least
         for j in range(self.run.domain.n_granular):
             i = self.run.domain.granular[j]
-            least = self.tuned.grid_steps * spacing(self.run.domain, i, self.center[i])
+            least = spacing(self.run.domain, i, self.center[i])
             factors[i] = max(factors[i], least / self.shape[i * n + i])
         self.models.stretch(factors)
         for i in range(n):

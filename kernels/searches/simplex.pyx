@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 
 from madscore.kernels.iteration cimport IterationState
-from madscore.kernels.run cimport has_levels_of, read_ordered, score_of
+from madscore.kernels.run cimport score_of
 from madscore.kernels.score cimport Score, is_better
 from madscore.kernels.search cimport LEAST_STEP, Search
 from madscore.kernels.vectors cimport add_scaled, copy, zero
@@ -49,18 +49,11 @@ cdef class Simplex(Search):
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
-        cdef double up, down, step, moved, size = 0
+        cdef double up, down, step
         if 2 * self.domain.n_granular > n:  # it would only be rounded back
             return self.decline("most of the variables are on a grid")
-        anew |= not has_levels_of(self.run, index, self.center)
-        if not anew and not self.stalled and self.round != BUILD:
-            read_ordered(self.run, index, self.reflected)
-            moved = self.distance_to(self.reflected)
-            for i in range(1, n + 1):
-                size = max(size, self.distance_to(self.vertex(i)))
-            if moved < self.tuned.simplex_jump * size:
-                self.replace_worst(self.reflected, score_of(self.run, index), index)
-                return 0
+        if not (anew or self.stalled) and index == self.center_index:
+            return 0
         self.move_center(index)
         for i in range(n + 1):
             self.order[i] = i

@@ -16,7 +16,7 @@ from madscore.kernels.score cimport Score
 from madscore.kernels.search cimport Search, step_within
 from madscore.kernels.sizes cimport runs_sized_modules
 from madscore.kernels.subproblem cimport Subproblem
-from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, zero
+from madscore.kernels.vectors cimport add_scaled, copy, dot, norm, scale_by, zero
 
 SIZES = (2, 3, 4) if runs_sized_modules() else ()  # as in setup.py
 
@@ -60,14 +60,13 @@ cdef class TrustRegion(Search):
     # The merit of a point is f + penalty * |weights * max(c, 0)|.
     cdef double penalty
     cdef double* weights
-    cdef double* errors  # of the constraints' last predictions
     cdef double* work
     cdef Py_ssize_t restored  # the point being made feasible; afterwards, the center it came from
     cdef Py_ssize_t restorations_left, next_restoration
     cdef double restoring_gain
 
     def __cinit__(self, IterationState state):
-        self.traits.turn, self.traits.is_costly = self.tuned.model_turn, True
+        self.traits.is_costly = True
         self.step, self.work = self.pool.doubles(self.n), self.pool.doubles(3 * self.n)
         self.logs = Logarithms(state.mesh)
         self.region = Region(self.run, state.constants, self.logs)
@@ -82,7 +81,6 @@ cdef class TrustRegion(Search):
         """Only now is the number of constraints known."""
         self.m = self.run.m
         self.pool.reserve(&self.weights, self.m)
-        self.pool.reserve(&self.errors, self.m)
         self.region.start()
         return self.subproblem.start()
 
@@ -100,7 +98,7 @@ cdef class TrustRegion(Search):
             self.region.locate(self.step, self.work)
             distance = norm(n, self.work)
         self.move_center(index)
-        if distance < self.tuned.jump_limit:
+        if distance < INFINITY:
             self.region.rescale(max(self.tuned.jump_radius * distance, 1.0))
             self.region.move_to(index)
         else:
@@ -118,7 +116,6 @@ cdef class TrustRegion(Search):
         for i in range(self.n):
             self.work[i] = max(reach * self.logs.scale[i], self.gap(i))
         self.region.reset(self.center_index, self.work)
-        zero(self.m, self.errors)
         zero(self.m, self.subproblem.multipliers)
         self.needs_sample = self.region.has_fitted or not has_known_sample(self.run)
 
@@ -139,18 +136,13 @@ cdef class TrustRegion(Search):
         for j in range(self.m):
             value = self.models.values[j + 1]
             size = norm(n, self.models.gradients + (j + 1) * n)
-            size += self.tuned.curvature_weight * norm(
-                n * n, self.models.hessians + (j + 1) * n * n
-            )
             size = size or FLAT_SHARE * fabs(value) or FLAT_SIZE
             self.weights[j] = 1 / size
             before += (max(value, 0.0) / size) ** 2
             after += (max(value + self.models.predict(j + 1, z), 0.0) / size) ** 2
             prices += (self.subproblem.multipliers[j] * size) ** 2
         before, after, size = sqrt(before), sqrt(after), norm(n, self.models.gradients)
-        self.penalty = clip(
-            margin * sqrt(prices), self.tuned.least_penalty * size, self.tuned.most_penalty * size
-        ) or FLAT_PENALTY
+        self.penalty = max(margin * sqrt(prices), size) or FLAT_PENALTY
         if before > after:
             self.penalty = max(self.penalty, -margin * gain / (before - after))
         return gain + self.penalty * (before - after)
@@ -187,7 +179,7 @@ cdef class TrustRegion(Search):
             self.subproblem.add_bound(1, row, self.region.cuts.limits[j])
         for j in range(self.m):
             row = self.models.gradients + (j + 1) * n
-            self.subproblem.margins[j] = self.errors[j] + LEAST_MARGIN * norm(n, row)
+            self.subproblem.margins[j] = LEAST_MARGIN * norm(n, row)
         self.subproblem.solve(self.step)
         self.place(self.step, 1, x)
         if 0 < self.domain.n_granular < n:  # the real variables make up for the rounding
@@ -203,23 +195,18 @@ cdef class TrustRegion(Search):
         self.region.locate(x, self.step)
         self.length, self.predicted = norm(n, self.step), self.expected_gain(self.step)
 
-    cdef int sample_along(self, const double* direction, double length) except -1 nogil:
-        """Of the two ways, the one that bounds and cuts shorten less, else the more promising."""
+    cdef int sample_along(self, const double* direction) except -1 nogil:
+        """Of the two ways, the one that bounds and cuts shorten less."""
         cdef double* x = self.add_point()
         cdef double* z = self.work + self.n
         cdef double[2] reach, lengths
-        cdef double preference = self.tuned.side_preference
         cdef int side
         for side in range(2):
-            lengths[side] = length * (1 - 2 * side)
-            self.place(direction, lengths[side], x)
+            self.place(direction, 1 - 2 * side, x)
             self.region.locate(x, z)
-            lengths[side] *= self.region.cuts.room(z)
+            lengths[side] = (1 - 2 * side) * self.region.cuts.room(z)
             reach[side] = fabs(dot(self.n, z, direction) * lengths[side])
-        side = reach[1] > preference * reach[0] or (
-            reach[0] < preference * reach[1] and dot(self.n, self.models.gradients, direction) >= 0
-        )
-        self.place(direction, lengths[side], x)
+        self.place(direction, lengths[1] if reach[1] > reach[0] else lengths[0], x)
         return 0
 
     cdef int sample_axes(self) except -1 nogil:
@@ -243,12 +230,12 @@ cdef class TrustRegion(Search):
         cdef double size
         for k in range(1, min(width, 2 * n + LENGTHS)):
             if self.round == STEP and k < LENGTHS:
-                size = self.tuned.batch_shrink if k == 1 else self.tuned.batch_stretch
+                size = self.tuned.step_shrink if k == 1 else 1 / self.tuned.step_shrink
                 self.place(self.step, size, self.add_point())
                 continue
             fill_normal(self.rng, n, z)
-            size = max(self.length, self.tuned.least_cloud_length) if self.round == STEP else 1
-            size = self.tuned.cloud_radius * size / norm(n, z)
+            size = self.length if self.round == STEP else 1
+            size = self.tuned.step_shrink * size / norm(n, z)
             scale_by(n, size, z)
             if self.round == STEP:
                 add_scaled(n, 1, self.step, z)
@@ -257,7 +244,7 @@ cdef class TrustRegion(Search):
 
     cdef bint is_spent(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
-        cdef double unit, patience = self.tuned.idle_rounds_per_variable * n + self.tuned.idle_rounds
+        cdef double unit, patience = self.tuned.idle_rounds * (n + 1)
         if self.level_steps >= MAX_LEVEL_STEPS:
             return True
         if self.idle > (GRID_IDLE_ROUNDS if self.domain.n_granular == n else patience):
@@ -315,17 +302,16 @@ cdef class TrustRegion(Search):
             self.restored = self.center_index
             self.next_restoration = self.run.nfev + self.n + 1
 
-    cdef bint aim_at_variance(self, double limit) noexcept nogil:
-        """Point `step` along a direction in which the gradient's exceeds this. False if none."""
+    cdef bint aim_at_variance(self) noexcept nogil:
+        """Point `step` along a direction in which the gradient is in doubt. False if none."""
+        cdef double limit = self.tuned.sound_variance
         if self.models.variance_bound() <= limit:
             return False
-        return self.models.weakest_direction(self.tuned.sound_variance, self.step) > limit
+        return self.models.weakest_direction(limit, self.step) > limit
 
-    cdef double tolerable_variance(self) noexcept nogil:
+    cdef bint doubts_geometry(self) noexcept nogil:
         """Where bounds or failures keep the geometry poor, a step is risked now and then."""
-        if (self.idle + 1) % (2 * self.n + 2) == 0:
-            return INFINITY
-        return self.tuned.sound_variance if self.step_was_poor else self.tuned.hopeless_variance
+        return self.step_was_poor and (self.idle + 1) % (2 * self.n + 2) != 0
 
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         if self.needs_sample:
@@ -346,15 +332,15 @@ cdef class TrustRegion(Search):
             self.restored, self.restoring_gain = self.center_index, 1
             self.restorations_left = MAX_RESTORATIONS
             return self.restore()
-        if self.aim_at_variance(self.tolerable_variance()):
+        if self.doubts_geometry() and self.aim_at_variance():
             self.round, self.step_was_poor, self.idle = GEOMETRY, False, self.idle + 1
-            self.sample_along(self.step, self.tuned.sample_length)
+            self.sample_along(self.step)
             return self.sample_cloud(width)
         self.find_step(self.add_point())
         if self.is_step_promising():
             self.round = STEP
             return self.sample_cloud(width)
-        if self.step_was_poor or not self.aim_at_variance(self.tuned.sound_variance):
+        if self.step_was_poor or not self.aim_at_variance():
             # The models are not to blame, so the region is.
             self.region.rescale(self.tuned.futile_shrink)
             self.idle += futile
@@ -368,28 +354,21 @@ cdef class TrustRegion(Search):
     cdef double judge_step(self, double gain, bint longest_won) noexcept nogil:
         """The factor by which the region should change."""
         cdef const Tuned* tuned = self.tuned
-        cdef Py_ssize_t j, index = self.indices[0]
+        cdef Py_ssize_t index = self.indices[0]
         cdef double ratio = (self.merit(self.center_index) - self.merit(index)) / self.predicted
         assert self.round == STEP and self.predicted > 0
         self.idle = 0 if gain > GAIN_ROUNDING * fabs(self.models.values[0]) else self.idle + 1
         self.level_steps = self.level_steps + 1 if self.is_level(ratio) else 0
-        if self.region.has_failed(index):  # a cut will change the next step
-            self.step_was_poor = True
-            return max(self.length, tuned.poor_length) * tuned.failed_shrink
-        self.step_was_poor = ratio < tuned.poor_ratio
-        for j in range(self.m):
-            self.errors[j] = tuned.error_margin * min(1.0, self.length) * fabs(
-                self.constraint(index, j)
-                - (self.models.values[j + 1] + self.models.predict(j + 1, self.step))
-            )
-        if longest_won or ratio > tuned.good_ratio:
-            return max(tuned.good_growth * self.length, tuned.least_growth)
-        if ratio > tuned.poor_ratio:
-            return max(tuned.fair_growth * self.length, tuned.least_growth)
-        # A poor step's own point corrects the models, and often shortens the next. Shrinking the
-        # region as well would make it collapse on every kink of a nonsmooth function.
-        cdef double shrink = tuned.poor_shrink if self.count == 1 else tuned.batch_shrink
-        return max(self.length, tuned.poor_length) * shrink
+        self.step_was_poor = not ratio >= tuned.poor_ratio
+        cdef bint has_failed = self.region.has_failed(index)
+        if ratio > tuned.good_ratio or longest_won and not has_failed:
+            return max(tuned.good_growth * self.length, tuned.least_ratio)
+        cdef double factor = max(self.length, tuned.least_ratio)
+        # A poor step's own point corrects the models, or makes a cut, and often shortens the next.
+        # Shrinking the region much would make it collapse on every kink of a nonsmooth function.
+        if self.step_was_poor:
+            factor *= tuned.poor_shrink if self.count == 1 or has_failed else tuned.step_shrink
+        return factor
 
     cdef void reshape_region(self, double ratio, bint has_gained) noexcept nogil:
         """Beside failures, the points that work and gain form a thin layer across the slope. A

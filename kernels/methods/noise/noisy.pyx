@@ -76,7 +76,7 @@ cdef class Noisy(Layer):
     cdef bint knows_shape  # of the noise; or need not
     cdef Score leading  # of the leader
     cdef Sample[FINALISTS + 1] finalists  # the last is the one being sampled
-    cdef Py_ssize_t n_finalists, wanted, runs, run_start
+    cdef Py_ssize_t n_finalists, wanted, runs
     cdef Estimate at_start  # if it `has_judged_start`
     cdef double noise
     cdef bint has_refined, has_judged_start
@@ -105,7 +105,7 @@ cdef class Noisy(Layer):
         self.phase, self.cause, self.checked = DESCENDING, CONVERGED, Score(INFINITY, INFINITY)
         self.current = self.leader = NULL
         self.has_rare_events = self.has_refined = self.is_noisy = self.must_close = False
-        self.noise = self.reserved = self.n_finalists = self.runs = self.run_start = 0
+        self.noise = self.reserved = self.n_finalists = self.runs = 0
         self.knows_shape, self.next_check = self.sampler.is_median, self.state.n + 1
         self.finalists[FINALISTS].point = self.inherited = -1
         self.descent.open(max(self.run.max_evals - self.estimate_size(), 1), self.run.has_budget)
@@ -230,7 +230,7 @@ cdef class Noisy(Layer):
 
     cdef bint is_lost_in_noise(self, Score before, Estimate found) noexcept nogil:
         """The gain since the last check is no more than luck could give."""
-        cdef bint is_late = self.run.nfev > self.state.tuned.feasibility_groups * (self.state.n + 1)
+        cdef bint is_late = self.run.nfev > self.state.tuned.noise_window * (self.state.n + 1)
         if found.is_exact or before.f == INFINITY:
             return False
         if before.h or found.score.h:
@@ -328,20 +328,14 @@ cdef class Noisy(Layer):
         return self.sampler.estimate(self.finalists + k).score
 
     cdef bint choose_next(self) except -1 nogil:
-        cdef double spare = self.spare_evals(), last_run = self.run.nfev - self.run_start
+        cdef double spare = self.spare_evals(), budget = self.run.max_evals - self.reserved
         cdef double explored = self.state.tuned.most_exploring * (self.state.n + 1)
-        cdef double budget = self.run.max_evals - self.reserved
-        cdef double refining = max(
-            self.state.tuned.refining_share * budget, (budget - explored) / 2
-        )
-        cdef bint may_restart = (
-            self.restarts and spare - refining > self.state.tuned.restart_room * last_run
-        )
-        self.run_start = self.run.nfev
+        cdef double refining = max(self.state.tuned.closing_share * budget, (budget - explored) / 2)
+        cdef bint may_restart = self.restarts and spare > refining
         if not self.is_noisy:
             self.run.has_converged = self.descent.inner.has_converged
         cdef bint is_done = not self.is_noisy or self.has_refined or self.cause == DIVERGED
-        if is_done or spare <= self.least_run():
+        if is_done or spare <= JUDGED_REPEATS:
             self.phase = RACING
         elif self.wants_surface and self.leader != NULL:
             self.begin_surface()
@@ -353,17 +347,13 @@ cdef class Noisy(Layer):
         return True
 
     cdef int explore(self) except -1 nogil:
-        """First widely around the best finalist; then by turns anywhere, and closely around it."""
+        """By turns around the best finalist, and anywhere."""
         cdef Sample* best = self.finalists + self.best_finalist()
-        cdef double reach = (
-            self.state.tuned.noisy_reach if self.runs == 0 else self.state.tuned.hop_reach
-        )
         self.sampler.set_margins(best)
         self.current = <PyObject*> self.one
         if self.current == self.leader:
             self.current = <PyObject*> self.other
-        reach = 0 if self.runs % 2 else reach
-        (<Population> self.current).begin(self.runs, best.point, self.noise, reach)
+        (<Population> self.current).begin(best.point, self.noise, self.runs % 2)
         self.phase, self.runs = EXPLORING, self.runs + 1
         return 0
 
@@ -417,10 +407,6 @@ cdef class Noisy(Layer):
         self.run.has_converged = self.surface.has_settled
         self.run.origin = self.repeat_origin
         return self.begin_judging(self.surface.claim_center())
-
-    cdef double least_run(self) noexcept nogil:
-        """The evaluations without which another population is not worth starting."""
-        return self.state.tuned.least_run * (self.state.n + 1) + JUDGED_REPEATS
 
     cdef bint evolve(self, Population population, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t spare = self.spare_evals() - JUDGED_REPEATS
@@ -492,7 +478,7 @@ cdef class Noisy(Layer):
     cdef bint begin_estimate(self) noexcept nogil:
         assert 0 <= self.winner < self.run.cache.count
         self.phase, self.estimates_left = ESTIMATING, self.estimate_size() or 1
-        if self.restarts and budget_left(self.run) <= 2 * self.estimates_left + self.least_run():
+        if self.restarts and budget_left(self.run) <= 2 * self.estimates_left + JUDGED_REPEATS:
             self.estimates_left = budget_left(self.run)
         return True
 

@@ -1,5 +1,5 @@
-# A run of CMA-ES under noise. Its steps stay wide enough for the differences between its points to
-# be seen, and it grows as they fade.
+# A run of CMA-ES under noise. When the differences between its points fade, its steps stop
+# shrinking and it grows.
 
 cimport cython
 from libc.stdint cimport uint8_t
@@ -25,11 +25,8 @@ cdef class Population(Generations):
     cdef double* average  # of the means since then
     cdef double weight
 
-    # After so many runs of populations. It begins at this point, with steps of `reach` first
-    # frames; or anywhere, if that is 0.
-    cdef int begin(
-        self, Py_ssize_t runs, Py_ssize_t index, double noise, double reach
-    ) except -1 nogil
+    # It begins at this point, or anywhere.
+    cdef int begin(self, Py_ssize_t index, double noise, bint anywhere) except -1 nogil
     cdef void go_on(self) noexcept nogil  # after it had settled
     cdef int propose(self, Py_ssize_t width) except -1 nogil
     cdef bint collect(self) except -1 nogil  # True if a generation was back, and it has learnt

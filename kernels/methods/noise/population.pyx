@@ -32,14 +32,9 @@ cdef class Population(Generations):
         Generations.start(self)
         self.model.noise = self.model_noise = self.generation_size = 0
 
-    cdef int begin(
-        self, Py_ssize_t runs, Py_ssize_t index, double noise, double reach
-    ) except -1 nogil:
+    cdef int begin(self, Py_ssize_t index, double noise, bint anywhere) except -1 nogil:
         self.choose_population()
-        self.begin_run(index, runs > 0)
-        if reach:
-            self.cma.reset(self.center, reach, self.scale)
-            self.spread = reach
+        self.begin_run(index, anywhere)
         self.noise, self.level, self.n_recent, self.check.count = noise, INFINITY, 0, 0
         self.last_fall = self.next_check = self.run.nfev
         self.follow_mean(True)
@@ -121,16 +116,17 @@ cdef class Population(Generations):
         self.check.point, self.check.count = -1, 0
 
     cdef void keep_signal(self, double last_spread) noexcept nogil:
-        """Widen and grow if the recent values differ by little more than the noise."""
+        """Keep the spread, and grow, if the recent values differ by little more than the noise."""
         cdef Py_ssize_t k, count = min(self.n_recent, <Py_ssize_t> WINDOW)
-        cdef double level, signal, wider = last_spread * self.tuned.faint_widening
+        cdef double level, signal
         for k in range(count):
             self.ranks[k].key = self.recent[k]
         level, signal = robust_moments(count, self.ranks)
         self.noise = self.model_noise = min(self.noise, MOST_NOISE * signal)
         if signal < self.tuned.least_signal * self.noise:
-            if 0 < self.spread < wider <= self.tuned.first_sigma:
-                self.cma.sigma, self.spread = self.cma.sigma * wider / self.spread, wider
+            if 0 < self.spread < last_spread:
+                self.cma.sigma *= last_spread / self.spread
+                self.spread = last_spread
             self.growth = min(self.growth * self.tuned.population_growth, self.tuned.most_growth)
         cdef bint has_fallen = level < self.level - self.noise
         if has_fallen:
@@ -144,7 +140,7 @@ cdef class Population(Generations):
             self.average[i] += (self.cma.mean[i] - self.average[i]) / self.weight
 
     cdef bint has_settled(self, double patience) noexcept nogil:
-        cdef double usual = self.tuned.noise_patience * (self.run.domain.n + 1)
+        cdef double usual = self.tuned.patience * (self.run.domain.n + 1)
         usual = max(usual, PATIENT_GENERATIONS * self.generation_size)
         return self.stalled or self.run.nfev - self.last_fall > patience * usual
 

@@ -2,7 +2,7 @@
 gained of late."""
 
 cimport cython
-from libc.math cimport INFINITY, pow
+from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 
 from madscore.kernels.archive cimport Archive, archive_size, index_of
@@ -132,15 +132,14 @@ cdef class Pareto(Layer):
         return self.run.m >= self.front.k and archive_size(self.front.archive) > 0
 
     cdef void credit(self, int source, double gain) noexcept nogil:
-        cdef double memory = self.state.tuned.source_memory * (self.state.n + 1)
-        cdef double kept = 1 - 1 / max(memory, self.state.tuned.source_memory_share * self.run.nfev)
+        cdef double kept = 1 - 1.0 / max(self.run.nfev, self.state.n + 1)
         cdef int k
         self.window_gain += gain
         for k in range(SOURCES):
             self.sources[k].gain *= kept
             self.sources[k].spent *= kept
         if source >= 0:
-            self.sources[source].gain += pow(gain, self.state.tuned.gain_power)
+            self.sources[source].gain += gain
             self.sources[source].spent += 1
 
     cdef int propose(self, Py_ssize_t width, Py_ssize_t room) except -1 nogil:
@@ -204,8 +203,7 @@ cdef class Pareto(Layer):
         cdef double total = 0, chances = 0, floor = self.state.tuned.source_floor
         cdef int k, chosen = -1
         if not self.sources[LOCAL].is_busy and (self.is_confirming() or not self.has_opened()):
-            if uniform(&self.state.rng) < self.state.tuned.opening_share:
-                return LOCAL
+            return LOCAL
         for k in range(SOURCES):
             rates[k] = self.sources[k].gain / (self.sources[k].spent + 1)
             total += rates[k]

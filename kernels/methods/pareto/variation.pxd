@@ -50,6 +50,6 @@ cdef class Variation:
     cdef double frame_of(self, const double* member) except -1 nogil
     cdef bint along_pair(self, double share, const double** parent) except -1 nogil
     cdef void poll(self, double frame) noexcept nogil
-    cdef void step_on_axis(self, double frame) noexcept nogil
+    cdef void step_on_axis(self) noexcept nogil
     cdef void add_difference(self) noexcept nogil
     cdef void read(self, const double* member, double* x) noexcept nogil

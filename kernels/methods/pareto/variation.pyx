@@ -12,7 +12,7 @@ from madscore.kernels.vectors cimport clip, largest
 
 cdef double LEAST_FRAME = 1e-9, MOST_FRAME = 10  # first frames
 cdef double FRAME_GROWTH = 1.5, FRAME_SHRINK = 0.8
-cdef double AXIS_DECADES = 2.5  # over which the long steps along an axis vary
+cdef double AXIS_DECADES = 2.5  # over which the steps along an axis vary
 cdef double OFF_MIDDLE = 0.15, LEAST_BEYOND = 0.4  # of the way from a member to its neighbor
 cdef double CROSSOVER = 0.7  # the share of variables that a difference moves
 
@@ -36,7 +36,7 @@ cdef class Variation:
         return <Trial*> row_at(&self.trials, index)
 
     cdef double frame_of(self, const double* member) except -1 nogil:
-        return self.trial(index_of(self.front.archive, member)).frame or self.tuned.front_frame
+        return self.trial(index_of(self.front.archive, member)).frame or 1
 
     cdef inline void read(self, const double* member, double* x) noexcept nogil:
         read_point(self.run.cache, index_of(self.front.archive, member), x)
@@ -51,13 +51,11 @@ cdef class Variation:
                 return False
         else:
             parent = self.front.draw(NULL)
-            if uniform(self.rng) < self.tuned.extreme_chance:
-                parent = self.front.extreme(below(self.rng, self.front.k))
             self.read(parent, self.x)
             if move == POLL:
                 self.poll(self.frame_of(parent))
             elif move == AXIS:
-                self.step_on_axis(self.frame_of(parent))
+                self.step_on_axis()
             else:
                 self.add_difference()
         self.domain.project(1, self.x)
@@ -103,14 +101,13 @@ cdef class Variation:
                 frame * self.state.mesh.first_frame[i], spacing(self.domain, i, self.x[i])
             )
 
-    cdef void step_on_axis(self, double frame) noexcept nogil:
+    cdef void step_on_axis(self) noexcept nogil:
         cdef Py_ssize_t i = below(self.rng, self.domain.n)
         cdef double step
         if i >= self.domain.n_ordered:
             self.x[i] = random_level(self.domain, i, self.rng)
             return
-        if uniform(self.rng) < self.tuned.long_step_chance:
-            frame = MOST_FRAME * pow(10, -AXIS_DECADES * uniform(self.rng) ** 2)
+        cdef double frame = MOST_FRAME * pow(10, -AXIS_DECADES * uniform(self.rng) ** 2)
         step = max(frame * self.state.mesh.first_frame[i], spacing(self.domain, i, self.x[i]))
         self.x[i] += copysign(step, uniform(self.rng) - 0.5)
 

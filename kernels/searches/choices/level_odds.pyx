@@ -53,7 +53,7 @@ cdef class LevelOdds:
         cdef double margin = self.state.tuned.level_margin / (self.domain.n - self.domain.n_ordered)
         for k in range(self.domain.n_levels):
             levels = count_levels(self.domain, self.domain.choice_of[k])
-            rate = min(self.state.tuned.level_rate * sqrt(mass / levels), MOST_RATE)
+            rate = min(sqrt(mass / levels), MOST_RATE)
             target = (1 - margin) * self.votes[k] + margin / levels
             self.chances[k] += rate * (target - self.chances[k])
             self.votes[k] = 0

@@ -50,7 +50,7 @@ cdef class Levels(Search):
         cdef Py_ssize_t count = self.domain.n_levels
         self.traits.is_complement = self.traits.polishes_only = True
         self.traits.others_turn = self.tuned.turn_among_choices
-        self.traits.turn = self.tuned.level_turn * count / (self.n + 1)
+        self.traits.turn = <double> count / (self.n + 1)
         self.moves = <Move*> self.pool.take(count, sizeof(Move))
         self.queue = <Ranked*> self.pool.take(count * PAIRED_MOVES + 1, sizeof(Ranked))
         self.ranks = <Ranked*> self.pool.take(count, sizeof(Ranked))
@@ -67,7 +67,7 @@ cdef class Levels(Search):
             self.moves[move].least_f = INFINITY
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
-        """After a slight move of the other variables, the poll goes on where it was."""
+        """If the other variables have moved by less than a first frame, the poll goes on."""
         cdef double* x = self.run.scratch
         read_point(self.run.cache, index, x)
         self.stalled = False
@@ -82,7 +82,7 @@ cdef class Levels(Search):
     cdef bint is_near_poll(self, const double* x) noexcept nogil:
         return (
             has_same_levels(self.domain, x, self.polled)
-            and scaled_distance(self.n, x, self.polled, self.scale) < self.tuned.level_reach
+            and scaled_distance(self.n, x, self.polled, self.scale) < 1
         )
 
     cdef void take_center(self, Py_ssize_t index) noexcept nogil:

@@ -52,7 +52,7 @@ cdef class GaussNewton(Search):
     # These two are in sizes of the variables.
     cdef double radius
     cdef double doubted_length  # if not 0, the slopes must first be made to suit such a step
-    cdef int poor_steps, middling_steps  # in a row; the latter are all that are not good
+    cdef int poor_steps  # in a row
     cdef int foreign_misses  # steps that missed for a cause that these models leave out
     cdef double* outputs  # of one point
     cdef double* offset
@@ -98,7 +98,7 @@ cdef class GaussNewton(Search):
             self.move_models(index, self.work)
             self.doubts.forget_tries()
         self.stalled = self.is_conclusive = False
-        self.poor_steps = self.middling_steps = self.foreign_misses = 0
+        self.poor_steps = self.foreign_misses = 0
         return 0
 
     cdef Py_ssize_t claim_lead(self, Py_ssize_t index) except -2 nogil:
@@ -309,19 +309,18 @@ cdef class GaussNewton(Search):
     cdef void judge_step(self, Py_ssize_t best) noexcept nogil:
         cdef double gain = self.merit(self.center_index) - self.merit(self.indices[0])
         cdef double ratio = gain / self.step.predicted, length = self.step.length
-        cdef bint is_good = ratio > self.tuned.residual_good_ratio
-        self.is_borne_out = is_good and ratio < 1 / self.tuned.residual_good_ratio
+        cdef bint is_good = ratio > self.tuned.good_ratio
+        self.is_borne_out = is_good and ratio < 1 / self.tuned.good_ratio
         self.doubts.forget_tries()
-        self.poor_steps = self.poor_steps + 1 if ratio < self.tuned.residual_poor_ratio else 0
+        self.poor_steps = self.poor_steps + 1 if ratio < self.tuned.poor_ratio else 0
         self.foreign_misses += self.poor_steps > 0 and self.is_miss_foreign()
-        self.middling_steps = 0 if is_good else self.middling_steps + 1
-        if self.poor_steps >= DOUBTFUL_STEPS or self.middling_steps >= self.tuned.middling_steps:
-            self.doubted_length, self.middling_steps = length, 0
+        if self.poor_steps >= DOUBTFUL_STEPS:
+            self.doubted_length = length
         if self.poor_steps:
             self.radius = self.tuned.residual_shrink * min(length, self.radius)
         else:
             length *= self.tuned.residual_growth if is_good else 1
-            self.radius = max(length, self.tuned.radius_memory * self.radius)
+            self.radius = max(length, self.tuned.residual_shrink * self.radius)
         if best > 0:
             self.radius = max(self.radius, self.length_to(self.point(best)))
 

@@ -7,8 +7,6 @@ from madscore.kernels.subproblem cimport narrow_margins
 from madscore.kernels.vectors cimport add_scaled, clip, copy, dot, norm, scale_by, squared_distance
 
 cdef double LEAST_MARGIN = 1e-7  # inside a constraint, per length of the step, against rounding
-cdef double LONG_STEP = 0.1  # beyond which the margin grows only as the length
-cdef double PRICE_MARGIN = 2  # over what makes the step break even
 
 cdef enum:
     MAX_BENDS = 2
@@ -70,10 +68,10 @@ cdef class ResidualStep:
     cdef void set_prices(self) noexcept nogil:
         """As Powell (1978) does. They add to the predicted decrease."""
         cdef Py_ssize_t j, n = self.n
-        cdef double multiplier, after, relief = 0, needed = -PRICE_MARGIN * self.predicted
+        cdef double multiplier, after, relief = 0, needed = -self.state.tuned.penalty_margin * self.predicted
         for j in range(self.m):
             multiplier = 2 * self.damped.polytope.multipliers[j]  # that step minimizes f / 2
-            self.prices[j] = max(PRICE_MARGIN * multiplier, (self.prices[j] + multiplier) / 2)
+            self.prices[j] = max(self.state.tuned.penalty_margin * multiplier, (self.prices[j] + multiplier) / 2)
             after = self.constraints[j] + dot(n, self.damped.slopes + j * n, self.z)
             relief += self.prices[j] * (max(self.constraints[j], 0.0) - max(after, 0.0))
         if 0 < relief < needed:
@@ -82,12 +80,12 @@ cdef class ResidualStep:
         self.predicted += relief
 
     cdef void set_targets(self) noexcept nogil:
-        """Aim inside by about the models' error. From just outside, aim as far inside."""
+        """Aim just inside. From just outside, aim as far inside."""
         cdef Py_ssize_t j, n = self.n
-        cdef double steepness, share = self.state.tuned.step_margin * min(self.length, LONG_STEP)
+        cdef double steepness
         for j in range(self.m):
             steepness = norm(n, self.damped.slopes + j * n)
-            self.targets[j] = steepness * self.length * (LEAST_MARGIN + share)
+            self.targets[j] = steepness * self.length * LEAST_MARGIN
             if 0 < self.constraints[j] < self.state.tuned.slight_violation * steepness:
                 self.targets[j] += self.constraints[j]
         narrow_margins(self.m, n, self.constraints, self.damped.slopes, self.targets)
@@ -98,7 +96,7 @@ cdef class ResidualStep:
         cdef Py_ssize_t j, n = self.n
         cdef double* bent = self.work
         cdef double* gradient = self.work + n
-        cdef double change, limit = (self.state.tuned.most_bend * self.length) ** 2
+        cdef double change, limit = self.length**2
         self.set_targets()
         for _ in range(MAX_BENDS):
             self.models.curve(self.z, self.curved)

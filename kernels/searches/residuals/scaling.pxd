@@ -12,8 +12,7 @@ cdef double FRAMES_PER_SIZE  # first frames, as a rule
 
 cdef struct Scale:
     double first  # the size at the start
-    double unsteadiness  # of its slopes, lately
-    double stretch  # of its size, for that
+    double stretch  # of its size, since its slopes have changed less than another's
 
 
 @cython.final

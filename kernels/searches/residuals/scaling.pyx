@@ -36,7 +36,7 @@ cdef class Scaling:
             size, own = FRAMES_PER_SIZE * self.state.mesh.first_frame[i], fabs(center[i])
             if self.state.mesh.spans_box[i] and not self.state.mesh.is_given[i]:
                 size = min(size, own if own > AS_ZERO * min(size, 1.0) else 1)
-            self.scales[i] = Scale(size, 0, 1)
+            self.scales[i] = Scale(size, 1)
         self.has_earlier = False
         self.set_sizes(center)
 
@@ -74,7 +74,7 @@ cdef class Scaling:
             if not self.state.domain.granularity[i]:
                 variance = max(variance, self.models.covariance[i * n + i])
         unwrap(self.state.domain, self.work)
-        return variance < self.state.tuned.telling_error**2 * self.models.square_of(self.work)
+        return variance < self.models.square_of(self.work)
 
     cdef double compare_jacobians(self, double* changes) noexcept nogil:
         """The relative change of each column, and the greatest. This one becomes the earlier."""
@@ -95,20 +95,13 @@ cdef class Scaling:
 
     cdef void learn(self, const double* center) noexcept nogil:
         cdef Py_ssize_t i
-        cdef Scale* scale
         cdef bint had_earlier = self.has_earlier
         if had_earlier and not self.has_moved_beyond_errors(center):
             return
-        cdef double greatest = self.compare_jacobians(self.work), most = 0
+        cdef double greatest = self.compare_jacobians(self.work)
         copy(self.n, center, self.earlier_center)
         self.has_earlier = True
         if not (had_earlier and greatest > 0):
             return
         for i in range(self.n):
-            scale = self.scales + i
-            scale.unsteadiness *= self.state.tuned.steadiness_memory
-            scale.unsteadiness += self.work[i] / greatest
-            most = max(most, scale.unsteadiness)
-        for i in range(self.n):
-            scale = self.scales + i
-            scale.stretch = most / max(scale.unsteadiness, most / self.state.tuned.most_stretch)
+            self.scales[i].stretch = min(greatest / self.work[i], self.state.tuned.most_stretch)

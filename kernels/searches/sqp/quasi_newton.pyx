@@ -120,8 +120,8 @@ cdef class QuasiNewton(Search):
     cdef double stretch(self, Py_ssize_t k) noexcept nogil:
         """The steps of a batch, per its first: by turns shorter and longer, then shorter."""
         if k % 2 == 0 and k <= 2 * LONGER_AT_ONCE:
-            return pow(self.tuned.batch_stretch, k // 2)
-        return pow(self.tuned.batch_shrink, k - min(k // 2, <Py_ssize_t> LONGER_AT_ONCE))
+            return pow(self.tuned.step_shrink, -(k // 2))
+        return pow(self.tuned.step_shrink, k - min(k // 2, <Py_ssize_t> LONGER_AT_ONCE))
 
     cdef double merit(self, Py_ssize_t index) noexcept nogil:
         cdef double total = record_of(self.run, index).f
@@ -135,12 +135,7 @@ cdef class QuasiNewton(Search):
     cdef int ask(self, Py_ssize_t width) except -1 nogil:
         cdef Py_ssize_t i
         cdef double* x
-        # Differences stay well inside the last step, so as not to straddle a kink that it found.
-        cdef double h, size, share = clip(
-            self.tuned.difference_share * self.last_length, self.tuned.least_difference,
-            self.tuned.most_difference,
-        )
-        share = max(share, self.rounded_difference)
+        cdef double h, size, share = max(self.tuned.difference, self.rounded_difference)
         if self.on_line:
             for i in range(min(width, <Py_ssize_t> MAX_AT_ONCE)):
                 self.add_trial(self.line.t * self.stretch(i))
@@ -272,7 +267,7 @@ cdef class QuasiNewton(Search):
             multiplier, here = self.program.multipliers[j], self.program.values[j]
             there = here + self.program.change(1 + j)
             self.prices[j] = max(
-                self.tuned.price_margin * multiplier, (self.prices[j] + multiplier) / 2
+                self.tuned.penalty_margin * multiplier, (self.prices[j] + multiplier) / 2
             )
             relief += self.prices[j] * (max(here, 0.0) - max(there, 0.0))
         if 0 < relief <= cost:  # just outside, where the margin costs more than the violation
@@ -325,7 +320,7 @@ cdef class QuasiNewton(Search):
         elif line.violation:
             self.read_constraints(self.center_index)
             self.program.find(self.center)
-            line.t, line.violation = self.tuned.batch_shrink, 0
+            line.t, line.violation = self.tuned.step_shrink, 0
         else:
             self.backtrack(t, next_t, bend)
 
@@ -343,7 +338,7 @@ cdef class QuasiNewton(Search):
         """To the parabola's minimum, however near, if the last two trials lie on the same one."""
         cdef bint is_parabola = fabs(bend - self.line.bend) < SAME_BEND * bend
         cdef double least = 0 if is_parabola else self.tuned.least_backtrack * failed
-        t = clip(t, least, self.tuned.most_backtrack * failed)
+        t = clip(t, least, self.tuned.step_shrink * failed)
         self.line.t, self.line.ceiling, self.line.bend = t, failed, bend
         cdef bint is_futile = -self.line.slope * t < GAIN_ROUNDING * fabs(self.line.best_merit)
         self.stalled = (
@@ -357,7 +352,7 @@ cdef class QuasiNewton(Search):
         if self.count > 1 or self.m or self.line.tries >= MAX_EXTENSIONS:
             return False
         cdef bint is_open = t < self.line.ceiling and not self.is_blocked(t)
-        return is_open and expected > (1 + self.tuned.worthwhile_gain / self.n) * gain
+        return is_open and expected > (1 + 1.0 / self.n) * gain
 
     cdef void accept(self, double gain) noexcept nogil:
         self.slack = self.tuned.slack_memory * (self.slack + gain)
