@@ -37,6 +37,8 @@ cdef Py_ssize_t LEAST_OUTAGE = 10, OUTAGE_RATIO = 3
 
 cdef int anchor_restriction(Run run, const Instance* instance) except -1 nogil:
     cdef Py_ssize_t k
+    if run.domain.balances is not None:
+        run.domain.balances.take_anchor(instance.origin)
     if run.domain.restriction is None or run.domain.restriction.take_anchor(instance.origin):
         return 0
     for k in range(1, instance.n_starts):

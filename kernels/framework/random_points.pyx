@@ -57,6 +57,8 @@ cdef class RandomPoints:
 
     cdef bint claim(self) except -1 nogil:
         cdef Py_ssize_t count = self.state.run.cache.count
+        if not self.is_finite:  # or else the points off the equalities could never be used up
+            self.state.domain.balance(1, self.x)
         self.state.domain.project(1, self.x)
         return self.state.run.claim_point(self.x) == count
 

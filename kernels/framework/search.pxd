@@ -55,6 +55,7 @@ cdef class Search:
     cdef bint stalled  # it has nothing more to try until `work_from` is called
     cdef bint is_conclusive  # it has stalled at a smooth minimum: only its leads may be better
     cdef bint off_mesh  # this round's steps may be finer than the mesh, and are not rounded to it
+    cdef bint is_balanced  # it sets this to have its points moved onto the domain's `balances`
     cdef double deadline  # the run's evaluations by which to end; the scheduler may set it
     cdef double spread  # if it anneals: of its last points along a variable, in first frames
     cdef bint iterated  # it has ended an iteration, which counts if it runs alone

@@ -112,6 +112,8 @@ cdef class Search:
             self.n, self.center, self.state.mesh.mesh_size, self.domain.lower, self.domain.upper,
             not self.off_mesh, x,
         )
+        if self.is_balanced:
+            self.domain.balance(1, x)
         self.domain.project(1, x)
 
     cdef Py_ssize_t release(self, Py_ssize_t limit) except -1 nogil:

@@ -15,11 +15,13 @@ cdef class Restriction:  # constraints that every point must meet, beyond bounds
     cdef bint take_anchor(self, const double* start) noexcept nogil
     cdef bint admits(self, const double* x) noexcept nogil
     cdef void repair(self, double* x) noexcept nogil  # x is within the bounds and on the grid
+    cdef void project(self, double* x) noexcept nogil  # on the linear ones alone, if it can
 
 
 @cython.final
 cdef class Domain:
     cdef public Restriction restriction  # or None
+    cdef public Restriction balances  # linear equalities that a point need not meet; or None
     cdef Pool pool
     cdef readonly Py_ssize_t n, n_ordered, n_full
     cdef double* lower  # finite: -DBL_MAX stands for no bound; on the grid, if there is one
@@ -50,6 +52,8 @@ cdef class Domain:
     cdef void project(self, Py_ssize_t count, double* points) noexcept nogil
     cdef void project_on_box(self, Py_ssize_t count, double* points) noexcept nogil  # and grid
     cdef void apply_restriction(self, Py_ssize_t count, double* points) noexcept nogil
+    # Onto the `balances`, which a point that is drawn at random would never meet.
+    cdef void balance(self, Py_ssize_t count, double* points) noexcept nogil
     cdef void round_to_grids(self, Py_ssize_t count, double* points) noexcept nogil
     cdef double nearest_value(self, Py_ssize_t i, double x) noexcept nogil
     # Turn the n values at x into the full point; x has room for n_full.

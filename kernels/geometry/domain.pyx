@@ -54,6 +54,9 @@ cdef class Restriction:
     cdef void repair(self, double* x) noexcept nogil:
         pass
 
+    cdef void project(self, double* x) noexcept nogil:
+        pass
+
 
 @cython.final
 cdef class Domain:
@@ -177,6 +180,14 @@ cdef class Domain:
             return
         for k in range(count):
             self.restriction.repair(points + k * self.n)
+
+    cdef void balance(self, Py_ssize_t count, double* points) noexcept nogil:
+        cdef Py_ssize_t k
+        if self.balances is None:
+            return
+        self.project_on_box(count, points)
+        for k in range(count):
+            self.balances.project(points + k * self.n)
 
     cdef void project_on_box(self, Py_ssize_t count, double* points) noexcept nogil:
         self.round_to_grids(count, points)

@@ -21,7 +21,7 @@ cdef enum:
 cdef class Survey(Search):
     def __cinit__(self, IterationState state):
         self.scale, self.origin = state.mesh.wide_frame, self.run.origin_code("survey")
-        self.direction = self.pool.doubles(self.n)
+        self.direction, self.is_balanced = self.pool.doubles(self.n), True
 
     cdef void start(self) noexcept nogil:
         Search.start(self)
@@ -97,7 +97,7 @@ cdef class Survey(Search):
         return turns
 
     cdef bint has_room(self) noexcept nogil:
-        """Whether any point meets the constraints. Under an equality, a population never would."""
+        """Whether any point meets the constraints. Under a curved equality, no population would."""
         cdef Py_ssize_t k
         for k in range(self.count):
             if k != self.arm and isfinite(self.rise(k)):

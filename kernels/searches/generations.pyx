@@ -18,6 +18,7 @@ cdef enum:
 cdef class Generations(Search):
     def __cinit__(self, IterationState state, *options):
         self.scale, self.cma = state.mesh.wide_frame, Cma(self.domain)
+        self.is_balanced = True
         self.odds, self.model = LevelOdds(state), Kriging(self.run, state.constants)
 
     cdef double usual_population(self) noexcept nogil:

@@ -17,7 +17,7 @@ from madscore._methods.answers import answers_for
 from madscore._methods.base import Setting
 from madscore._problem.constraint import widths_of
 from madscore._problem.history import History
-from madscore._problem.kept import restrict
+from madscore._problem.kept import balance, restrict
 from madscore._reporting.result import result_of
 from madscore._utils import checks as check
 from madscore.kernels.loop import Solver
@@ -33,12 +33,15 @@ class Job:
         self.plan, self.problem, self.labels = plan, plan.problem, plan.problem.labels
         space, labels = plan.problem.space, self.labels
         kept = [constraint for constraint in self.problem.constraints if any(constraint.kept)]
-        self.space = space = space.with_own_domain() if kept else space
+        balanced = [each for each in self.problem.constraints if any(each.balances)]
+        self.space = space = space.with_own_domain() if kept or balanced else space
         by_changes = plan.method._changes_few_variables
         outputs = labels.tolerance, labels.maximize, plan.barriers, labels.noisy, labels.residuals
         self.run = run = Run(space.domain, by_changes, *outputs)
         if kept:
             restrict(space, kept, run.abort)
+        if balanced:
+            balance(space, balanced)
         surrogate = partial(fixed_surrogate, residuals=labels.residuals)
         self._setting = Setting(run, space, plan.batch_size, plan.asynchronous, surrogate)
         method = plan.method._outermost(self._setting)

@@ -20,6 +20,7 @@ class Constraint:
     args: tuple[Any, ...]
     sides: Sides
     kept: tuple[bool, ...] = (False,)  # `keep_feasible`, for all its entries or for each
+    balances: tuple[bool, ...] = (False,)  # likewise: the other entries that are linear equalities
 
     def values(self, x: Floats) -> Any:
         return self.fun(x.copy(), *self.args)

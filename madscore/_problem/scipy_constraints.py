@@ -34,7 +34,9 @@ def _read_constraint(given: Any, name: str, n: int) -> Constraint:
                 f"not shape {matrix.shape}"
             )
         sides = _sides(given.lb, given.ub, name)
-        return Constraint(LinearFunction(matrix), (), sides, _kept(given, sides, name))
+        flags = _kept(given, sides, name)
+        balances = (np.ravel(given.lb) == np.ravel(given.ub)) & ~np.array(flags)
+        return Constraint(LinearFunction(matrix), (), sides, flags, tuple(balances.tolist()))
     if isinstance(given, NonlinearConstraint):
         check.function(given.fun, f"{name}.fun")
         sides = _sides(given.lb, given.ub, name)

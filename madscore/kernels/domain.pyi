@@ -9,6 +9,7 @@ from madscore.kernels.arrays import Floats
 @final
 class Domain:
     restriction: object
+    balances: object
     n: int
     n_ordered: int
     n_full: int

@@ -148,6 +148,7 @@ cdef class Population(Generations):
         self.odds.take_likeliest(self.average)
         cdef double* x = self.state.work
         copy(self.run.domain.n, self.average, x)
+        self.run.domain.balance(1, x)
         self.run.domain.project(1, x)
         return self.run.claim_anew(x)
 

@@ -58,6 +58,7 @@ cdef class Variation:
                 self.step_on_axis()
             else:
                 self.add_difference()
+        self.domain.balance(1, self.x)
         self.domain.project(1, self.x)
         if self.run.claim_point(self.x) != new:
             return False

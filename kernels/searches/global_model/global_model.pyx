@@ -40,7 +40,7 @@ cdef class GlobalModel(Search):
 
     def __cinit__(self, IterationState state):
         self.traits.is_local, self.traits.one_pass, self.traits.is_frugal = False, True, True
-        self.traits.share = 1
+        self.traits.share, self.is_balanced = 1, True
         self.box = UnitBox(state.mesh)
         self.model = RunModel(self.run, self.box, CANDIDATES)
         self.parent, self.chosen = self.pool.doubles(state.n), self.pool.doubles(state.n)
@@ -113,6 +113,7 @@ cdef class GlobalModel(Search):
     cdef void choose_among_candidates(self) noexcept nogil:
         cdef Py_ssize_t k, n = self.state.n
         cdef double promise
+        self.domain.balance(CANDIDATES, self.candidates)
         self.domain.project_on_box(CANDIDATES, self.candidates)
         self.model.predict(CANDIDATES, self.candidates)
         for k in range(CANDIDATES):
