@@ -1,9 +1,9 @@
 """The tuning lab: what a constant or a search of the default method is worth.
 
-    lab.py score [turn=5,poll_share=0.2 ...]   the defaults, and the gain of each set of overrides
-    lab.py screen turn=5 poll_share=1 ...      the gain of each, from runs that mix them at random
+    lab.py score [turn=5,patience=20 ...]      the defaults, and the gain of each set of overrides
+    lab.py screen turn=5 patience=20 ...       the gain of each, from runs that mix them at random
     lab.py ablate                              what each search spends, gains, and is worth
-    lab.py tune turn poll_share ...            optimize these constants, and confirm the result
+    lab.py tune turn patience ...              optimize these constants, and confirm the result
     lab.py refer                               lower the best known values, by long runs
 
 A score is the percentage of the targets that runs reach, within the budget and within a quarter of

@@ -21,6 +21,7 @@ SUITES = {
     "tuning": learners,
     "expensive": functions.expensive,
     "plain": partial(functions.bbob, range(1, 25), [3, 6, 10], 100),
+    "long": partial(functions.bbob, [3, 4, 7, *range(13, 25)], [5, 10], 2000),
     "rugged": functions.rugged,
     "landscapes": landscapes,
     "designs": designs,
