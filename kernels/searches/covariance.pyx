@@ -18,7 +18,7 @@ cdef class Covariance(Generations):
 
     def __cinit__(self, IterationState state):
         self.traits.is_local, self.traits.fills_batches, self.traits.anneals = False, True, True
-        self.traits.share = 1
+        self.traits.share = self.tuned.covariance_share
         self.traits.head_start = self.tuned.covariance_head_start
 
     cdef void start(self) noexcept nogil:
@@ -40,7 +40,7 @@ cdef class Covariance(Generations):
         """Twice that of the last run (Auger and Hansen 2005), as far as the budget leaves enough
         generations. If it does not even for the usual one, a model stands in for evaluations."""
         cdef double usual = self.usual_population()
-        cdef double most = usual * pow(2, self.runs % DOUBLINGS)
+        cdef double most = self.tuned.first_population * usual * pow(2, self.runs % DOUBLINGS)
         cdef double end = self.deadline if self.has_deadline() else self.run.max_evals
         cdef double generations = self.tuned.generations_per_variable * self.state.n
         cdef double affordable = (end - self.began) / (generations + self.tuned.generations)
@@ -69,7 +69,8 @@ cdef class Covariance(Generations):
         return is_level and not self.screened
 
     cdef bint is_idle(self) noexcept nogil:
-        return self.idle_generations * self.count > self.tuned.patience * (self.state.n + 1)
+        cdef double extra = self.tuned.patience * self.state.n / self.count
+        return self.idle_generations > self.tuned.turn + extra
 
     cdef void anneal(self) noexcept nogil:
         """Ripples make the ranks random, which keeps the steps from shrinking by themselves."""

@@ -15,15 +15,17 @@ cdef class Logarithms:
     cdef Mesh mesh
     cdef Domain domain
     cdef bint are_in_use
+    cdef bint has_balances  # equalities, in which a flow that may be 0 often vanishes
     cdef bint* is_log  # of each ordered variable
     cdef double* scale  # the first frames, in these coordinates
 
-    # A positive variable is orders of magnitude from its first frame, or its bounds are so apart.
-    cdef bint are_called_for(self, const double* x) noexcept nogil
-    cdef void choose(self, const double* x, bint in_use) noexcept nogil
+    # Take them, if a positive variable is orders of magnitude from its first frame at this point,
+    # or if its bounds are so apart.
+    cdef void choose(self, const double* x, bint has_balances) noexcept nogil
+    cdef void drop(self) noexcept nogil
 
     cdef bint is_positive(self, Py_ssize_t i, double x) noexcept nogil
-
+    cdef bint are_called_for(self, const double* x) noexcept nogil
 
 
 cdef inline void take_logarithms(Logarithms logs, double* x) noexcept nogil:

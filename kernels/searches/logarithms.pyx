@@ -19,7 +19,8 @@ cdef class Logarithms:
 
     cdef inline bint is_positive(self, Py_ssize_t i, double x) noexcept nogil:
         cdef bint is_plain = not self.domain.granularity[i] and self.domain.encodings[i] == NULL
-        return is_plain and self.domain.lower[i] >= 0 and x > 0
+        cdef double lower = self.domain.lower[i]
+        return is_plain and x > 0 and (lower > 0 or lower == 0 and not self.has_balances)
 
     cdef bint are_called_for(self, const double* x) noexcept nogil:
         cdef Py_ssize_t i
@@ -34,9 +35,17 @@ cdef class Logarithms:
                     return True
         return False
 
-    cdef void choose(self, const double* x, bint in_use) noexcept nogil:
+    cdef void choose(self, const double* x, bint has_balances) noexcept nogil:
         cdef Py_ssize_t i
-        self.are_in_use = in_use
+        self.drop()
+        self.has_balances = has_balances
+        self.are_in_use = self.are_called_for(x)
         for i in range(self.domain.n_ordered):
-            self.is_log[i] = in_use and self.is_positive(i, x[i])
-            self.scale[i] = LOG_FRAME if self.is_log[i] else self.mesh.first_frame[i]
+            if self.are_in_use and self.is_positive(i, x[i]):
+                self.is_log[i], self.scale[i] = True, LOG_FRAME
+
+    cdef void drop(self) noexcept nogil:
+        cdef Py_ssize_t i
+        self.are_in_use = False
+        for i in range(self.domain.n_ordered):
+            self.is_log[i], self.scale[i] = False, self.mesh.first_frame[i]

@@ -60,6 +60,7 @@ cdef class TrustRegion(Search):
     # The merit of a point is f + penalty * |weights * max(c, 0)|.
     cdef double penalty
     cdef double* weights
+    cdef double* errors  # of the constraints' last predictions
     cdef double* work
     cdef Py_ssize_t restored  # the point being made feasible; afterwards, the center it came from
     cdef Py_ssize_t restorations_left, next_restoration
@@ -81,6 +82,7 @@ cdef class TrustRegion(Search):
         """Only now is the number of constraints known."""
         self.m = self.run.m
         self.pool.reserve(&self.weights, self.m)
+        self.pool.reserve(&self.errors, self.m)
         self.region.start()
         return self.subproblem.start()
 
@@ -110,12 +112,15 @@ cdef class TrustRegion(Search):
     cdef void begin_region(self, double reach) noexcept nogil:
         """Logarithms would bend an equality, which is often a linear balance."""
         cdef Py_ssize_t i
-        cdef bint has_balances = has_equalities(self.run, self.center_index)
-        self.logs.choose(self.center, not has_balances and self.logs.are_called_for(self.center))
+        if has_equalities(self.run, self.center_index):
+            self.logs.drop()
+        else:
+            self.logs.choose(self.center, False)
         self.off_mesh = self.logs.are_in_use
         for i in range(self.n):
             self.work[i] = max(reach * self.logs.scale[i], self.gap(i))
         self.region.reset(self.center_index, self.work)
+        zero(self.m, self.errors)
         zero(self.m, self.subproblem.multipliers)
         self.needs_sample = self.region.has_fitted or not has_known_sample(self.run)
 
@@ -179,7 +184,7 @@ cdef class TrustRegion(Search):
             self.subproblem.add_bound(1, row, self.region.cuts.limits[j])
         for j in range(self.m):
             row = self.models.gradients + (j + 1) * n
-            self.subproblem.margins[j] = LEAST_MARGIN * norm(n, row)
+            self.subproblem.margins[j] = self.errors[j] + LEAST_MARGIN * norm(n, row)
         self.subproblem.solve(self.step)
         self.place(self.step, 1, x)
         if 0 < self.domain.n_granular < n:  # the real variables make up for the rounding
@@ -196,7 +201,7 @@ cdef class TrustRegion(Search):
         self.length, self.predicted = norm(n, self.step), self.expected_gain(self.step)
 
     cdef int sample_along(self, const double* direction) except -1 nogil:
-        """Of the two ways, the one that bounds and cuts shorten less."""
+        """Of the two ways, the one that bounds and cuts shorten less, else the more promising."""
         cdef double* x = self.add_point()
         cdef double* z = self.work + self.n
         cdef double[2] reach, lengths
@@ -206,7 +211,10 @@ cdef class TrustRegion(Search):
             self.region.locate(x, z)
             lengths[side] = (1 - 2 * side) * self.region.cuts.room(z)
             reach[side] = fabs(dot(self.n, z, direction) * lengths[side])
-        self.place(direction, lengths[1] if reach[1] > reach[0] else lengths[0], x)
+        side = reach[1] > reach[0]
+        if fabs(reach[1] - reach[0]) < LEAST_LENGTH:
+            side = dot(self.n, self.models.gradients, direction) >= 0
+        self.place(direction, lengths[side], x)
         return 0
 
     cdef int sample_axes(self) except -1 nogil:
@@ -351,6 +359,13 @@ cdef class TrustRegion(Search):
         cdef double change = self.predicted * max(fabs(ratio), 1.0)
         return self.m == 0 and change < LEVEL * fabs(self.models.values[0])
 
+    cdef void note_errors(self, Py_ssize_t index) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double expected, share = self.tuned.error_margin * min(1.0, self.length)
+        for j in range(self.m):
+            expected = self.models.values[j + 1] + self.models.predict(j + 1, self.step)
+            self.errors[j] = share * fabs(self.constraint(index, j) - expected)
+
     cdef double judge_step(self, double gain, bint longest_won) noexcept nogil:
         """The factor by which the region should change."""
         cdef const Tuned* tuned = self.tuned
@@ -361,22 +376,26 @@ cdef class TrustRegion(Search):
         self.level_steps = self.level_steps + 1 if self.is_level(ratio) else 0
         self.step_was_poor = not ratio >= tuned.poor_ratio
         cdef bint has_failed = self.region.has_failed(index)
+        if not has_failed:
+            self.note_errors(index)
         if ratio > tuned.good_ratio or longest_won and not has_failed:
             return max(tuned.good_growth * self.length, tuned.least_ratio)
-        cdef double factor = max(self.length, tuned.least_ratio)
+        if not self.step_was_poor:
+            return max(tuned.fair_growth * self.length, tuned.least_ratio)
         # A poor step's own point corrects the models, or makes a cut, and often shortens the next.
         # Shrinking the region much would make it collapse on every kink of a nonsmooth function.
-        if self.step_was_poor:
-            factor *= tuned.poor_shrink if self.count == 1 or has_failed else tuned.step_shrink
-        return factor
+        cdef bint is_alone = self.count == 1 or has_failed
+        cdef double shrink = tuned.poor_shrink if is_alone else tuned.step_shrink
+        return max(self.length, tuned.least_ratio) * shrink
 
     cdef void reshape_region(self, double ratio, bint has_gained) noexcept nogil:
         """Beside failures, the points that work and gain form a thin layer across the slope. A
         region of that shape can slide along the border, where a round one would collapse."""
+        cdef double weight = self.tuned.border_squeeze
         if self.region.has_failed(self.indices[0]):
-            self.region.squeeze(ratio, self.models.gradients, self.tuned.border_squeeze)
+            self.region.squeeze(ratio, self.models.gradients, weight)
         elif has_gained and self.region.cuts.count:
-            self.region.squeeze(ratio, self.step, 1 / self.tuned.border_squeeze)
+            self.region.squeeze(ratio, self.step, 1 / (weight * weight))
         else:
             self.region.reshape(ratio, self.subproblem.curvature)
 

@@ -4,8 +4,8 @@ cimport cython
 
 
 cdef struct Tuned:
-    double axes_share, head_start, covariance_head_start, leading_boost, patience, closing_share
-    double failed_poll_notches
+    double covariance_share, axes_share, head_start, covariance_head_start, leading_boost, patience
+    double closing_share, failed_poll_notches
 
     double small_budget, rival_fade, grid_handicap, rival_head_start
 
@@ -16,20 +16,20 @@ cdef struct Tuned:
     double poor_ratio, good_ratio, step_shrink, penalty_margin, slight_violation, wild_change
     double quartic_variance
 
-    double good_growth, least_ratio, poor_shrink, futile_shrink, sound_variance, jump_radius
-    double idle_rounds, futile_rounds
+    double good_growth, fair_growth, least_ratio, poor_shrink, futile_shrink, sound_variance
+    double jump_radius, idle_rounds, futile_rounds, error_margin
 
     double most_points, most_points_per_variable, near_distance, far_distance, turn_rate
     double slope_weight, border_squeeze, cut_position, cubic_variance, noise_variance
     double outlier_margin, hessian_trust
 
-    double difference, first_stretch, step_growth, least_backtrack, slack_memory, damping
+    double difference, first_stretch, step_growth, slack_memory, damping
 
-    double residual_turn, residual_shrink, residual_growth, foreign_misses, foreign_ratio
-    double slight_bend, sample_share, first_doubt, batch_extra, most_extra, most_stretch
+    double residual_turn, residual_shrink, residual_growth, foreign_misses, slight_bend
+    double slope_tolerance, sample_share, first_doubt, batch_extra, most_extra, most_stretch
 
-    double first_sigma, grid_sigma, generations, generations_per_variable, final_spread
-    double candidates_per_point, kriging_points, kriging_noise
+    double first_sigma, grid_sigma, first_population, generations, generations_per_variable
+    double final_spread, candidates_per_point, kriging_points, kriging_noise
 
     double axis_depth
 

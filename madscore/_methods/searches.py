@@ -258,7 +258,8 @@ class AdaptiveSearch:
 class Model(AdaptiveSearch):
     """Quadratic models of f and the constraints in a trust region.
 
-    It suits smooth problems. The default method uses it on up to 50 variables.
+    It suits smooth problems, also if they fail beyond a border. The default method uses it on up
+    to 50 variables.
 
     Examples
     --------

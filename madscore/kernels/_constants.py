@@ -4,6 +4,7 @@ they are used. An experiment overrides these with `TunedMads`, and needs no rebu
 TUNED: dict[str, float] = {
     # The scheduler. Shares are relative to the local searches' together. Head starts, turns and
     # patience are in groups of n + 1 evaluations, and reaches in first frames.
+    "covariance_share": 2,
     "axes_share": 0.5,
     "head_start": 15,  # what the local searches get before the poll and `Axes` join; and before:
     "covariance_head_start": 45,
@@ -34,10 +35,11 @@ TUNED: dict[str, float] = {
     "step_shrink": 0.4,  # from one length that is tried to the next
     "penalty_margin": 2,  # over the multipliers
     "slight_violation": 1e-3,  # which is corrected on its own, in radii
-    "wild_change": 10,  # per the size that is expected; such a point would spoil the models
+    "wild_change": 10,  # per the size that is expected, from which the models cannot explain it
     "quartic_variance": 2e-4,  # prior, at a distance of 1, where the Hessian's change has 1
     # The model search. Lengths are in radii of its region.
     "good_growth": 2.5,  # of the radius, per length of a good step
+    "fair_growth": 1.3,
     "least_ratio": 0.5,  # of the radius after a short step to that before
     "poor_shrink": 0.97,  # after a poor step
     "futile_shrink": 0.1,  # when sound models promise nothing
@@ -45,6 +47,7 @@ TUNED: dict[str, float] = {
     "jump_radius": 0.4,  # per distance to another search's better point
     "idle_rounds": 5,  # per n + 1 without a gain, after which it stalls
     "futile_rounds": 3,  # what a round without a step counts for
+    "error_margin": 0.02,  # how far inside a constraint to aim, per error of its last prediction
     # Its region and its models.
     "most_points": 36,  # in a fit, whose cost is cubic in them; or so many per variable:
     "most_points_per_variable": 3,
@@ -52,7 +55,7 @@ TUNED: dict[str, float] = {
     "far_distance": 100,  # squared, beyond which a point tells too little to stay in the fit
     "turn_rate": 0.5,  # of the region toward the level sets
     "slope_weight": 0.2,  # curvature that is slight beside the slope says little of the shape
-    "border_squeeze": 2.5,  # across the slope after a failure; the reverse along a gain near one
+    "border_squeeze": 1.8,  # across the slope after a failure; twice the reverse along a gain
     "cut_position": 0.2,  # of a plane, between the good points and the failed one
     "cubic_variance": 2e-3,
     "noise_variance": 5e-8,
@@ -62,7 +65,6 @@ TUNED: dict[str, float] = {
     "difference": 7e-8,  # of a variable's size
     "first_stretch": 15,  # of the first step, since BFGS learns more curvature faster than less
     "step_growth": 4,  # the most from one trial or step to the next
-    "least_backtrack": 0.13,
     "slack_memory": 0.4,  # the share of recent gains that the next step may give back
     "damping": 0.1,  # Powell's least curvature
     # The Gauss–Newton search. Lengths are in sizes of the variables.
@@ -70,8 +72,8 @@ TUNED: dict[str, float] = {
     "residual_shrink": 0.7,  # of the radius after a poor step, and the most after a short one
     "residual_growth": 1.5,  # per length of a good step
     "foreign_misses": 3,  # groups of steps spoilt by failures or large residuals, before it stalls
-    "foreign_ratio": 10,  # of the miss in f to the residuals' squared error, if they are large
     "slight_bend": 0.03,  # per length of the straight step, which is not refined
+    "slope_tolerance": 0.6,  # the error of a slope that a step allows, per its length
     "sample_share": 0.003,  # the length of a sample, per that of the step
     "first_doubt": 4,  # radii: the step for which the first samples are taken
     "batch_extra": 2,  # points per variable beyond the n + 1 that give the slopes, in place of 1
@@ -80,6 +82,7 @@ TUNED: dict[str, float] = {
     # The covariance search.
     "first_sigma": 1.7,  # first frames, each a tenth of the bounds
     "grid_sigma": 0.2,  # steps of a grid, so that a variable keeps some chance of moving
+    "first_population": 3,  # times the usual one
     "generations": 30,  # that the budget must leave a run; and so many more per variable:
     "generations_per_variable": 1.2,
     "final_spread": 0.03,  # of the first, at most, by the deadline

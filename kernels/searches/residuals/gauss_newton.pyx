@@ -334,7 +334,7 @@ cdef class GaussNewton(Search):
         add_scaled(count, 1, self.models.values, self.outputs)
         cdef double error = squared_distance(count, self.outputs, self.store.find(self.indices[0]))
         cdef double miss = self.score(0).f - dot(count, self.outputs, self.outputs)
-        return miss > self.tuned.foreign_ratio * error
+        return miss > self.tuned.wild_change * error
 
     cdef void check_noise(self) noexcept nogil:
         cdef Py_ssize_t last = self.count - 1

@@ -77,7 +77,7 @@ cdef class SlopeDoubts:
     cdef Py_ssize_t choose(self, const double* center, double step) noexcept nogil:
         """One sample may settle several slopes, so this is a pivoted Cholesky factorization."""
         cdef Py_ssize_t i, k, count = 0, n = self.n
-        cdef double attainable, wanted = step**2, variance
+        cdef double attainable, wanted = (self.state.tuned.slope_tolerance * step) ** 2, variance
         cdef Axis* axis
         copy(n * n, self.models.covariance, self.covariance)
         for i in range(n):

@@ -7,6 +7,7 @@ the line search may give back part of the recent gains (Zhang and Hager 2004).
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 
+from madscore.kernels.constraint_scales cimport has_equalities
 from madscore.kernels.grid_leads cimport GridLeads
 from madscore.kernels.iteration cimport IterationState
 from madscore.kernels.linalg cimport product, set_diagonal
@@ -91,7 +92,8 @@ cdef class QuasiNewton(Search):
             self.size_outputs()
         if anew or self.stalled:
             self.move_center(index)
-            self.begin(reach, self.logs.are_called_for(self.center))
+            self.logs.choose(self.center, has_equalities(self.run, index))
+            self.begin(reach)
         elif not self.merit(self.center_index) <= self.merit(index):
             read_ordered(self.run, index, self.work)
             self.last_length = max(self.last_length, self.distance_to(self.work))
@@ -99,10 +101,9 @@ cdef class QuasiNewton(Search):
             self.begin_differences()
         return 0
 
-    cdef void begin(self, double reach, bint takes_logs) noexcept nogil:
+    cdef void begin(self, double reach) noexcept nogil:
         self.needs_shape, self.reach, self.last_length = True, reach, reach
-        self.rounded_difference, self.off_mesh = 0, takes_logs
-        self.logs.choose(self.center, takes_logs)
+        self.rounded_difference, self.off_mesh = 0, self.logs.are_in_use
         zero(self.m, self.prices)
         self.begin_differences()
 
@@ -160,7 +161,8 @@ cdef class QuasiNewton(Search):
         else:
             self.take_differences()
         if self.stalled and self.logs.are_in_use:  # which can neither reach 0 nor leave it
-            self.begin(min(self.reach, self.last_length), False)
+            self.logs.drop()
+            self.begin(min(self.reach, self.last_length))
         return 0
 
     cdef void take_differences(self) noexcept nogil:
@@ -337,7 +339,7 @@ cdef class QuasiNewton(Search):
     cdef void backtrack(self, double failed, double t, double bend) noexcept nogil:
         """To the parabola's minimum, however near, if the last two trials lie on the same one."""
         cdef bint is_parabola = fabs(bend - self.line.bend) < SAME_BEND * bend
-        cdef double least = 0 if is_parabola else self.tuned.least_backtrack * failed
+        cdef double least = 0 if is_parabola else self.tuned.step_shrink**2 * failed
         t = clip(t, least, self.tuned.step_shrink * failed)
         self.line.t, self.line.ceiling, self.line.bend = t, failed, bend
         cdef bint is_futile = -self.line.slope * t < GAIN_ROUNDING * fabs(self.line.best_merit)
