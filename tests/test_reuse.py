@@ -160,8 +160,9 @@ def test_a_search_may_keep_the_histories_of_short_descents():
     method = mc.Mads(searches=[keeping])
     mc.minimize(pinned.trade_off, objectives=2, method=method, max_evals=600, **pinned.box(3))
     assert len({f for _, _, f in seen}) > 10
+    starts = {f for _, length, f in seen if length == 0}
     for history, length, f in seen:
-        assert len(history.x) == length and (f == 1 or f in history.f)
+        assert len(history.x) == length and (f in starts or f in history.f)
 
 
 LIBC = ctypes.CDLL(None) if os.name == "posix" else None

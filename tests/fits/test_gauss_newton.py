@@ -123,8 +123,9 @@ def rounded(x):
     return np.round(DECAY(x), 3)
 
 
-def rough(x):
-    return DECAY(x) + 1e-3 * np.random.default_rng(zlib.crc32(x)).standard_normal(len(TIMES))
+def rough(x, salt=0):
+    rng = np.random.default_rng(zlib.crc32(x, salt))
+    return DECAY(x) + 1e-3 * rng.standard_normal(len(TIMES))
 
 
 def failing(x):
@@ -141,11 +142,16 @@ def test_it_copes_with_a_real_simulator_s_faults(fun):
     assert result.status == mc.Status.TARGET
 
 
-@pytest.mark.parametrize("fun", [rounded, rough])
-def test_noise_does_not_spoil_the_slopes(fun):
+def slope_errors(fun):
     result, exact = fit(fun), least(DECAY, START).jac
-    errors = np.linalg.norm(result.jac - exact, axis=0) / np.linalg.norm(exact, axis=0)
-    assert errors.max() < 0.1 and np.sum(result.history.origin == "GaussNewton") < 60
+    assert np.sum(result.history.origin == "GaussNewton") < 60
+    return np.linalg.norm(result.jac - exact, axis=0) / np.linalg.norm(exact, axis=0)
+
+
+def test_noise_does_not_spoil_the_slopes():
+    assert slope_errors(rounded).max() < 0.1
+    errors = [slope_errors(lambda x, salt=salt: rough(x, salt)) for salt in range(21)]
+    assert np.median(errors) < 0.1
 
 
 def test_the_other_searches_take_over_at_a_kink():

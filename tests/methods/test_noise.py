@@ -57,7 +57,7 @@ def test_the_estimate_is_honest_and_the_point_is_good(kind):
 def test_a_larger_budget_gives_a_better_point():
     def gap(evals):
         return np.median(
-            [sphere(mc.minimize(noisy_sphere(s), **BOX, max_evals=evals).x) for s in range(9)]
+            [sphere(mc.minimize(noisy_sphere(s), **BOX, max_evals=evals).x) for s in range(21)]
         )
 
     assert gap(20_000) < gap(300) / 4

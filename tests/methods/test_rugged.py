@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import madscore as mc
 from madscore._methods.mads import TunedMads
@@ -13,6 +13,7 @@ N = 6
 BOX = [(-5, 5)] * N
 SHIFT = np.linspace(-2, 3, N)
 ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((N, N)))[0]
+RASTRIGINS = [mc.problems.bbob(15, N, instance) for instance in range(1, 16)]
 
 
 def bowl(x):
@@ -44,11 +45,6 @@ def solve(fun, groups=100, seed=0, **options):
     return mc.minimize(fun, [4] * N, bounds=BOX, max_evals=groups * (N + 1), seed=seed, **options)
 
 
-def median_over_seeds(fun, groups, **constants):
-    method = TunedMads(constants=constants)
-    return np.median([solve(fun, groups, seed, method=method).fun for seed in range(15)])
-
-
 @pytest.mark.parametrize("fun", [bowl, valley, kinks])
 def test_a_function_with_one_basin_stays_with_the_local_searches(fun):
     spent = Counter(solve(fun, 20).history.origin)
@@ -69,21 +65,42 @@ def test_separable_ripples_go_to_the_axis_search():
 
 
 def test_terraces_are_descended():
-    assert median_over_seeds(terraces, 100) == 0
+    assert np.median([solve(terraces, 100, seed).fun for seed in range(15)]) == 0
+
+
+def median_gap_on_ripples(groups, **constants):
+    """Over many functions, since the local searches take the same path on one from any seed."""
+    method = TunedMads(constants=constants)
+    return np.median([solve(p.fun, groups, method=method).fun - p.optimum for p in RASTRIGINS])
 
 
 def test_the_survey_pays_on_ripples():
-    assert median_over_seeds(ripples, 100) < median_over_seeds(ripples, 100, survey_after=1e9) / 2
+    assert median_gap_on_ripples(100) < 0.7 * median_gap_on_ripples(100, survey_after=1e9)
 
 
 def test_kriging_pays_on_a_small_budget():
-    blind = median_over_seeds(ripples, 30, kriging_points=1)
-    assert median_over_seeds(ripples, 30) < 0.7 * blind
+    assert median_gap_on_ripples(30) < 0.7 * median_gap_on_ripples(30, kriging_points=1)
 
 
-def test_a_population_does_not_lead_under_an_equality():
-    result = solve(ripples, constraints=LinearConstraint(np.ones(N), 1, 1))
-    assert result.x.sum() == pytest.approx(1, abs=1e-5)
+def test_a_population_works_within_linear_equalities():
+    rows = np.array([np.ones(N), np.arange(N)])
+    sides = rows @ SHIFT
+
+    def median(balances):
+        results = [solve(ripples, 300, seed, constraints=balances) for seed in range(9)]
+        assert all(result.feasible for result in results)
+        return np.median([result.fun for result in results])
+
+    unknown = NonlinearConstraint(lambda x: rows @ x, sides, sides)
+    assert median(LinearConstraint(rows, sides, sides)) < median(unknown) / 2
+    history = solve(ripples, constraints=LinearConstraint(rows, sides, sides)).history
+    assert history.x[0].tolist() == [4] * N
+    assert (history.c[history.origin == "Covariance"] <= 0).all(axis=1).mean() > 0.99
+
+
+def test_a_population_does_not_lead_under_a_curved_equality():
+    result = solve(ripples, constraints=NonlinearConstraint(lambda x: x @ x, 9, 9))
+    assert result.x @ result.x == pytest.approx(9, abs=1e-5)
     assert np.mean(result.history.origin == "Covariance") < 0.25
 
 

@@ -59,7 +59,7 @@ def schedule(*searches, evals=600, batch_size=1, restarts=True, **constants):
     """The origins, less the start and probes. The poll has points only if given a head start."""
 
     def poll(state):
-        return [[0, next(SERIAL) + 0.5]] if "poll_head_start" in constants else None
+        return [[0, next(SERIAL) + 0.5]] if "head_start" in constants else None
 
     method = TunedMads(
         searches=searches, poll=poll, restarts=restarts, constants=constants, initial_frame_size=1
@@ -128,15 +128,15 @@ def test_polishing_raises_the_local_share():
 
 
 def test_the_poll_keeps_its_share_while_a_search_fails():
-    counts = Counter(schedule(Scripted("global", traits=GLOBAL), evals=110, poll_head_start=0))
-    assert counts["poll"] == pytest.approx(TUNED["poll_share"] * counts["global"], abs=1)
+    counts = Counter(schedule(Scripted("global", traits=GLOBAL), evals=110, head_start=0))
+    assert counts["poll"] == pytest.approx(counts["global"] / TUNED["leading_boost"], abs=1)
 
 
 def test_a_search_by_ranks_joins_only_once_points_fail():
     ranks = {"ranks_only": True}
     assert "ranks" not in schedule(Scripted("model"), Scripted("ranks", traits=ranks))
     origins = runs(schedule(Scripted("model", np.nan), Scripted("ranks", 1, traits=ranks)))
-    assert origins[0] == ("model", TUNED["failure_turn"] * GROUP)
+    assert origins[0] == ("model", TURN)
     assert origins[1][0] == "ranks"
 
 

@@ -66,11 +66,11 @@ def test_scipy_may_pass_iterators_and_unknown_options():
     given = {
         "bounds": zip([-2, -2], [2, 2], strict=True),
         "constraints": ({"type": "ineq", "fun": lambda x, k=k: x[k] - 1} for k in range(2)),
-        "options": {"eps": 1, "maxfev": 200},
+        "options": {"eps": 1, "maxfev": 60},
     }
     with pytest.warns(scipy.optimize.OptimizeWarning, match="Unknown solver options: eps$"):
         result = scipy.optimize.minimize(lambda x: x @ x, [2, 2], method=mc.scipy_method, **given)
-    assert (result.nfev, result.fun) == (200, pytest.approx(2))
+    assert (result.nfev, result.fun) == (60, pytest.approx(2))
 
 
 @pytest.mark.parametrize("size", [0.1, 0.4, 7, [0.03, 0]])
