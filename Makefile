@@ -37,7 +37,9 @@ lint: build $(VENV)/.lint
 bench: build $(VENV)/.bench
 	$(BIN)/python -m pytest benchmarks $(ARGS)
 
+# Only the problems of these two are used. Their own requirements would hold NumPy back.
 quality: build $(VENV)/.bench
+	$(BIN)/pip install -q --no-deps enoppy==0.1.1 simoptlib==1.2.4
 	$(BIN)/python benchmarks/quality.py $(ARGS)
 
 # The manual as a site, in build/site; a warning is an error. It is built from a copy with the

@@ -60,14 +60,18 @@ def restarts(task):
         yield x.clip(task.lower, task.upper)
 
 
+def variable(task, i):
+    lower, upper = task.lower[i], task.upper[i]
+    if i < task.choices:
+        return mc.Choice(range(int(upper) + 1))
+    return mc.Integer(int(lower), int(upper)) if i < task.integers else mc.Real(lower, upper)
+
+
 def madscore(task, evaluate, budget, width, seed=1):
     k, x0 = task.objectives, task.x0
     options = {"bounds": box(task), "integrality": integrality(task)}
     if task.choices:
-        variables = {
-            f"x{i}": mc.Choice(range(int(upper) + 1)) if i < task.choices else mc.Real(lower, upper)
-            for i, (lower, upper) in enumerate(zip(task.lower, task.upper, strict=True))
-        }
+        variables = {f"x{i}": variable(task, i) for i in range(len(x0))}
         options, x0 = {"variables": variables}, dict(zip(variables, x0.tolist(), strict=True))
     if task.equalities:
         evaluate = once_per_point(evaluate)
@@ -188,13 +192,24 @@ def tpe(task, evaluate, budget, width):
     def suggest(trial, i):
         if i < task.choices:
             return trial.suggest_categorical(f"x{i}", range(int(task.upper[i]) + 1))
+        if i < task.integers:
+            return trial.suggest_int(f"x{i}", int(task.lower[i]), int(task.upper[i]))
         return trial.suggest_float(f"x{i}", task.lower[i], task.upper[i])
 
     optuna.logging.disable_default_handler()
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=1))
-    study.enqueue_trial({f"x{i}": int(x) if i < task.choices else x for i, x in enumerate(task.x0)})
+    whole = max(task.choices, task.integers)
+    study.enqueue_trial({f"x{i}": int(x) if i < whole else x for i, x in enumerate(task.x0)})
     indices = range(len(task.x0))
     study.optimize(lambda trial: objective(evaluate)([suggest(trial, i) for i in indices]), budget)
+
+
+def random_search(task, evaluate, budget, width):
+    rng, is_whole = np.random.default_rng(1), integrality(task)
+    evaluate([task.x0])
+    for _ in range(budget):
+        whole = np.floor(rng.uniform(task.lower, task.upper + 1))
+        evaluate([np.where(is_whole, whole, rng.uniform(task.lower, task.upper))])
 
 
 def from_scipy(method, limit="maxfev", restarted=False, **options):
@@ -289,6 +304,7 @@ SOLVERS = {
     "sep-CMA-ES": sep_cma_es,
     "CatCMA": catcma,
     "TPE": tpe,
+    "Random": random_search,
     "COBYQA": from_scipy("COBYQA", final_tr_radius=1e-10),
     "COBYLA": from_scipy("COBYLA", "maxiter", tol=1e-10),
     "Nelder–Mead": from_scipy("Nelder-Mead", adaptive=True, xatol=1e-12, fatol=0),

@@ -48,6 +48,9 @@ def hypervolume(values, box):
 def tests_passed(task, record, levels):
     """For each solver: at the two levels, and at the first one early; under noise, at three."""
     runs = record["runs"]
+    if not task.has_optimum:  # a run may lack these shares of the best one's progress
+        most = min(0, *(gap for [gap] in runs.values()))
+        levels = [(1 - level) * most for level in levels]
     if task.true_gap:
         return {solver: [gap <= level for level in levels] for solver, [gap] in runs.items()}
     if task.objectives > 1:  # `volume` is that of all the fronts together

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from applications import enoppy, learner, neighbors, simopt, support_vectors, tree
 from tasks import cec2011, coco, cutest, gtop, hidden, noisy, pymoo, residuals, shuffled
 
 SMOOTH = """
@@ -28,6 +29,29 @@ HS80 HS99 LSNNODOC SPINOP TAME
 FEASIBLE_AT_START = """
 HIMMELP2 HIMMELP4 HS16 HS21 HS29 HS33 HS35I HS37 HS44 HS76 HUBFIT MIFFLIN1 WOMFLET
 """
+DESIGNS = [
+    (enoppy, "rwco_2020", "p3"),
+    (enoppy, "rwco_2020", "p8", 1),
+    (enoppy, "rwco_2020", "p15"),
+    (enoppy, "rwco_2020", "p18", 0, 1),
+    (enoppy, "rwco_2020", "p20"),
+    (enoppy, "pdo_2022", "CBD"),
+    (enoppy, "pdo_2022", "GTD", 0, 1, 2, 3),
+]
+SIMULATIONS = [
+    (simopt, "cntnv", "CntNVMaxProfit", 0),
+    (simopt, "cntnv", "CntNVMaxProfit", 1, "Burr_k", 2),
+    (simopt, "san", "SANLongestPath", 0),
+    (simopt, "san", "SANLongestPath", 1),
+    (simopt, "sscont", "SSContMinCost", 0),
+    (simopt, "sscont", "SSContMinCost", 1, "demand_mean", 25, "lead_mean", 1),
+    (simopt, "sscont", "SSContMinCost", 2, "demand_mean", 400, "lead_mean", 9),
+]
+LEARNERS = [
+    (learner, model, data)
+    for data in ("diabetes", "wine", "digits")
+    for model in (support_vectors, neighbors, tree)
+]
 FRONTS = {"zdt1": 10, "zdt3": 10, "zdt6": 10, "dtlz2": 7, "dtlz5": 7, "wfg2": 8}
 FRONTS |= {"mw3": 6, "mw11": 6, "c3dtlz4": 7}
 FRONTS_OF_FIXED_SIZE = "kursawe osy truss2d carside ctp2 ctp7"
@@ -94,4 +118,7 @@ SUITES = {
         200,
         (0.1, 0.02),
     ),
+    "design": Suite(DESIGNS + named("CSFI1 HS69 HS87 HS106 HS112 HS116 TENBARS1", cutest)),
+    "simulation": Suite(SIMULATIONS, 200, (0.3, 0.1, 0.02)),
+    "tuning": Suite(LEARNERS, 10, (0.1, 0.02)),
 }

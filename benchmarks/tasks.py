@@ -18,6 +18,7 @@ class Task:
     integers: int = 0  # the first variables
     choices: int = 0  # likewise, as codes from 0
     true_gap: Callable | None = None  # f − f* without the noise, if there is any
+    has_optimum: bool = True  # or else that gap is f − f(x0)
 
 
 def in_box(outputs, lower, upper, seed=0, **kind):

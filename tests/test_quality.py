@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,6 +38,16 @@ def test_the_three_tests_of_a_run():
         "quick": [True, False, True],
         "close": [True, True, False],
         "lost": [False, False, False],
+    }
+
+
+def test_a_simulation_is_judged_by_the_best_progress():
+    task = replace(TASK, true_gap=abs, has_optimum=False)
+    runs = {"best": [-10], "near": [-8], "worse": [1]}
+    assert passed(task, {"runs": runs}, (0.3, 0.1, 0.02)) == {
+        "best": [True, True, True],
+        "near": [True, False, False],
+        "worse": [False, False, False],
     }
 
 
