@@ -83,7 +83,7 @@ cdef class RandomPoints:
             self.keep_some_variables()
 
     cdef void keep_some_variables(self) noexcept nogil:
-        """A hop to another basin: the center again, but for any share of the variables just drawn."""
+        """A hop to another basin: the center again, but for any share of the drawn variables."""
         cdef Py_ssize_t i, n = self.state.n, sure = below(&self.state.rng, n)
         cdef double chance = uniform(&self.state.rng)
         for i in range(n):

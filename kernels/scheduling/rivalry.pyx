@@ -23,7 +23,8 @@ cdef class Rivalry:
 
     cdef Side favorite(self) noexcept nogil:
         """Constraints tell the local searches much, so there they go first."""
-        cdef double groups = self.state.tuned.rival_head_start * (1 - discrete_share(self.state.domain))
+        cdef double real_share = 1 - discrete_share(self.state.domain)
+        cdef double groups = self.state.tuned.rival_head_start * real_share
         cdef bint is_local_ahead = self.credits[<int> LOCAL_SIDE] > self.credits[<int> MODEL_SIDE]
         if not self.is_open:
             is_local_ahead = self.state.run.m and self.state.run.nfev < groups * (self.state.n + 1)

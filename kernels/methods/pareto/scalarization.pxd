@@ -28,6 +28,7 @@ cdef class Scalarization(Subrun):
         const double* aim,
     ) except -1 nogil
     cdef void aim_at_gap(self, const double* aim) noexcept nogil
-    cdef bint is_in_gap(self, const double* values) noexcept nogil  # nearer to the aim than the start is
+    # Nearer to the aim than the start is.
+    cdef bint is_in_gap(self, const double* values) noexcept nogil
     cdef bint is_look_due(self) noexcept nogil
     cdef void look(self) noexcept nogil

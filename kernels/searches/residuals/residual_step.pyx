@@ -68,10 +68,11 @@ cdef class ResidualStep:
     cdef void set_prices(self) noexcept nogil:
         """As Powell (1978) does. They add to the predicted decrease."""
         cdef Py_ssize_t j, n = self.n
-        cdef double multiplier, after, relief = 0, needed = -self.state.tuned.penalty_margin * self.predicted
+        cdef double margin = self.state.tuned.penalty_margin
+        cdef double multiplier, after, relief = 0, needed = -margin * self.predicted
         for j in range(self.m):
             multiplier = 2 * self.damped.polytope.multipliers[j]  # that step minimizes f / 2
-            self.prices[j] = max(self.state.tuned.penalty_margin * multiplier, (self.prices[j] + multiplier) / 2)
+            self.prices[j] = max(margin * multiplier, (self.prices[j] + multiplier) / 2)
             after = self.constraints[j] + dot(n, self.damped.slopes + j * n, self.z)
             relief += self.prices[j] * (max(self.constraints[j], 0.0) - max(after, 0.0))
         if 0 < relief < needed:

@@ -85,6 +85,7 @@ cdef class QuasiNewton(Search):
 
     cdef int work_from(self, Py_ssize_t index, double reach, bint anew) except -1 nogil:
         if 2 * self.domain.n_granular > self.n and index != self.leads.last:
+            self.stalled = True
             return self.decline("most of the variables are on a grid")
         if (1.0 + self.run.m) * self.n > MAX_ENTRIES:
             return self.decline("the Jacobian of so many variables and constraints is too large")
@@ -209,10 +210,10 @@ cdef class QuasiNewton(Search):
                     ) / h
 
     cdef void lagrangian_gradient(self, double* out) noexcept nogil:
-        cdef Py_ssize_t j
-        copy(self.n, self.program.gradients, out)
+        cdef Py_ssize_t j, n = self.n
+        copy(n, self.program.gradients, out)
         for j in range(self.m):
-            add_scaled(self.n, self.program.multipliers[j], self.program.gradients + (1 + j) * self.n, out)
+            add_scaled(n, self.program.multipliers[j], self.program.gradients + (1 + j) * n, out)
 
     cdef void update(self) noexcept nogil:
         """BFGS in product form (Brodlie, Gourlay and Greenstadt 1973), with Powell's damping."""
@@ -234,7 +235,8 @@ cdef class QuasiNewton(Search):
             scale_by(n, -1 / sy, y)
             add_scaled(n, 1 / (sqrt(sy) * sqrt(ss)), s, y)
             for i in range(n):
-                add_scaled(n, self.line.best_t * self.program.step[i], y, self.program.shape + i * n)
+                share = self.line.best_t * self.program.step[i]
+                add_scaled(n, share, y, self.program.shape + i * n)
 
     cdef void reset_shape(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
