@@ -24,6 +24,7 @@ cdef class Logarithms:
     cdef void choose(self, const double* x, bint has_balances) noexcept nogil
     cdef void drop(self) noexcept nogil
 
+    cdef double as_zero(self, Py_ssize_t i) noexcept nogil
     cdef bint is_positive(self, Py_ssize_t i, double x) noexcept nogil
     cdef bint are_called_for(self, const double* x) noexcept nogil
 

@@ -35,6 +35,7 @@ def test_no_method_takes_steps_of_the_wrong_size_for_convergence(method, x0, bou
     [
         ([1e-17, 1, 1e-9], None),
         ([1e-12, 1e-30, 0.5], [(0, None)] * 3),
+        ([1e-17, 1e-30, 0.5], [(0, 3)] * 3),
         ([-1.2, 1, 0.5], [(-1e6, 1e6)] * 3),
         ([-1.2, 1, 0], [(-1e18, 1e18)] * 3),
         ([-1.2, 1, 0.5], [(-1e15, None)] * 3),
