@@ -101,7 +101,7 @@ TUNED: dict[str, float] = {
     "source_floor": 0.03,  # the chance of a move or a descent that gains nothing
     "front_softness": 0.2,  # of the maximum that a descent minimizes
     "descent_groups": 9,  # the budget of a local descent
-    "descent_patience": 1.5,  # groups, within which it must gain this much:
+    "descent_patience": 3,  # groups, within which it must gain this much:
     "descent_gain": 0.0016,
     "end_chance": 0.13,  # that a descent works on an end of the front
     "global_share": 0.15,  # of the budget, for one global descent
